@@ -1,0 +1,3 @@
+from hpcseis.cli import main
+
+main()

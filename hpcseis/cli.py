@@ -1,0 +1,126 @@
+"""The command line. It imports a step only to run it, so `--help` is quick and starts no MPI."""
+
+from __future__ import annotations
+
+import importlib
+import inspect
+import json
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import App, CycloptsError, Parameter
+
+from hpcseis._version import __version__
+from hpcseis.errors import InputError, describe, exit_code
+from hpcseis.options import command_names
+from hpcseis.options._command import Command, Input, load_command
+from hpcseis.parallel.launcher import launched_as, prepare_environment
+
+
+def _plain(annotation: Any) -> Any:
+    """A type without pydantic's constraints, which `Command.checked` words better."""
+    parts = getattr(annotation, "__args__", ())
+    if type(None) in parts:
+        return _plain(parts[0]) | None
+    return parts[0] if hasattr(annotation, "__metadata__") else annotation
+
+
+def _path_type(given: Input) -> Any:
+    kind = list[Path] if given.many else Path
+    return kind if given.required else kind | None
+
+
+def _parameters(command: Command) -> list[inspect.Parameter]:
+    required, by_name = inspect.Parameter.empty, inspect.Parameter.KEYWORD_ONLY
+
+    def parameter(name: str, kind: Any, how: Any, default: Any, **shown: Any) -> inspect.Parameter:
+        annotation = Annotated[kind, Parameter(negative_iterable=(), **shown)]
+        return inspect.Parameter(name, how, default=default, annotation=annotation)
+
+    inputs = [
+        parameter(
+            each.name,
+            _path_type(each),
+            by_name if each.flag else inspect.Parameter.POSITIONAL_ONLY,
+            required if each.required else None,
+            help=each.help,
+        )
+        for each in command.inputs
+    ]
+    folder = Path(f"hpcseis-{command.name}")
+    output = parameter(
+        "output", Path, by_name, folder, alias="-o", help="The folder to write into."
+    )
+    options = [
+        parameter(
+            name,
+            _plain(option.annotation),
+            by_name,
+            required if option.is_required() else option.default,
+            help=option.description,
+            **({"negative": ()} if option.default is False else {}),
+        )
+        for name, option in command.own_options_first()
+    ]
+    return [*inputs, output, *options]
+
+
+def _runner(module: str, command: Command) -> Callable[..., None]:
+    def run(*inputs: Any, **options: Any) -> None:
+        options.setdefault("output", Path(f"hpcseis-{command.name}"))
+        function = getattr(importlib.import_module(f"hpcseis.steps.{module}"), module)
+        function(*inputs, **options)
+
+    parameters = _parameters(command)
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run
+
+
+def _doctor(*, as_json: Annotated[bool, Parameter(name="--json", negative=())] = False) -> None:
+    """Say what is installed, and how to mend what is missing."""
+    from hpcseis.stack import doctor
+
+    if launched_as()[0] > 0:
+        return
+    state = doctor()
+    if as_json:
+        print(json.dumps(state, indent=2))
+        return
+    advice = state.pop("advice")
+    for name, value in (state.pop("versions") | state).items():
+        print(f"{name:14} {'yes' if value is True else value or 'missing'}")
+    print("", *advice or ["The full stack is there."], sep="\n")
+
+
+def _app() -> App:
+    app = App(
+        name="hpcseis",
+        help="Near-surface velocity and Q models from land seismic records.",
+        version=__version__,
+        help_format="plaintext",
+    )
+    for module in command_names():
+        command = load_command(module)
+        runner = _runner(module, command)
+        app.command(runner, name=command.name, help=command.help, sort_key=command.order)
+    app.command(_doctor, name="doctor", sort_key=100)
+    return app
+
+
+def main() -> None:
+    prepare_environment()
+    try:
+        try:
+            _app()(sys.argv[1:], exit_on_error=False, print_error=False)
+        except CycloptsError as error:
+            raise InputError(f"{str(error).strip()} See --help.") from error
+    except (Exception, KeyboardInterrupt) as error:
+        # An error that gets this far was raised on every rank.
+        if launched_as()[0] == 0:
+            print(describe(error), file=sys.stderr, flush=True)
+        elif "mpi4py.MPI" not in sys.modules or sys.modules["mpi4py.MPI"].COMM_WORLD.size == 1:
+            sys.exit(0)  # failing first would make the launcher kill rank 0 before it has spoken
+        sys.exit(exit_code(error))

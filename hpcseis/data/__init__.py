@@ -1,0 +1,1 @@
+"""Typed containers that know no file format."""

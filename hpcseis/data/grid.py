@@ -1,0 +1,66 @@
+"""A grid that follows the ground."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import map_coordinates
+
+Floats = NDArray[np.float64]
+
+
+def fractional_index(axis: Floats, values: Floats) -> Floats:
+    """Positions along an ascending axis in units of nodes, held to its ends."""
+    return np.interp(values, axis, np.arange(len(axis), dtype=float))
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Vertical columns of nodes that hang from the ground at the same depths.
+
+    Values on it are shaped (y, x, depth), and a section has a single y. No node is in the
+    air, and the top row is the ground itself. The axes ascend and need not be even.
+    """
+
+    x: Floats
+    y: Floats
+    depth: Floats  # below the ground, from 0
+    surface: Floats  # ground elevation, (y, x)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.y), len(self.x), len(self.depth)
+
+    @property
+    def is_3d(self) -> bool:
+        return len(self.y) > 1
+
+    @property
+    def elevation(self) -> Floats:
+        """Of every node."""
+        return self.surface[..., None] - self.depth
+
+    def cell_sizes(self) -> Floats:
+        """The area (2-D) or volume (3-D) that belongs to each node."""
+        widths = []
+        for axis in (self.y, self.x, self.depth):
+            edges = np.concatenate([axis[:1], (axis[1:] + axis[:-1]) / 2, axis[-1:]])
+            widths.append(np.diff(edges) if len(axis) > 1 else np.ones(1))
+        return np.einsum("j,i,k->jik", *widths)
+
+    def ground_at(self, points: Floats) -> Floats:
+        """The ground elevation over rows of (x, y, ...)."""
+        index = [fractional_index(self.y, points[:, 1]), fractional_index(self.x, points[:, 0])]
+        return map_coordinates(self.surface, index, order=1, mode="nearest")
+
+    def locate(self, points: Floats) -> Floats:
+        """Rows of (x, y, elevation) as fractional (y, x, depth) indices inside the grid."""
+        return np.column_stack(
+            [
+                fractional_index(self.y, points[:, 1]),
+                fractional_index(self.x, points[:, 0]),
+                fractional_index(self.depth, self.ground_at(points) - points[:, 2]),
+            ]
+        )

@@ -1,0 +1,162 @@
+"""A gridded model of the ground."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.ndimage import map_coordinates
+
+from hpcseis.data.grid import Floats, Grid, fractional_index
+from hpcseis.data.line import Line
+from hpcseis.errors import InputError
+
+UNITS = {"vp": "m/s", "vs": "m/s", "rho": "kg/m3", "qp": "1", "qs": "1", "coverage": "1"}
+_ON_GROUND = 1e-6  # a node this many metres above the ground still belongs to it
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model:
+    """Properties on a rectangular grid, in SI units, NaN above the ground.
+
+    `x` and `y` ascend, and `z` is elevation and descends. A section has no `y`. `surface` is
+    the ground elevation, shaped (x) or (y, x); each property is shaped (z, x) or (z, y, x) and
+    is read as `model["vp"]`.
+    """
+
+    x: Floats
+    z: Floats
+    surface: Floats
+    properties: dict[str, Floats]
+    y: Floats | None = None
+    line: Line | None = field(default=None, repr=False)  # where a section lies on the map
+    origin: str = field(default="the model", repr=False)  # for messages
+
+    def __post_init__(self) -> None:
+        for name in ("x", "y", "z"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, self._checked_axis(name))
+        plan = (len(self.x),) if self.y is None else (len(self.y), len(self.x))
+        surface = self._shaped("surface", self.surface, plan)
+        if not (np.isfinite(surface) & (surface >= self.z[-1])).all():
+            raise InputError(f"{self.origin}: `surface` must be finite and above the lowest z.")
+        object.__setattr__(self, "surface", surface)
+        air = np.greater.outer(self.z, surface + _ON_GROUND)
+        properties = {
+            name: np.where(air, np.nan, self._shaped(name, values, air.shape))
+            for name, values in self.properties.items()
+        }
+        object.__setattr__(self, "properties", properties)
+
+    def _checked_axis(self, name: str) -> Floats:
+        axis = np.asarray(getattr(self, name), float)
+        sign, order = (-1, "descend") if name == "z" else (1, "ascend")
+        valid = axis.ndim == 1 and len(axis) > 1 and np.isfinite(axis).all()
+        if not (valid and (sign * np.diff(axis) > 0).all()):
+            raise InputError(
+                f"{self.origin}: `{name}` must list two or more node positions that {order}"
+                + (" (z is elevation, positive up)." if name == "z" else ".")
+            )
+        return axis
+
+    def _shaped(self, name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
+        array = np.asarray(values, float)
+        if array.shape != shape:
+            raise InputError(
+                f"{self.origin}: `{name}` has shape {array.shape}, but the axes need {shape}. "
+                "The order is (z, x) or (z, y, x)."
+            )
+        return array
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.properties[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.properties
+
+
+def _plan_y(model: Model) -> Floats:
+    return np.zeros(1) if model.y is None else model.y
+
+
+def grid_under(model: Model, depth: Floats, spacing: float | None = None) -> Grid:
+    """A grid with the model's ground and columns, or with columns at most `spacing` apart."""
+    own = Grid(model.x, _plan_y(model), depth, np.atleast_2d(model.surface))
+    if spacing is None:
+        return own
+    x, y = (
+        np.linspace(axis[0], axis[-1], int(np.ceil(np.ptp(axis) / spacing - 1e-9)) + 1)
+        for axis in (own.x, own.y)
+    )
+    plan = np.stack(np.meshgrid(x, y), axis=-1)
+    return Grid(x, y, depth, own.ground_at(plan.reshape(-1, 2)).reshape(plan.shape[:2]))
+
+
+def _continued_upward(model: Model, name: str) -> Floats:
+    """A property as (z, y, x) with the air filled in, and one more row on top."""
+    values = model[name].reshape(len(model.z), -1, len(model.x))
+    ground = np.atleast_2d(model.surface)
+    known = np.isfinite(values) if name == "coverage" else values > 0
+    top = known.argmax(axis=0)
+    # The node at the ground itself may be left blank; any deeper gap is a mistake.
+    first_needed = np.minimum(np.searchsorted(-model.z, -ground) + 1, len(model.z) - 1)
+    gaps = ~known & (np.arange(len(model.z))[:, None, None] >= np.minimum(top, first_needed))
+    if gaps.any():
+        k, j, i = np.argwhere(gaps)[0]
+        raise InputError(
+            f"{model.origin}: `{name}` is {values[k, j, i]:g} at x = {model.x[i]:g}, "
+            f"z = {model.z[k]:g}, below the ground. It must be positive there."
+        )
+    first, second, third = (
+        np.take_along_axis(values, np.minimum(top + down, len(model.z) - 1)[None], 0)
+        for down in range(3)
+    )
+    # A trend over the top two cells goes on to the ground; a jump in just one is a layer.
+    with np.errstate(invalid="ignore"):
+        upper, lower = first - second, second - third
+        trend = np.where(upper * lower > 0, np.sign(upper) * np.minimum(*np.abs([upper, lower])), 0)
+    above = first + np.clip(trend, -first / 2, first)
+    return np.concatenate([above, np.where(known, values, above)])
+
+
+def sample(model: Model, name: str, grid: Grid) -> Floats:
+    """A property at the nodes of a grid. Beyond the model, its edge values continue."""
+    values = _continued_upward(model, name)
+    down = -np.concatenate([[2 * model.z[0] - model.z[1]], model.z])
+    result = np.empty(grid.shape)
+    across = fractional_index(model.x, grid.x)[:, None]
+    for j, row in enumerate(fractional_index(_plan_y(model), grid.y)):
+        level = fractional_index(down, grid.depth - grid.surface[j, :, None])
+        index = np.broadcast_arrays(level, row, across)
+        result[j] = map_coordinates(values, index, order=1, mode="nearest")
+    return result
+
+
+def with_properties(model: Model, grid: Grid, properties: dict[str, Floats]) -> Model:
+    """The model with these properties, given on `grid`, added or replaced."""
+    ground = np.atleast_2d(model.surface)
+    across = fractional_index(grid.x, model.x)
+    added = {name: np.empty((len(model.z), *ground.shape)) for name in properties}
+    for j, row in enumerate(fractional_index(grid.y, _plan_y(model))):
+        level = fractional_index(grid.depth, ground[j] - model.z[:, None])
+        index = np.broadcast_arrays(row, across, level)
+        for name, values in properties.items():
+            added[name][:, j] = map_coordinates(values, index, order=1, mode="nearest")
+    shape = (len(model.z), *model.surface.shape)
+    shaped = {name: values.reshape(shape) for name, values in added.items()}
+    return replace(model, properties=model.properties | shaped)
+
+
+def blank_model(grid: Grid, step: float, line: Line | None = None) -> Model:
+    """A model with no properties that holds the grid, with rows `step` metres apart."""
+    top = np.ceil(grid.surface.max() / step - 1e-9)
+    bottom = np.floor((grid.surface.min() - grid.depth[-1]) / step)
+    return Model(
+        x=grid.x,
+        y=grid.y if grid.is_3d else None,
+        z=np.arange(top, bottom - 1, -1) * step,
+        surface=grid.surface if grid.is_3d else grid.surface[0],
+        properties={},
+        line=line,
+    )

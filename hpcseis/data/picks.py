@@ -1,0 +1,43 @@
+"""Source-receiver pairs and their first-arrival times."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hpcseis.data.grid import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """One source and one receiver per row, as (x, y, elevation) in metres."""
+
+    sources: Floats
+    receivers: Floats
+    has_elevations: bool
+    table: pd.DataFrame  # the rows as they were given, in SI units, to be written back
+    origin: str  # the file, for messages
+    lines: NDArray[np.intp]  # of each row in that file
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+    def place(self, row: int) -> str:
+        return f"{self.origin}, line {self.lines[row]}"
+
+    @property
+    def distance(self) -> Floats:
+        return np.linalg.norm(self.receivers - self.sources, axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Picks:
+    """A time per pair, in seconds; NaN where the file has none."""
+
+    pairs: Pairs
+    time: Floats
+    error: Floats | None
+    valid: NDArray[np.bool_]

@@ -1,0 +1,1 @@
+"""First-arrival traveltimes, their linearised operator and its transpose."""

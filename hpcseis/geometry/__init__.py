@@ -1,0 +1,1 @@
+"""From station coordinates to a line or an area, its ground, and a grid under it."""

@@ -1,0 +1,98 @@
+"""The ground surface, from the stations that stand on it or from surveyed points."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import LinearNDInterpolator, RBFInterpolator
+from scipy.spatial import QhullError, cKDTree
+
+from hpcseis.data.grid import Floats
+from hpcseis.geometry.line import station_spacing
+
+Ground = Callable[[Floats], Floats]  # rows of (x, y, ...) to elevations
+
+_STEEPEST_GROUND = 2.0  # a station below a steeper slope from its neighbour is in a hole
+_DENSE_POINTS = 2000  # above this, triangles replace radial basis functions
+
+
+def _highest_per_place(points: Floats) -> Floats:
+    points = points[np.argsort(-points[:, 2], kind="stable")]
+    return points[np.unique(points[:, :2].round(3), axis=0, return_index=True)[1]]
+
+
+def _profile_through(x: Floats, z: Floats) -> Ground:
+    """Straight between the points; beyond them the end slopes go on for one more interval."""
+    if len(x) > 1:
+        reach = np.median(np.diff(x))
+        inner = np.interp([x[0] + reach, x[-1] - reach], x, z)
+        x = np.concatenate([[x[0] - reach], x, [x[-1] + reach]])
+        z = np.concatenate([[2 * z[0] - inner[0]], z, [2 * z[-1] - inner[1]]])
+    return lambda points: np.interp(points[:, 0], x, z)
+
+
+def ground_through(points: Floats, is_3d: bool) -> Ground:
+    """A surface through rows of (x, y, z) that does not overshoot between them."""
+    points = _highest_per_place(points)
+    if not is_3d or np.ptp(points[:, 2]) == 0:
+        order = np.argsort(points[:, 0])[: 1 if is_3d else None]
+        return _profile_through(points[order, 0], points[order, 2])
+    centre = points.mean(axis=0)
+    plan, height = (points - centre)[:, :2], (points - centre)[:, 2]
+    tilt = np.linalg.lstsq(plan, height, rcond=0.05)[0]
+    rest = height - plan @ tilt
+    some = slice(None, None, len(plan) // _DENSE_POINTS + 1)
+    smooth = RBFInterpolator(plan[some], rest[some], kernel="linear", degree=0)
+    try:
+        triangles = LinearNDInterpolator(plan, rest) if len(plan) >= _DENSE_POINTS else None
+    except QhullError:
+        triangles = None
+
+    def elevation(places: Floats) -> Floats:
+        local = places[:, :2] - centre[:2]
+        values = triangles(local) if triangles else np.full(len(local), np.nan)
+        outside = np.isnan(values)
+        values[outside] = smooth(local[outside])
+        return centre[2] + local @ tilt + values
+
+    return elevation
+
+
+def _in_holes(points: Floats) -> NDArray[np.bool_]:
+    """Stations far below a neighbour, and the tops of boreholes that start under the ground."""
+    places, place = np.unique(points[:, :2].round(3), axis=0, return_inverse=True)
+    place = place.ravel()
+    top = np.full(len(places), -np.inf)
+    np.maximum.at(top, place, points[:, 2])
+    buried = points[:, 2] < top[place] - 1e-3
+    if len(places) > 1:
+        distance, other = cKDTree(places).query(places, k=range(2, min(len(places), 5) + 1))
+        buried |= (top[other] - top[:, None] > _STEEPEST_GROUND * distance).any(axis=1)[place]
+        is_string = (np.bincount(place) > 2)[place]
+        buried |= is_string & (top[other[:, 0]] > top)[place]
+    return buried
+
+
+def ground_from_stations(sources: Floats, receivers: Floats, is_3d: bool) -> Ground:
+    """The ground through the receivers and through the sources that are not in shot holes."""
+    sources, receivers = np.unique(sources, axis=0), np.unique(receivers, axis=0)
+    stations, which = np.unique(np.vstack([sources, receivers]), axis=0, return_inverse=True)
+    buried = _in_holes(stations)[which.ravel()]
+    sources, receivers = sources[~buried[: len(sources)]], receivers[~buried[len(sources) :]]
+    if len(receivers) < 2 or not len(sources):
+        return ground_through(np.vstack([sources, receivers]), is_3d)
+
+    depth = ground_through(receivers, is_3d)(sources) - sources[:, 2]
+    gap = cKDTree(receivers[:, :2]).query(sources[:, :2])[0]
+    spacing = station_spacing(receivers[:, :2])
+    within = gap <= 0.75 * spacing
+    usual = float(np.median(depth[within])) if within.any() else 0.0
+    if usual > 0.03 * spacing and (depth[within] > usual / 3).mean() > 0.8:
+        # Shots are drilled. Off the spread, they are all that tells of the ground.
+        sources = sources[~within] + [0, 0, usual]
+    else:
+        # A source next to a receiver would only put a step into the ground.
+        sources = sources[(gap > 0.1 * spacing) & ~(within & (depth > gap))]
+    return ground_through(np.vstack([receivers, sources]), is_3d)

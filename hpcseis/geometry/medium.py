@@ -1,0 +1,74 @@
+"""A survey and a velocity on one grid, ready for the eikonal solver."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcseis.data.grid import Floats, Grid
+from hpcseis.data.layers import Layers
+from hpcseis.data.model import Model, grid_under, sample
+from hpcseis.data.picks import Pairs
+from hpcseis.data.topography import Topography
+from hpcseis.errors import InputError
+from hpcseis.geometry.gridding import check_size, deepest_station, grid_for
+from hpcseis.geometry.layout import Layout, lay_out, lay_out_in
+
+_CELLS_PER_OFFSET = {False: (300, 4000), True: (60, 200)}  # fewest and most, by is_3d
+_CELLS_PER_LAYER = 8
+_SKIN = 0.02  # of a cell: the gap between the rows on either side of an interface
+
+
+class Medium(NamedTuple):
+    layout: Layout
+    grid: Grid
+    velocity: Floats
+
+
+def _depths_through(interfaces: Floats, bottom: float, spacing: float) -> Floats:
+    """Rows on both sides of each interface, so that head waves need no finer grid."""
+    edges = [0.0, *interfaces[interfaces < bottom - spacing], bottom]
+    rows = []
+    for top, base in zip(edges[:-1], edges[1:], strict=True):
+        # Deep layers take wider rows: their rays are long and nearly straight.
+        count = max(2, int(np.ceil((base - top) / max(spacing, top / 20, (base - top) / 60))))
+        rows.append(np.linspace(top, base - _SKIN * (base - top) / count, count + 1))
+    return np.concatenate(rows)
+
+
+def _in_layers(layout: Layout, layers: Layers, name: str, spacing: float | None) -> Medium:
+    reach = max(float(layout.distance.max()), 1e-3)
+    if spacing is None:
+        fewest, most = _CELLS_PER_OFFSET[layout.is_3d]
+        thinnest = layers.thickness.min(initial=reach) / _CELLS_PER_LAYER
+        spacing = float(np.clip(thinnest, reach / most, reach / fewest))
+    # No first arrival comes from more than half its offset below its stations.
+    deepest = deepest_station(layout)
+    relief = float(np.ptp(layout.stations[:, 2]))
+    reached = layers.interfaces[layers.interfaces < deepest + relief + reach / 2]
+    bottom = max(deepest, reached.max(initial=0)) + min(relief, reach / 2) + 4 * spacing
+    depth = _depths_through(layers.interfaces, bottom, spacing)
+    grid = grid_for(layout, spacing, depth, margin=min(relief, bottom))
+    return Medium(layout, grid, layers.on_grid(name, grid))
+
+
+def place_in_medium(
+    pairs: Pairs,
+    model: Model | Layers,
+    name: str,
+    topography: Topography | None = None,
+    spacing: float | None = None,
+) -> Medium:
+    """Layers hang from the survey's ground; a gridded model brings its own."""
+    if isinstance(model, Layers):
+        return _in_layers(lay_out(pairs, topography), model, name, spacing)
+    if topography:
+        raise InputError(f"{model.origin} sets the ground; leave out --topography.")
+    layout = lay_out_in(pairs, model)
+    step = min(spacing or np.inf, -float(np.diff(model.z).max()))
+    rows = max(2, np.ceil((model.surface.max() - model.z[-1]) / step - 1e-9) + 1)
+    finer = np.diff(model.x).mean() / spacing if spacing else 1
+    check_size(model.surface.size * finer**model.surface.ndim * rows)
+    grid = grid_under(model, step * np.arange(rows), spacing)
+    return Medium(layout, grid, sample(model, name, grid))

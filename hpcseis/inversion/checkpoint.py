@@ -1,0 +1,86 @@
+"""checkpoint.h5: the start of the running stage, and every evaluation since.
+
+An optimiser's memory cannot be saved, but feeding it the same evaluations again rebuilds it.
+A resumed run therefore takes the very steps of an unbroken one, on any number of ranks.
+"""
+
+from __future__ import annotations
+
+import json
+import time
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from hpcseis.data.grid import Floats
+from hpcseis.errors import InputError
+from hpcseis.inversion.loss import Fit
+from hpcseis.inversion.objective import Evaluation
+from hpcseis.io import hdf5
+from hpcseis.messages import warn
+from hpcseis.parallel.world import World
+
+FORMAT_VERSION = 1
+_MAX_TIME_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One solve, at one regularisation weight and one scale of the loss."""
+
+    weight: float
+    scale: float
+    stalls: int = 0  # stages in a row that gained little
+    history: list[dict[str, float]] = field(default_factory=list)  # a row per iteration so far
+
+
+@dataclass
+class State:
+    stage: Stage
+    start: Floats  # this rank's part of the variables
+    evaluations: list[Evaluation]
+
+
+class Checkpoints:
+    def __init__(
+        self, path: Path, fingerprint: str, interval: float, world: World, owned: slice, size: int
+    ) -> None:
+        self.path, self._fingerprint, self._interval = path, fingerprint, interval
+        self._world, self._owned, self._size = world, owned, size
+        self._next = time.monotonic() + interval
+
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._next
+
+    def save(self, state: State) -> None:
+        """Collective."""
+        began = time.monotonic()
+        vectors = np.column_stack([state.start, *(each.gradient for each in state.evaluations)])
+        with hdf5.creating(self.path, self._world) as file:
+            file.set_attributes(format_version=FORMAT_VERSION, fingerprint=self._fingerprint)
+            file.write("stage", np.frombuffer(json.dumps(asdict(state.stage)).encode(), np.uint8))
+            file.write("fits", np.array([each.fit.sums for each in state.evaluations]))
+            file.create("vectors", (self._size, vectors.shape[1]), float)
+            file.write_rows("vectors", self._owned.start, vectors)
+        now = time.monotonic()
+        self._next = now + self._interval + (self._interval > 0) * (now - began) / _MAX_TIME_SHARE
+
+    def load(self) -> State | None:
+        """Collective. None unless a checkpoint of this very inversion is there."""
+        if not self._world.on_root(self.path.exists):
+            return None
+        state, problem = None, "is from other inputs, options or versions"
+        try:
+            with hdf5.reading(self.path, FORMAT_VERSION) as file:
+                if hdf5.text_attribute(file, "fingerprint") == self._fingerprint:
+                    start, *gradients = np.ascontiguousarray(file["vectors"][self._owned].T)
+                    fits = map(Fit, file["fits"][()])
+                    stage = Stage(**json.loads(file["stage"][()].tobytes()))
+                    state = State(stage, start, list(map(Evaluation, fits, gradients)))
+        except (InputError, KeyError, ValueError):
+            problem = "cannot be read"
+        if all(self._world.collect(state is not None)):
+            return state
+        warn(f"{self.path} {problem}, so the inversion starts afresh.")
+        return None

@@ -1,0 +1,81 @@
+"""The robust loss, and statistics of residuals that add up over shots and ranks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcseis.data.grid import Floats
+
+_KNEE = 2.5  # in scales: where the pull of a residual peaks
+_OUTLIER = 4.0  # in scales: beyond this a datum is reported as not used
+_BINS_PER_OCTAVE, _BINS = 16, 320  # a histogram of residuals from 1 error upward
+
+
+@dataclass(frozen=True)
+class Loss:
+    """Least squares near zero, with a pull that fades as 1 / residual for outliers.
+
+    Residuals are in units of their errors; `scale` is the spread that counts as normal.
+    """
+
+    scale: float
+
+    def value(self, residuals: Floats) -> float:
+        knee = _KNEE * self.scale
+        return float(0.5 * knee**2 * np.arcsinh((residuals / knee) ** 2).sum())
+
+    def slope(self, residuals: Floats) -> Floats:
+        return residuals / np.hypot(1, (residuals / (_KNEE * self.scale)) ** 2)
+
+    def keeps(self, residuals: Floats) -> NDArray[np.bool_]:
+        return np.abs(residuals) <= _OUTLIER * self.scale
+
+
+@dataclass(frozen=True)
+class Fit:
+    """How well a model fits. `sums` of two sets of data add up to those of both."""
+
+    sums: Floats
+
+    @classmethod
+    def empty(cls) -> Fit:
+        return cls(np.zeros(4 + _BINS))
+
+    @classmethod
+    def of(cls, residuals: Floats, errors: Floats, loss: Loss) -> Fit:
+        kept = loss.keeps(residuals)
+        squares = residuals[kept] ** 2
+        level = np.log2(np.clip(np.nan_to_num(np.abs(residuals)), 1, None)) * _BINS_PER_OCTAVE
+        counts = np.bincount(np.minimum(level, _BINS - 1).astype(int), minlength=_BINS)
+        head = [loss.value(residuals), kept.sum(), squares.sum(), squares @ errors[kept] ** 2]
+        return cls(np.concatenate([head, counts]))
+
+    @property
+    def misfit(self) -> float:
+        return float(self.sums[0])
+
+    @property
+    def used(self) -> int:
+        return int(self.sums[1])
+
+    @property
+    def count(self) -> int:
+        return int(self.sums[4:].sum())
+
+    @property
+    def chi2(self) -> float:
+        """The mean squared residual of the used data, in errors."""
+        return float(self.sums[2] / max(self.used, 1))
+
+    @property
+    def rms(self) -> float:
+        """Of the used data, in their own units."""
+        return float(np.sqrt(self.sums[3] / max(self.used, 1)))
+
+    def quantile(self, share: float) -> float:
+        """The size, 1 or more, that this share of all residuals stays under."""
+        level = np.searchsorted(np.cumsum(self.sums[4:]), share * self.count)
+        return float(2 ** (level / _BINS_PER_OCTAVE))

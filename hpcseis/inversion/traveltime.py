@@ -1,0 +1,87 @@
+"""First-arrival times as a problem for the driver, and their modelling over all ranks."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcseis.data.grid import Floats, Grid
+from hpcseis.eikonal.mesh import Mesh
+from hpcseis.eikonal.solver import Traveltimes
+from hpcseis.eikonal.survey import Batch, Shots, compile_kernels
+from hpcseis.errors import InputError
+from hpcseis.geometry.layout import Layout
+from hpcseis.inversion.loss import Loss
+from hpcseis.inversion.problem import Contribution
+from hpcseis.messages import warn
+from hpcseis.parallel.shots import in_threads, share_shots
+from hpcseis.parallel.world import World
+
+_SOLVER_SHARE = 0.7  # of a rank's memory
+
+
+class Prediction(NamedTuple):
+    times: Floats  # of each pair
+    coverage: Floats  # about the number of rays through each node's cell
+
+
+class FirstArrivals:
+    """The times of a layout's pairs on a grid. Construction and `predict` are collective."""
+
+    def __init__(self, grid: Grid, layout: Layout, world: World, threads: int) -> None:
+        self.shots, self._world = Shots(Mesh(grid), layout), world
+        self._mine = self.shots.batches(share_shots(self.shots.costs, world.rank, world.size))
+        needed = max(world.collect(max((b.pack.bytes_needed for b in self._mine), default=1)))
+        available = _SOLVER_SHARE * min(world.collect(world.memory))
+        if needed > available:
+            raise InputError(
+                f"the traveltime fields need {needed / 2**30:.1f} GiB on a rank that has "
+                f"{available / 2**30:.1f} GiB for them. Raise --spacing, or use fewer ranks per "
+                "machine."
+            )
+        self.threads = min(threads, int(available // needed))
+        world.on_root(compile_kernels)  # the other ranks then find them in the cache
+
+    def predict(self, velocity: Floats, counted: NDArray[np.bool_] | None = None) -> Prediction:
+        """Times for all pairs, and the coverage by the rays of the `counted` ones."""
+        grid, slowness = self.shots.mesh.grid, 1 / velocity
+
+        def solve(batch: Batch) -> tuple[Floats, Floats | float, bool]:
+            solved = Traveltimes(batch.pack, slowness)
+            length = 0.0 if counted is None else solved.transpose(1.0 * counted[batch.rows])
+            return solved.times, length, solved.settled
+
+        times, lengths = np.zeros(len(self.shots.layout.shot)), np.zeros(grid.shape)
+        for batch, solved in zip(
+            self._mine, in_threads(solve, self._mine, self.threads), strict=True
+        ):
+            times[batch.rows], length, settled = solved
+            lengths[batch.pack.window] += length
+            if not settled:
+                warn("the model is too rough for its grid near some shots; lower --spacing.")
+        if counted is not None:
+            lengths = np.maximum(self._world.sum(lengths), 0) / np.gradient(grid.x)[:, None]
+        return Prediction(self._world.sum(times), lengths)
+
+
+class TraveltimeProblem:
+    """Fit picked times with a velocity. Pairs whose time is NaN take no part."""
+
+    def __init__(self, shots: Shots, times: Floats, errors: Floats) -> None:
+        self._shots, self._times, self._errors = shots, times, errors
+        self.shot_costs = shots.costs
+
+    def batches(self, shots: NDArray[np.intp]) -> list[Batch]:
+        return self._shots.batches(shots)
+
+    def contribution(self, model: Floats, batch: Batch, loss: Loss) -> Contribution:
+        velocity, (pack, rows) = model[0], batch
+        solved = Traveltimes(pack, 1 / velocity)
+        errors = self._errors[rows]
+        residuals = (solved.times - self._times[rows]) / errors
+        picked = ~np.isnan(self._times[rows])
+        by_slowness = solved.transpose(np.where(picked, loss.slope(residuals) / errors, 0))
+        gradient = -by_slowness / velocity[pack.window] ** 2
+        return Contribution(residuals[picked], errors[picked], gradient, (0, *pack.window))

@@ -1,0 +1,1 @@
+"""One module per file format. Tolerant reading happens here and nowhere else."""

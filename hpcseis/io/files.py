@@ -1,0 +1,88 @@
+"""Opening input files, and replacing output files whole or not at all."""
+
+from __future__ import annotations
+
+import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from hpcseis.errors import InputError
+
+MAX_TEXT_BYTES = 2**30
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_start(path: Path, size: int = -1) -> bytes:
+    """The first bytes of a file, which must exist and hold something."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(size)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}. Check the path.") from error
+    if not data:
+        raise InputError(f"{path}: the file is empty.")
+    return data
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > 0.4 * len(start) and min(even, odd) == 0:
+        return "utf-16-be" if even else "utf-16-le"
+    return "utf-8"
+
+
+def read_lines(path: Path) -> list[str]:
+    """The lines of a text file in any common encoding and with any line ends."""
+    start = read_start(path, 4096)
+    encoding = _encoding(start)
+    if "\0" in start.decode(encoding, "ignore"):
+        raise InputError(f"{path}: this is not a text file. Save tables as CSV.")
+    if (size := path.stat().st_size) > MAX_TEXT_BYTES:
+        raise InputError(
+            f"{path}: {size / 2**30:.1f} GiB is over the limit of "
+            f"{MAX_TEXT_BYTES / 2**30:g} GiB for a text file."
+        )
+    data = read_start(path)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if not encoding.startswith("utf-8"):
+            raise InputError(f"{path}: broken {encoding} text at byte {error.start}.") from error
+        # Numbers and column names are the same in every legacy code page.
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "").rstrip("\x1a\0").split("\n")
+
+
+def partial_name(path: Path) -> Path:
+    return path.with_name(f".{path.name}.partial")
+
+
+def publish(path: Path) -> None:
+    """Give the finished partial file its name, once it is safely on disk."""
+    with partial_name(path).open("rb+") as file:
+        os.fsync(file.fileno())
+    partial_name(path).replace(path)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yields a name to write to; the file takes the place of `path` only if all goes well."""
+    try:
+        yield partial_name(path)
+        publish(path)
+    except OSError as error:
+        raise OSError(f"{path}: cannot write it: {error.strerror or error}") from error
+    finally:
+        partial_name(path).unlink(missing_ok=True)

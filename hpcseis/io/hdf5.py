@@ -1,0 +1,145 @@
+"""HDF5 files that all ranks write together: through MPI-IO, or by one writer without it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from hpcseis.errors import InputError
+from hpcseis.io.files import partial_name, publish, read_start
+from hpcseis.parallel.world import World
+
+
+def uses_mpi_io(world: World) -> bool:
+    return world.size > 1 and bool(h5py.get_config().mpi)
+
+
+def is_hdf5(path: Path) -> bool:
+    return read_start(path, 8) == b"\x89HDF\r\n\x1a\n" or bool(h5py.is_hdf5(path))
+
+
+class SharedFile:
+    """Every rank makes the same calls, with the same arguments but for its own rows."""
+
+    def __init__(self, file: h5py.File | None, world: World) -> None:
+        self._file, self._world = file, world
+
+    def set_attributes(self, name: str = "/", **attributes: Any) -> None:
+        if self._file is not None:
+            for key, value in attributes.items():
+                # Parallel HDF5 cannot write strings of variable length.
+                stored = np.bytes_(value.encode()) if isinstance(value, str) else value
+                self._file[name].attrs[key] = stored
+
+    def create(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> None:
+        if self._file is not None:
+            self._file.create_dataset(name, shape, dtype)
+
+    def write_rows(self, name: str, first: int, rows: NDArray[Any]) -> None:
+        """Write this rank's rows, which may be none, from row `first` on."""
+        world = self._world
+        if uses_mpi_io(world):
+            assert self._file is not None
+            _write_collectively(self._file[name], first, rows)
+        elif self._file is None:
+            world.comm.send((first, rows), dest=0)
+        else:
+            for rank in range(world.size):
+                start, block = world.comm.recv(source=rank) if rank else (first, rows)
+                if block.size:
+                    self._file[name][start : start + len(block)] = block
+
+    def write(self, name: str, array: NDArray[Any], **attributes: Any) -> None:
+        """Store an array that every rank holds; each writes its share."""
+        mine = self._world.share(len(array))
+        self.create(name, array.shape, array.dtype)
+        self.write_rows(name, mine.start, array[mine])
+        self.set_attributes(name, **attributes)
+
+
+def _write_collectively(dataset: h5py.Dataset, first: int, rows: NDArray[Any]) -> None:
+    # h5py's own slicing skips an empty write, and the other ranks would wait for ever.
+    if dataset.size == 0:
+        return
+    target = dataset.id.get_space()
+    if rows.size:
+        target.select_hyperslab((first,) + (0,) * (rows.ndim - 1), rows.shape)
+        block = np.ascontiguousarray(rows, dataset.dtype)
+        source = h5py.h5s.create_simple(block.shape)
+    else:
+        block, source = np.zeros(1, dataset.dtype), h5py.h5s.create_simple((1,))
+        target.select_none()
+        source.select_none()
+    transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
+    transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
+    dataset.id.write(source, target, block, dxpl=transfer)
+
+
+@contextmanager
+def creating(
+    path: Path, world: World, scales: dict[str, tuple[str, ...]] | None = None
+) -> Iterator[SharedFile]:
+    """Write a new file, which replaces `path` once it is complete.
+
+    `scales` names, for each dataset, the datasets that are its axes.
+    """
+    partial = partial_name(path)
+    if uses_mpi_io(world):
+        file = h5py.File(partial, "w", driver="mpio", comm=world.comm)
+    else:
+        file = h5py.File(partial, "w") if world.is_root else None
+    # No `finally`: closing is collective, and after a failure the other ranks may never come.
+    yield SharedFile(file, world)
+    if file is not None:
+        file.close()
+    world.barrier()
+
+    def finish() -> None:
+        if scales:
+            _attach_scales(partial, scales)
+        publish(path)
+
+    world.on_root(finish)
+
+
+def _attach_scales(path: Path, scales: dict[str, tuple[str, ...]]) -> None:
+    # Scales are references of variable length, which one process must write.
+    with h5py.File(path, "r+") as file:
+        for axis in sorted({axis for axes in scales.values() for axis in axes}):
+            file[axis].make_scale(axis)
+        for name, axes in scales.items():
+            for dimension, axis in zip(file[name].dims, axes, strict=True):
+                dimension.attach_scale(file[axis])
+
+
+def text_attribute(holder: Any, name: str, default: str = "") -> str:
+    value = holder.attrs.get(name, default)
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+@contextmanager
+def reading(path: Path, newest_version: int) -> Iterator[h5py.File]:
+    """Open a file of ours. One without `format_version` counts as version 1."""
+    if not is_hdf5(path):
+        raise InputError(f"{path}: this is not an HDF5 file.")
+    try:
+        with h5py.File(path, "r") as file:
+            version = file.attrs.get("format_version", 1)
+            try:
+                known = 1 <= float(np.ravel(version)[0]) < newest_version + 1
+            except (ValueError, IndexError):
+                known = False
+            if not known:
+                raise InputError(
+                    f"{path}: format_version is {version}, and this hpcseis reads up to "
+                    f"{newest_version}. Upgrade hpcseis."
+                )
+            yield file
+    except OSError as error:
+        raise InputError(f"{path}: the HDF5 file is damaged or cut short ({error}).") from error

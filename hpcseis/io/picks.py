@@ -1,0 +1,130 @@
+"""Tables of source-receiver pairs, with or without times, from CSV or .sgt."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from hpcseis.data.grid import Floats
+from hpcseis.data.picks import Pairs, Picks
+from hpcseis.errors import InputError
+from hpcseis.io.files import read_lines
+from hpcseis.io.sgt import is_sgt, read_sgt
+from hpcseis.io.table import Table, TableSource, read_table
+from hpcseis.messages import warn
+
+_ENDS = ("source", "receiver")
+_OPTIONAL = ("source_y", "receiver_y", "source_z", "receiver_z", "time", "error", "valid")
+_HIGHEST_GROUND = 9000.0  # m; a larger y is a northing
+
+
+def _read(source: TableSource, columns: Sequence[str] | None, needs: tuple[str, ...]) -> Table:
+    if isinstance(source, str | os.PathLike) and is_sgt(lines := read_lines(Path(source))):
+        if not any("source" in line.lower() and "#" not in line for line in lines[:200]):
+            table = read_sgt(Path(source), lines)
+            if needs and "time" not in table:
+                raise InputError(f"{source}: the picks have no column t.")
+            return table
+    required = ("source_x", "receiver_x", *needs)
+    optional = [name for name in _OPTIONAL if name not in needs]
+    return read_table(source, required=required, optional=optional, columns=columns)
+
+
+def _axis(table: Table, axis: str) -> Floats | None:
+    """One coordinate, as (source or receiver, row)."""
+    names = [f"{end}_{axis}" for end in _ENDS]
+    absent = [name for name in names if name not in table]
+    if len(absent) == 1:
+        raise InputError(f"{table.origin}: no column {absent[0]}. Give both ends, or neither.")
+    return None if absent else np.array([table.numbers(name, "m") for name in names])
+
+
+def _could_be_profile(x: Floats, y: Floats) -> bool:
+    """Whether stations at (x, y) could stand on the ground, or in a few boreholes under it."""
+    x, y = np.unique(np.column_stack([x.ravel(), y.ravel()]), axis=0).T
+    steep = np.abs(np.diff(y)) > 1.2 * np.diff(x)
+    return bool(np.abs(y).max() < _HIGHEST_GROUND and steep.mean() < 0.25)
+
+
+def _y_is_elevation(origin: str, x: Floats, y: Floats, z: Floats | None, is_sgt: bool) -> bool:
+    """Decide what y means where z is absent or all zero."""
+    if is_sgt and z is None and np.abs(y).max() < _HIGHEST_GROUND:
+        return True  # the format's own rule for two columns
+    if not y.any() or np.ptp(y) == 0 and not is_sgt:
+        return False
+    if z is not None and not is_sgt:
+        return False
+    profile = _could_be_profile(x, y)
+    if profile:
+        warn(
+            f"{origin}: there are no elevations in z, so y is taken as the elevation. "
+            "If y is a map coordinate, pass --elevation z."
+        )
+    elif np.abs(y).max() < _HIGHEST_GROUND:
+        warn(
+            f"{origin}: y is taken as a map coordinate, on flat ground. "
+            "If y is the elevation, pass --elevation y."
+        )
+    return profile
+
+
+def _pairs(table: Table, elevation: str | None) -> Pairs:
+    x, y, z = (_axis(table, axis) for axis in "xyz")
+    assert x is not None
+    if elevation == "y" and y is None:
+        raise InputError(f"{table.origin}: --elevation y, but there is no y column.")
+    if y is not None and elevation is None and (z is None or not z.any()):
+        from_sgt = "source_x" not in table.units
+        elevation = "y" if _y_is_elevation(table.origin, x, y, z, from_sgt) else "z"
+    if elevation == "y":
+        y, z = z if z is not None and z.any() else None, y
+
+    axes = {"x": x, "y": y, "z": z}
+    zero = np.zeros_like(x)
+    points = np.stack([zero if values is None else values for values in axes.values()], axis=-1)
+    geometry = {
+        f"{end}_{axis}": points[index, :, column]
+        for index, end in enumerate(_ENDS)
+        for column, axis in enumerate(axes)
+        if axis != "y" or y is not None
+    }
+    stale = [f"{end}_y" for end in _ENDS if y is None]
+    frame = table.frame.drop(columns=stale, errors="ignore").assign(**geometry)
+    frame = frame[[*geometry, *(name for name in frame if name not in geometry)]]
+    for name in ("time", "error"):
+        if name in table:
+            frame[name] = table.numbers(name, "s", blanks=True, infinite=True)
+    return Pairs(points[0], points[1], z is not None, frame, table.origin, table.lines)
+
+
+def read_pairs(
+    source: TableSource, *, columns: Sequence[str] | None = None, elevation: str | None = None
+) -> Pairs:
+    """A geometry table. `elevation` is "y" or "z", or None to tell from the numbers."""
+    return _pairs(_read(source, columns, ()), elevation)
+
+
+def read_picks(
+    source: TableSource,
+    *,
+    columns: Sequence[str] | None = None,
+    elevation: str | None = None,
+    time_unit: str | None = None,
+) -> Picks:
+    """A table of picks. `time_unit` holds for the columns that state none."""
+    table = _read(source, columns, ("time",))
+    stated = table.units.get("time")
+    if stated and "error" in table and not table.units.get("error") and not time_unit:
+        if stated.lower() != "s":
+            warn(f"{table.origin}: error has no unit, so it is taken in {stated}, like time.")
+        time_unit = stated
+    for name in ("time", "error"):
+        if name in table and not table.units.get(name):
+            table.units[name] = time_unit or ""
+    pairs = _pairs(table, elevation)
+    error = pairs.table["error"].to_numpy(float) if "error" in table else None
+    valid = table.flags("valid") if "valid" in table else np.ones(len(table), bool)
+    return Picks(pairs, pairs.table["time"].to_numpy(float), error, valid)

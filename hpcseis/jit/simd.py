@@ -1,0 +1,250 @@
+"""Explicit SIMD values for numba kernels.
+
+A `Pack` is 64 bytes of floats (16 in float32, 8 in float64) with the usual operators.
+LLVM splits it into whatever vectors the processor has, so kernels stay portable. A scalar
+that meets a pack is broadcast and takes the pack's precision. Comparisons give a `Mask`, and
+are false for NaN.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numpy.typing import DTypeLike, NDArray
+
+PACK_BYTES = 64
+_FUSED = ("contract",)
+_INT32 = ir.IntType(32)
+
+Packed = Any  # a Pack or a Mask, in the annotations of kernels
+
+
+def lanes(dtype: DTypeLike) -> int:
+    """The number of values in a pack."""
+    return PACK_BYTES // np.dtype(dtype).itemsize
+
+
+def aligned_full(size: int, value: float, dtype: DTypeLike) -> NDArray[Any]:
+    """A flat array that starts on a cache line, so that no pack straddles two."""
+    raw = np.empty(size + lanes(dtype), dtype)
+    start = -raw.ctypes.data % PACK_BYTES // raw.itemsize
+    array = raw[start : start + size]
+    array.fill(value)
+    return array
+
+
+class Pack(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        self.count = 8 * PACK_BYTES // dtype.bitwidth
+        super().__init__(f"Pack({dtype})")
+
+
+class Mask(types.Type):
+    def __init__(self, count: int) -> None:
+        self.count = count
+        super().__init__(f"Mask({count})")
+
+
+def _vector_type(kind: Any) -> Any:
+    if isinstance(kind, Mask):
+        return ir.VectorType(ir.IntType(1), kind.count)
+    return ir.VectorType(
+        ir.FloatType() if kind.dtype.bitwidth == 32 else ir.DoubleType(), kind.count
+    )
+
+
+@register_model(Pack)
+@register_model(Mask)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _vector_type(kind))
+
+
+def _pack_among(*kinds: Any) -> Any:
+    """The pack type that these operands combine into, or None."""
+    packs = {kind for kind in kinds if isinstance(kind, Pack)}
+    numeric = all(isinstance(kind, Pack | types.Number) for kind in kinds)
+    return packs.pop() if numeric and len(packs) == 1 else None
+
+
+def _repeat(builder: Any, scalar: Any, count: int) -> Any:
+    empty = ir.Constant(ir.VectorType(scalar.type, count), ir.Undefined)
+    first = builder.insert_element(empty, scalar, _INT32(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT32, count), None))
+
+
+def _vectors(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
+    pack = _pack_among(*kinds)
+    return [
+        value
+        if kind == pack
+        else _repeat(builder, context.cast(builder, value, kind, pack.dtype), pack.count)
+        for kind, value in zip(kinds, values, strict=True)
+    ]
+
+
+def _define_binary(function: Any, emit: Callable[..., Any], *, compares: bool = False) -> None:
+    def typer(left: Any, right: Any) -> Any:
+        pack = _pack_among(left, right)
+        return Mask(pack.count) if pack and compares else pack
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit(builder, *_vectors(context, builder, signature.args, values))
+
+    type_callable(function)(lambda context: typer)
+    for operands in ((Pack, Pack), (Pack, types.Number), (types.Number, Pack)):
+        lower_builtin(function, *operands)(lower)
+
+
+def _define_closed(function: Any, kind: type, arity: int, emit: Callable[..., Any]) -> None:
+    """An operation whose operands and result all have one type."""
+
+    def unary(value: Any) -> Any:
+        return value if isinstance(value, kind) else None
+
+    def binary(left: Any, right: Any) -> Any:
+        return unary(left) if left == right else None
+
+    type_callable(function)(lambda context: unary if arity == 1 else binary)
+    lower_builtin(function, *[kind] * arity)(lambda _, builder, __, values: emit(builder, *values))
+
+
+def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    vector = values[-1].type
+    suffix = f"v{vector.count}f{32 if vector.element == ir.FloatType() else 64}"
+    signature = ir.FunctionType(result, [value.type for value in values])
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
+    return builder.call(function, values, fastmath=("reassoc",) if "reduce" in name else ())
+
+
+def _arithmetic(instruction: str) -> Callable[..., Any]:
+    return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSED)
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.fcmp_ordered(symbol, a, b)
+
+
+for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
+    _define_binary(getattr(operator, _name), _arithmetic(_instruction))
+    _define_binary(getattr(operator, "i" + _name), _arithmetic(_instruction))
+for _name, _symbol in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq", "==")):
+    _define_binary(getattr(operator, _name), _comparison(_symbol), compares=True)
+_define_closed(operator.neg, Pack, 1, lambda builder, a: builder.fneg(a))
+_define_closed(abs, Pack, 1, lambda builder, a: _call(builder, "fabs", a.type, a))
+_define_closed(operator.and_, Mask, 2, lambda builder, a, b: builder.and_(a, b))
+_define_closed(operator.or_, Mask, 2, lambda builder, a, b: builder.or_(a, b))
+_define_closed(operator.invert, Mask, 1, lambda builder, a: builder.not_(a))
+
+
+def _operation(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """`intrinsic`, with a type that lets kernels call the result without the typing context."""
+    return intrinsic(definition)
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, count: int) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    vector = ir.VectorType(context.get_data_type(kind.dtype), count)
+    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer()), vector
+
+
+@_operation
+def load(_: Any, array: Any, index: Any) -> Any:
+    """The pack that starts at `array[index]`; the array is flat and the index unchecked."""
+    pack = Pack(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, vector = _address(context, builder, array, *values, pack.count)
+        return builder.load(address, align=array.dtype.bitwidth // 8, typ=vector)
+
+    return pack(array, types.intp), emit
+
+
+@_operation
+def load_bytes(_: Any, array: Any, index: Any, like: Any) -> Any:
+    """Small whole numbers from a uint8 array, as a pack of the same type as `like`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, vector = _address(context, builder, array, *values[:2], like.count)
+        return builder.uitofp(builder.load(address, align=1, typ=vector), _vector_type(like))
+
+    return like(array, types.intp, like), emit
+
+
+@_operation
+def store(_: Any, array: Any, index: Any, pack: Any) -> Any:
+    """Write a pack at `array[index]`. The array has the pack's precision, or is uint8."""
+    if array.dtype not in (pack.dtype, types.uint8):
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, vector = _address(context, builder, array, *values[:2], pack.count)
+        value = values[2]
+        if array.dtype == types.uint8:
+            value = builder.trunc(builder.fptosi(value, ir.VectorType(_INT32, pack.count)), vector)
+        builder.store(value, address, align=array.dtype.bitwidth // 8)
+
+    return types.void(array, types.intp, pack), emit
+
+
+@_operation
+def fill(_: Any, like: Any, scalar: Any) -> Any:
+    """A pack of the same type as `like`, with `scalar` in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _vectors(context, builder, signature.args, values)[1]
+
+    return like(like, scalar), emit
+
+
+@_operation
+def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    """Lane by lane, `chosen if mask else otherwise`; one of the two may be a scalar."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(
+            values[0], *_vectors(context, builder, signature.args[1:], values[1:])
+        )
+
+    return _pack_among(chosen, otherwise)(mask, chosen, otherwise), emit
+
+
+@_operation
+def sqrt(_: Any, pack: Any) -> Any:
+    """Square roots; NaN for negative lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _call(builder, "sqrt", values[0].type, values[0])
+
+    return pack(pack), emit
+
+
+@_operation
+def any_lane(_: Any, mask: Any) -> Any:
+    """Whether the mask is true anywhere."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = ir.IntType(mask.count)
+        return builder.icmp_unsigned("!=", builder.bitcast(values[0], bits), bits(0))
+
+    return types.boolean(mask), emit
+
+
+@_operation
+def total(_: Any, pack: Any) -> Any:
+    """The sum over lanes, taken in float64."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        double = ir.DoubleType()
+        wide = builder.fpext(values[0], ir.VectorType(double, pack.count))
+        return _call(builder, "vector.reduce.fadd", double, double(0), wide)
+
+    return types.float64(pack), emit

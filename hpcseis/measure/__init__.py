@@ -1,0 +1,1 @@
+"""From traces and picks to observables."""

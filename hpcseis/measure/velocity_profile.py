@@ -1,0 +1,59 @@
+"""A velocity that grows with depth, from the mean curve of time against offset."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+from scipy.special import ndtr
+
+from hpcseis.data.grid import Floats
+
+_BINS = 40
+_BLUR = 0.25  # of an interface's depth: the picks do not say how sharp it is
+_FASTEST = 7000.0
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Flat layers, from the ground down."""
+
+    interfaces: Floats  # depths
+    slowness: Floats
+
+    def velocity(self, depth: Floats) -> Floats:
+        """With blurred interfaces; blurring the slowness keeps the vertical time."""
+        passed = ndtr((depth[:, None] / self.interfaces - 1) / _BLUR)
+        return 1 / (self.slowness[0] + passed @ np.diff(self.slowness))
+
+
+def _mean_curve(offset: Floats, time: Floats) -> tuple[Floats, Floats, Floats]:
+    """Offsets, median times and pick counts, in bins that widen with offset."""
+    edges = np.linspace(0, np.sqrt(offset.max()), _BINS + 1) ** 2
+    which = np.searchsorted(edges[1:-1], offset)
+    members = [which == number for number in np.unique(which)]
+    middle = np.array([np.median(offset[rows]) for rows in members])
+    times = np.array([np.median(time[rows]) for rows in members])
+    return middle, times, np.array([rows.sum() for rows in members], float)
+
+
+def fit_profile(offset: Floats, time: Floats) -> Profile:
+    """Fit a concave curve of straight segments, and read each as a head wave."""
+    x, t, count = _mean_curve(offset, time)
+    # The last quarter has no bend: a few far picks would set the velocity at all depths.
+    bends = np.append(x[x < 0.75 * np.quantile(offset, 0.98)], np.inf)
+    weight = np.sqrt(np.minimum(count, np.median(count)) / t)
+    design = np.minimum(x[:, None], bends) * weight[:, None]
+    drops = nnls(design, (t - x / _FASTEST) * weight, maxiter=100 * len(bends))[0]
+    real = np.append(drops[:-1] > 1e-6 * drops.sum(), True)
+    bends, drops = bends[real], drops[real]
+    slowness = 1 / _FASTEST + np.cumsum(drops[::-1])[::-1]
+    intercepts = np.cumsum(drops[:-1] * bends[:-1])
+
+    thickness = np.zeros(len(intercepts))
+    for layer, intercept in enumerate(intercepts):
+        vertical = np.sqrt(slowness[: layer + 1] ** 2 - slowness[layer + 1] ** 2)
+        left = intercept / 2 - vertical[:-1] @ thickness[:layer]
+        thickness[layer] = max(left / vertical[-1], 1e-6)
+    return Profile(np.cumsum(thickness), slowness)

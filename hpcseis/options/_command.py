@@ -1,0 +1,81 @@
+"""How a command and its options are declared."""
+
+from __future__ import annotations
+
+import difflib
+import importlib
+import inspect
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic.fields import FieldInfo
+
+from hpcseis.errors import InputError
+
+
+class Options(BaseModel):
+    """The string under a field is its help."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+
+@dataclass(frozen=True)
+class Input:
+    """Data that a command reads: a file on the command line; in Python, also an object."""
+
+    name: str
+    help: str
+    flag: bool = False  # given as --name, not by position
+    required: bool = True
+    many: bool = False  # one or more files
+
+
+@dataclass(frozen=True)
+class Command:
+    name: str
+    order: int  # its place in the help and the docs
+    help: str
+    options: type[Options]
+    inputs: tuple[Input, ...] = ()
+    writes: tuple[str, ...] = ()  # into the output folder, besides figures and summary.json
+
+    def own_options_first(self) -> list[tuple[str, FieldInfo]]:
+        """The options, with those that many commands share at the end."""
+        fields = self.options.model_fields
+        names = [name for kind in self.options.__mro__ for name in inspect.get_annotations(kind)]
+        return [(name, fields[name]) for name in dict.fromkeys(names) if name in fields]
+
+    def checked(self, values: dict[str, Any]) -> Any:
+        """The options, or one message on the first that is wrong."""
+        try:
+            return self.options(**values)
+        except ValidationError as error:
+            first = error.errors()[0]
+        cause = first["msg"].removeprefix("Value error, ")
+        if not first["loc"]:
+            raise InputError(cause)
+        name = str(first["loc"][0])
+        if first["type"] == "extra_forbidden":
+            known = [*self.options.model_fields, *(each.name for each in self.inputs), "output"]
+            close = difflib.get_close_matches(name, known, 1)
+            hint = f" Did you mean {close[0]}?" if close else ""
+            raise InputError(f"{self.name} has no option {name}.{hint}")
+        if first["type"] == "missing":
+            raise InputError(f"{self.name} needs {flag(name)}.")
+        raise InputError(f"{flag(name)} {first['input']}: {cause[0].lower()}{cause[1:]}.")
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def load_command(module: str) -> Command:
+    command: Command = importlib.import_module(f"hpcseis.options.{module}").COMMAND
+    return command

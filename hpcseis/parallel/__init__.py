@@ -1,0 +1,1 @@
+"""The only place that knows MPI: ranks and threads, shot scheduling, failure."""

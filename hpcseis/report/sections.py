@@ -1,0 +1,183 @@
+"""Figures of models: sections, and slices of volumes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from hpcseis.data.grid import Floats
+from hpcseis.data.model import Model
+from hpcseis.geometry.layout import Layout
+from hpcseis.report.style import DIVERGING, LABELS, SEQUENTIAL, WIDTH, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FAINTEST = 0.12
+_PANEL_HEIGHT = (2.2, 5.0)  # inches
+
+
+def opacity(model: Model) -> Floats:
+    """1 where the data see the model, fading to nearly nothing where they do not."""
+    if "coverage" not in model:
+        return np.ones((len(model.z), *model.surface.shape))
+    coverage = model["coverage"]
+    ground = np.isfinite(coverage)
+    seen = gaussian_filter(np.minimum(np.nan_to_num(coverage), 1), 1.5)
+    seen /= np.maximum(gaussian_filter(1.0 * ground, 1.5), 1e-6)
+    # Rays that cross a layer steeply still time it, so all above a seen cell is partly seen.
+    seen = np.maximum(seen, 0.2 * np.maximum.accumulate(seen[::-1], axis=0)[::-1])
+    return np.clip(seen / 0.3, _FAINTEST, 1)
+
+
+def _colour_range(values: Floats, alpha: Floats) -> dict[str, Any]:
+    seen = values[(alpha > 0.5) & np.isfinite(values)]
+    low, high = np.quantile(seen if seen.size else values[np.isfinite(values)], [0.002, 0.995])
+    return {"vmin": low, "vmax": max(high, 1.01 * low), "cmap": SEQUENTIAL}
+
+
+def _paint(axes: Any, x: Floats, y: Floats, values: Floats, alpha: Floats, **colours: Any) -> Any:
+    """Draw an image on ascending, possibly uneven axes. Returns what a colour bar needs."""
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+
+    scale = ScalarMappable(
+        colours.get("norm") or Normalize(colours["vmin"], colours["vmax"]), colours["cmap"]
+    )
+    image = scale.to_rgba(np.ma.masked_invalid(values))
+    image[..., :3] = 1 - alpha[..., None] * (1 - image[..., :3])
+    edges = [np.concatenate([a[:1], (a[1:] + a[:-1]) / 2, a[-1:]]) for a in (x, y)]
+    axes.pcolorfast(*edges, image)
+    return scale
+
+
+def draw_section(
+    axes: Any, x: Floats, z: Floats, surface: Floats, values: Floats, alpha: Floats, **colours: Any
+) -> Any:
+    """A (z, x) image under its ground line."""
+    first = np.isfinite(values).argmax(axis=0)
+    # Colour runs on into the air, and the air is painted over it, so the ground is no staircase.
+    rows = np.maximum(np.arange(len(z))[:, None], first)
+    values, alpha = (np.take_along_axis(part, rows, 0)[::-1] for part in (values, alpha))
+    scale = _paint(axes, x, z[::-1], values, alpha, **colours)
+    sky = surface.max() + 0.06 * (surface.max() - z[-1])
+    axes.fill_between(x, surface, max(sky, z[0]), color="white", linewidth=0)
+    axes.plot(x, surface, color="black", linewidth=0.8)
+    axes.set(xlim=x[[0, -1]], ylim=(z[-1], sky), ylabel="Elevation (m)")
+    return scale
+
+
+def _draw_stations(axes: Any, layout: Layout, column: int) -> None:
+    receivers = np.unique(layout.receivers, axis=0)
+    size = float(np.clip(40 / np.sqrt(len(receivers)), 0.5, 4))
+    axes.plot(*receivers[:, [0, column]].T, "v", color="black", markersize=size, label="Receivers")
+    axes.plot(
+        *layout.shots[:, [0, column]].T, "*", color="red", markersize=1.6 * size, label="Shots"
+    )
+
+
+def _section_panels(
+    panels: list[tuple[Model, Floats, Floats, str, dict[str, Any]]], layout: Layout | None
+) -> Figure:
+    """Sections one above the other; each is (model, values, opacity, label, colours)."""
+    model = panels[-1][0]
+    length, thickness = np.ptp(model.x), np.ptp(model.z)
+    natural = 0.85 * WIDTH * thickness / length
+    exaggeration = int(np.ceil(_PANEL_HEIGHT[0] / natural))
+    height = min(natural * exaggeration, _PANEL_HEIGHT[1])
+    figure, axes = new_figure(
+        len(panels) * (height + 0.3) + 0.6, len(panels), sharex=True, sharey=True
+    )
+    for panel, (shown, values, alpha, label, colours) in zip(axes[:, 0], panels, strict=True):
+        scale = draw_section(panel, shown.x, shown.z, shown.surface, values, alpha, **colours)
+        panel.set_aspect(exaggeration)
+        figure.colorbar(scale, cax=panel.inset_axes((1.015, 0, 0.018, 1)), label=label)
+    if layout:
+        _draw_stations(axes[0, 0], layout, 2)
+        axes[0, 0].legend(loc="lower right", fontsize="small", ncols=2)
+    note = f"; vertical exaggeration {exaggeration}" if exaggeration > 1 else ""
+    axes[-1, 0].set_xlabel(f"Distance (m){note}")
+    return figure
+
+
+def _slices(
+    model: Model, values: Floats, label: str, layout: Layout | None, **colours: Any
+) -> Figure:
+    """Maps at three depths below the ground, and the best covered section each way."""
+    assert model.y is not None
+    alpha, x, y = opacity(model), model.x, model.y
+    seen = (alpha > 0.9) & np.isfinite(values)
+    depth = model.surface - model.z[:, None, None]
+    depths = np.quantile(depth[seen if seen.any() else depth >= 0], [0.15, 0.5, 0.85])
+    figure, _ = new_figure(9.5)
+    figure.clear()
+    axes = figure.subplot_mosaic("abc;ddd;eee", height_ratios=(3, 2, 2))
+    j, i = seen.sum(axis=(0, 2)).argmax(), seen.sum(axis=(0, 1)).argmax()
+    for name, level in zip("abc", depths, strict=True):
+        rows = np.abs(np.where(depth >= 0, depth, np.inf) - level).argmin(axis=0)[None]
+        shown = (np.take_along_axis(part, rows, 0)[0] for part in (values, alpha))
+        scale = _paint(axes[name], x, y, *shown, **colours)
+        axes[name].set(title=f"{level:.3g} m below the ground", xlabel="x (m)", aspect="equal")
+        axes[name].locator_params(nbins=4)
+    axes["a"].set_ylabel("y (m)")
+    axes["a"].axhline(y[j], color="grey", linewidth=0.7)
+    axes["a"].axvline(x[i], color="grey", linewidth=0.7)
+    if layout:
+        _draw_stations(axes["a"], layout, 1)
+    draw_section(axes["d"], x, model.z, model.surface[j], values[:, j], alpha[:, j], **colours)
+    axes["d"].set(title=f"y = {y[j]:.1f} m", xlabel="x (m)")
+    draw_section(
+        axes["e"], y, model.z, model.surface[:, i], values[..., i], alpha[..., i], **colours
+    )
+    axes["e"].set(title=f"x = {x[i]:.1f} m", xlabel="y (m)")
+    for panel in axes.values():
+        panel.ticklabel_format(useOffset=False, style="plain")
+    figure.colorbar(scale, ax=list(axes.values()), label=label, shrink=0.6)
+    return figure
+
+
+def model_figure(model: Model, name: str, layout: Layout | None = None) -> Figure:
+    """One property, faded where it is not covered; under a section, the coverage too."""
+    from matplotlib.colors import LogNorm
+
+    alpha = opacity(model)
+    colours = _colour_range(model[name], alpha)
+    if model.y is not None:
+        return _slices(model, model[name], LABELS[name], layout, **colours)
+    panels = [(model, model[name], alpha, LABELS[name], colours)]
+    if "coverage" in model:
+        coverage = np.maximum(model["coverage"], 0.1)
+        greys = {"norm": LogNorm(0.1, max(np.nanmax(coverage), 1)), "cmap": "Greys"}
+        panels.append((model, coverage, np.ones_like(alpha), LABELS["coverage"], greys))
+    return _section_panels(panels, layout)
+
+
+def comparison_figure(truth: Model, model: Model, name: str) -> Figure:
+    alpha = opacity(model)
+    colours = _colour_range(model[name], alpha)
+    return _section_panels(
+        [
+            (truth, truth[name], opacity(truth), f"True {LABELS[name]}", colours),
+            (model, model[name], alpha, f"Inverted {LABELS[name]}", colours),
+        ],
+        None,
+    )
+
+
+def checkerboard_figure(model: Model, layout: Layout) -> Figure:
+    """The model holds the relative changes `pattern` and `recovered`."""
+    pattern, recovered = 100 * model["pattern"], 100 * model["recovered"]
+    limit = np.nanmax(np.abs(pattern))
+    colours = {"vmin": -limit, "vmax": limit, "cmap": DIVERGING}
+    if model.y is not None:
+        return _slices(model, recovered, "Recovered change (%)", layout, **colours)
+    alpha = opacity(model)
+    return _section_panels(
+        [
+            (model, pattern, np.ones_like(alpha), "Pattern (%)", colours),
+            (model, recovered, alpha, "Recovered (%)", colours),
+        ],
+        layout,
+    )

@@ -1,0 +1,29 @@
+"""The look that all figures share."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+WIDTH = 11.0  # inches
+LABELS = {
+    "vp": "Vp (m/s)",
+    "vs": "Vs (m/s)",
+    "rho": "Density (kg/m³)",
+    "qp": "Qp",
+    "qs": "Qs",
+    "coverage": "Rays per cell",
+}
+SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
+
+
+def new_figure(
+    height: float, rows: int = 1, columns: int = 1, **sharing: Any
+) -> tuple[Figure, Any]:
+    """A figure and its (rows, columns) axes. It needs no screen and leaves pyplot alone."""
+    from matplotlib.figure import Figure
+
+    figure = Figure((WIDTH, height), dpi=120, layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **sharing)

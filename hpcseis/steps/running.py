@@ -1,0 +1,209 @@
+"""What every step shares: its Python signature, messages, output folder and summary."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import inspect
+import json
+import os
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from hpcseis._version import __version__
+from hpcseis.data.model import Model
+from hpcseis.errors import InputError
+from hpcseis.io.files import replacing
+from hpcseis.io.model import write_model
+from hpcseis.io.table import write_table
+from hpcseis.messages import Listener, listening, say, warn
+from hpcseis.options._command import Command
+from hpcseis.options._shared import RUNNING, StepOptions
+from hpcseis.parallel.failure import failing_together
+from hpcseis.parallel.world import World, world
+from hpcseis.stack import versions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SUMMARY_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What a step returns, on every rank. It mirrors the files in the output folder."""
+
+    summary: dict[str, Any]  # summary.json
+    model: Model | None = None  # model.h5
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # "predicted" is predicted.csv
+
+
+class Run:
+    """One run of a step. Its methods are collective. With no `output`, nothing is written."""
+
+    def __init__(
+        self, command: Command, options: StepOptions, output: Path | None, listener: Listener
+    ) -> None:
+        self.command, self.options, self.output = command, options, output
+        self.world: World = world()
+        self.threads = options.threads or self.world.threads
+        self.began = time.monotonic()
+        self.summary: dict[str, Any] = {}
+        self.checkpoint = output and output / "checkpoint.h5"
+        self._listener = listener
+        self._resolved: dict[str, Any] = {"threads": self.threads}
+        self._model: Model | None = None
+        self._tables: dict[str, pd.DataFrame] = {}
+        self._figures: dict[str, Callable[[], Figure]] = {}
+
+    def resolve(self, **values: Any) -> None:
+        """Record the values that options took when the user left them to the data."""
+        self._resolved |= values
+
+    def fingerprint(self, *arrays: Any) -> str:
+        """A digest of the data and of all else that the result depends on."""
+        settled = self.options.model_dump(mode="json", exclude=set(RUNNING))
+        setting = [__version__, self.command.name, settled, os.environ.get("PETSC_OPTIONS")]
+        digest = hashlib.sha256(json.dumps(setting).encode())
+        for array in arrays:
+            digest.update(np.ascontiguousarray(array).data)
+        return digest.hexdigest()
+
+    def keep_model(self, model: Model) -> None:
+        self._model = model
+
+    def keep_table(self, name: str, table: pd.DataFrame) -> None:
+        self._tables[name] = table
+
+    def keep_figure(self, name: str, draw: Callable[[], Figure]) -> None:
+        """`draw` runs at the end, on one rank, and only if figures are wanted."""
+        self._figures[name] = draw
+
+    def prepare(self, inputs: dict[str, Any]) -> None:
+        """Before any work: make sure that the results can be written, and harm no input."""
+        paths = {
+            name: [Path(item) for item in items if isinstance(item, str | os.PathLike)]
+            for name, value in inputs.items()
+            for items in [value if isinstance(value, list | tuple) else [value]]
+        }
+        self._inputs = {name: [str(path) for path in each] for name, each in paths.items() if each}
+        if output := self.output:
+            given = [path for each in paths.values() for path in each]
+            self.world.on_root(lambda: _prepare_folder(output, self.command.writes, given))
+
+    def finish(self) -> Result:
+        if output := self.output:
+            self._write(output)
+        for theirs in self.world.collect(list(self._listener.warnings)):
+            for text in theirs:
+                warn(text)
+        summary = {
+            "format_version": SUMMARY_VERSION,
+            "command": self.command.name,
+            "inputs": self._inputs,
+            "options": self.options.model_dump(mode="json") | self._resolved,
+            "versions": versions(),
+            "ranks": self.world.size,
+            "seconds": time.monotonic() - self.began,
+            "warnings": self._listener.warnings,
+        } | self.summary
+        if output:
+            self.world.on_root(lambda: self._conclude(output, summary))
+            say(f"Results are in {output} ({summary['seconds']:.1f} s).")
+        return Result(summary, self._model, self._tables)
+
+    def _write(self, output: Path) -> None:
+        # summary.json marks a complete set of results, so an older one goes first.
+        self.world.on_root(lambda: (output / "summary.json").unlink(missing_ok=True))
+        if self._model:
+            write_model(output / "model.h5", self._model, self.world)
+        for name, table in self._tables.items():
+            self.world.on_root(functools.partial(write_table, output / f"{name}.csv", table))
+        names = list(self._figures) if self.options.figures else []
+        for name in names[self.world.rank :: self.world.size]:
+            with replacing(output / f"{name}.png") as partial:
+                self._figures[name]().savefig(partial, format="png")
+
+    def _conclude(self, output: Path, summary: dict[str, Any]) -> None:
+        with replacing(output / "summary.json") as partial:
+            text = json.dumps(summary, indent=2, default=lambda value: value.tolist())
+            partial.write_text(text + "\n")
+        if "optimiser" in summary and self.checkpoint:
+            self.checkpoint.unlink(missing_ok=True)
+
+
+def _prepare_folder(output: Path, writes: tuple[str, ...], inputs: list[Path]) -> None:
+    for target in filter(Path.exists, (output / name for name in writes)):
+        for path in inputs:
+            if path.exists() and path.samefile(target):
+                raise InputError(f"{path}: the results would overwrite it. Choose another -o.")
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=output).close()
+    except OSError as error:
+        raise InputError(
+            f"{output}: cannot write into this folder: {error.strerror}. Choose another -o."
+        ) from error
+
+
+def _signature(command: Command) -> inspect.Signature:
+    parameter, by_name = inspect.Parameter, inspect.Parameter.KEYWORD_ONLY
+    inputs = [
+        parameter(
+            each.name,
+            by_name if each.flag else parameter.POSITIONAL_OR_KEYWORD,
+            default=parameter.empty if each.required else None,
+        )
+        for each in command.inputs
+    ]
+    options = [
+        parameter(
+            name, by_name, default=parameter.empty if option.is_required() else option.default
+        )
+        for name, option in command.options.model_fields.items()
+    ]
+    return inspect.Signature([*inputs, parameter("output", by_name, default=None), *options])
+
+
+def step(command: Command) -> Callable[[Callable[..., None]], Callable[..., Result]]:
+    """Turn `body(run, options, **inputs)` into the public function of a command."""
+    signature = _signature(command)
+    inputs_only = inspect.Signature(list(signature.parameters.values())[: len(command.inputs)])
+
+    def decorate(body: Callable[..., None]) -> Callable[..., Result]:
+        @functools.wraps(body)
+        def function(
+            *given: Any, output: str | os.PathLike[str] | None = None, **values: Any
+        ) -> Result:
+            named = {name: values.pop(name) for name in inputs_only.parameters if name in values}
+            inputs = inputs_only.bind(*given, **named)
+            inputs.apply_defaults()
+            options, ranks = command.checked(values), world()
+            with (
+                failing_together(ranks),
+                listening(
+                    speaks=ranks.is_root, quiet=options.quiet, launched=ranks.size > 1
+                ) as listener,
+                threadpool_limits(1),
+            ):
+                run = Run(command, options, None if output is None else Path(output), listener)
+                run.prepare(inputs.arguments)
+                body(run, options, **inputs.arguments)
+                return run.finish()
+
+        entries = [(each.name, each.help) for each in command.inputs]
+        entries.append(("output", "The folder to write into. Default: write nothing."))
+        entries += [(n, f.description or "") for n, f in command.options.model_fields.items()]
+        function.__doc__ = "\n".join([command.help, "", *(f"{n}: {text}" for n, text in entries)])
+        function.__signature__ = signature  # type: ignore[attr-defined]
+        return function
+
+    return decorate

@@ -1,0 +1,41 @@
+"""`traveltime`: first-arrival times through a model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hpcseis.geometry.medium import place_in_medium
+from hpcseis.inversion.traveltime import FirstArrivals
+from hpcseis.io.model import ModelSource, load_model
+from hpcseis.io.picks import read_pairs
+from hpcseis.io.table import TableSource
+from hpcseis.io.topography import read_topography
+from hpcseis.messages import say
+from hpcseis.options.traveltime import COMMAND, TraveltimeOptions
+from hpcseis.report import fits
+from hpcseis.steps.running import Run, step
+
+
+@step(COMMAND)
+def traveltime(
+    run: Run,
+    options: TraveltimeOptions,
+    model: ModelSource,
+    table: TableSource,
+    topography: TableSource | None,
+) -> None:
+    name = f"v{options.wave}"
+    medium = load_model(model, needs=(name,))
+    pairs = read_pairs(table, columns=options.column_names, elevation=options.elevation)
+    surveyed = None if topography is None else read_topography(topography)
+    layout, grid, velocity = place_in_medium(pairs, medium, name, surveyed, options.spacing)
+    spacing = float(np.diff(grid.x).mean())
+    run.resolve(spacing=spacing)
+    nodes = " x ".join(str(count) for count in grid.shape if count > 1)
+    say(
+        f"{len(pairs)} pairs from {len(layout.shots)} shots, on {nodes} nodes {spacing:.3g} m apart."
+    )
+
+    times = FirstArrivals(grid, layout, run.world, run.threads).predict(velocity).times
+    run.keep_table("picks", pairs.table.assign(time=times))
+    run.keep_figure("times", lambda: fits.times_figure(layout, times))
