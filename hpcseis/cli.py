@@ -21,7 +21,7 @@ from hpcseis.parallel.launcher import launched_as, prepare_environment
 
 def _plain(annotation: Any) -> Any:
     """A type without pydantic's constraints, which `Command.checked` words better."""
-    parts = getattr(annotation, "__args__", ())
+    parts: Any = getattr(annotation, "__args__", ())
     if type(None) in parts:
         return _plain(parts[0]) | None
     return parts[0] if hasattr(annotation, "__metadata__") else annotation

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcseis.jit import inlined
-from hpcseis.jit.simd import Packed, fill, sqrt, where
+from hpcseis.jit.simd import Packed, any_lane, fill, sqrt, where
 
 _INWARD = 0.1
 
@@ -93,20 +93,24 @@ def either_line(first: Packed, one: Line, two: Line) -> Line:
 
 
 @inlined
-def no_root(like: Packed) -> Root:
+def _no_root(like: Packed) -> Root:
     zero = fill(like, 0.0)
     return Root(fill(like, np.inf), zero, zero, zero)
 
 
 @inlined
-def _earlier(best: Root, valid: Packed, root: Root) -> Root:
-    wins = valid & (root.step < best.step)
+def _either_root(first: Packed, one: Root, two: Root) -> Root:
     return Root(
-        where(wins, root.step, best.step),
-        where(wins, root.along_x, best.along_x),
-        where(wins, root.along_y, best.along_y),
-        where(wins, root.along_depth, best.along_depth),
+        where(first, one.step, two.step),
+        where(first, one.along_x, two.along_x),
+        where(first, one.along_y, two.along_y),
+        where(first, one.along_depth, two.along_depth),
     )
+
+
+@inlined
+def _earlier(best: Root, valid: Packed, root: Root) -> Root:
+    return _either_root(valid & (root.step < best.step), root, best)
 
 
 @inlined
@@ -138,7 +142,7 @@ def earliest_in_section(x: Line, depth: Line, p: Packed, sigma: Packed) -> Root:
     """The first arrival in the x-depth plane; `p` is the dot product of the two tangents."""
     zero, unit = fill(sigma, 0.0), fill(sigma, 1.0)
     valid, step, along = _edge(x, sqrt(1.0 + p * p), sigma)
-    best = _earlier(no_root(sigma), valid, Root(step, along, zero, zero))
+    best = _earlier(_no_root(sigma), valid, Root(step, along, zero, zero))
     valid, step, along = _edge(depth, unit, sigma)
     best = _earlier(best, valid, Root(step, zero, zero, along))
     valid, step, along_x, along_depth = _face(x, depth, (1.0 + p * p, p, unit), sigma)
@@ -147,17 +151,9 @@ def earliest_in_section(x: Line, depth: Line, p: Packed, sigma: Packed) -> Root:
 
 @inlined
 def earliest_in_volume(
-    best: Root, x: Line, y: Line, depth: Line, p: Packed, q: Packed, sigma: Packed
+    x: Line, y: Line, depth: Line, p: Packed, q: Packed, sigma: Packed, wanted: Packed
 ) -> Root:
-    """Improve the in-section arrival `best` with the rays that also move along y."""
-    zero, unit = fill(sigma, 0.0), fill(sigma, 1.0)
-    valid, step, along = _edge(y, sqrt(1.0 + q * q), sigma)
-    best = _earlier(best, valid, Root(step, zero, along, zero))
-    valid, step, along_x, along_y = _face(x, y, (1.0 + p * p, p * q, 1.0 + q * q), sigma)
-    best = _earlier(best, valid, Root(step, along_x, along_y, zero))
-    valid, step, along_y, along_depth = _face(y, depth, (1.0 + q * q, q, unit), sigma)
-    best = _earlier(best, valid, Root(step, zero, along_y, along_depth))
-
+    """The first arrival in 3-D, for the lanes in `wanted`."""
     # The Cartesian components of the gradient are a * step - b.
     ax, bx = x.gain - p * depth.gain, x.offset - p * depth.offset
     ay, by = y.gain - q * depth.gain, y.offset - q * depth.offset
@@ -167,6 +163,17 @@ def earliest_in_volume(
     root = sqrt(square * sigma * sigma - xy * xy - xz * xz - yz * yz)
     step = (ax * bx + ay * by + az * bz + root) * (1.0 / square)
     along_x, along_y = ax * step - bx, ay * step - by
-    along_depth = az * step - bz - p * along_x - q * along_y
-    valid = (along_x > 0.0) & (along_y > 0.0) & (along_depth > 0.0)
-    return _earlier(best, valid, Root(step, along_x, along_y, along_depth))
+    inner = Root(step, along_x, along_y, az * step - bz - p * along_x - q * along_y)
+    is_inner = (along_x > 0.0) & (along_y > 0.0) & (inner.along_depth > 0.0)
+    if not any_lane(wanted & ~is_inner):
+        return inner
+
+    zero, unit = fill(sigma, 0.0), fill(sigma, 1.0)
+    best = earliest_in_section(x, depth, p, sigma)
+    valid, step, along = _edge(y, sqrt(1.0 + q * q), sigma)
+    best = _earlier(best, valid, Root(step, zero, along, zero))
+    valid, step, along_x, along_y = _face(x, y, (1.0 + p * p, p * q, 1.0 + q * q), sigma)
+    best = _earlier(best, valid, Root(step, along_x, along_y, zero))
+    valid, step, along_y, along_depth = _face(y, depth, (1.0 + q * q, q, unit), sigma)
+    best = _earlier(best, valid, Root(step, zero, along_y, along_depth))
+    return _either_root(is_inner, inner, best)

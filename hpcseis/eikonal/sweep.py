@@ -22,9 +22,9 @@ from numpy.typing import NDArray
 from hpcseis.eikonal.stencil import (
     Line,
     Root,
-    either_line,
     earliest_in_section,
     earliest_in_volume,
+    either_line,
     upwind_line,
 )
 from hpcseis.jit import inlined, kernel
@@ -38,7 +38,6 @@ UNREACHED = 9
 HALO = 2  # nodes of padding on each side of the fields
 # Rows of `Geometry.shots`.
 SOURCE_X, SOURCE_Y, SOURCE_Z, FIRST_I, LAST_I, FIRST_J, LAST_J, TOLERANCE = range(8)
-_COLUMN_PASSES = 4
 
 Array = NDArray[Any]
 
@@ -90,7 +89,20 @@ class Column(NamedTuple):
     offset_squared: Packed
     drop: Packed  # of the ground below the source
     grazing: Packed
+    steepest: Packed  # no slope from this column to a neighbour is steeper
     tolerance: Packed
+
+
+class Node(NamedTuple):
+    """The part of a visit that does not depend on the horizontal sides."""
+
+    at: int
+    below: Packed  # the source
+    inverse_square: Packed  # of r
+    inverse_distance: Packed
+    sigma: Packed  # slowness / r
+    reference: Packed
+    depth: Line
 
 
 class Arrival(NamedTuple):
@@ -98,10 +110,10 @@ class Arrival(NamedTuple):
 
     tau: Packed
     root: Root
-    lines: tuple[Line, Line, Line]  # x, y, depth
-    from_low: tuple[Packed, Packed]  # whether the upwind side in x, in y has the lower index
-    sigma: Packed  # slowness / r
-    inverse_distance: Packed
+    x: Line
+    y: Line
+    low_x: Packed  # whether the upwind side has the lower index
+    low_y: Packed
 
 
 @inlined
@@ -121,6 +133,11 @@ def _side(behind: int, row: Array, ahead: Packed, sign: Packed, volume: bool) ->
     if volume:  # a ray with no part along this line need not be vertical
         grazing = where(grazing < 0.0, grazing, 0.0)
     return Side(behind, _weights(ahead, row), slope, ahead, grazing)
+
+
+@inlined
+def _steeper(sides: tuple[Side, Side]) -> Packed:
+    return -_lower(-abs(sides[0].slope), -abs(sides[1].slope))
 
 
 @inlined
@@ -157,6 +174,7 @@ def _column(geometry: Geometry, j: int, i: int, upward: int) -> Column:
         offset_squared,
         geometry.ground[j, i] - _shot_row(geometry, SOURCE_Z),
         sign * dip / sqrt(offset_squared + dip * dip + 1e-20),
+        _steeper(x_sides) + _steeper(y_sides),
         _shot_row(geometry, TOLERANCE),
     )
 
@@ -167,74 +185,78 @@ def _lower(one: Packed, two: Packed) -> Packed:
 
 
 @inlined
-def _better_side(
-    tau: Array,
-    at: int,
-    sides: tuple[Side, Side],
-    reference: Packed,
-    place: tuple[Packed, Packed, Packed],
-    downward: Packed,
-    kept: tuple[Packed, Packed],
-) -> tuple[Line, Packed, Packed]:
-    """The line with the larger horizontal slowness, its slope, and whether it is the low side.
-
-    `downward` is the vertical slowness over r; both are judged at tau = reference.
-    The lanes in `kept[0]` do not choose: they take the low side where `kept[1]` holds.
-    """
-    below, inverse_square, sigma = place
-    low, high = sides
-    near, far = load(tau, at + low.behind), load(tau, at + 2 * low.behind)
-    radial = (low.ahead + low.slope * below) * inverse_square
-    one = upwind_line(near, far, reference, low.weights, radial, low.grazing, sigma)
-    near, far = load(tau, at + high.behind), load(tau, at + 2 * high.behind)
-    radial = (high.ahead + high.slope * below) * inverse_square
-    two = upwind_line(near, far, reference, high.weights, radial, high.grazing, sigma)
-    from_low = ~(two.offset + high.slope * downward < one.offset + low.slope * downward)
-    from_low = (from_low & (one.offset < np.inf) & ~kept[0]) | (kept[0] & kept[1])
-    return either_line(from_low, one, two), where(from_low, low.slope, high.slope), from_low
+def _side_line(tau: Array, node: Node, side: Side) -> Line:
+    near, far = load(tau, node.at + side.behind), load(tau, node.at + 2 * side.behind)
+    radial = (side.ahead + side.slope * node.below) * node.inverse_square
+    return upwind_line(near, far, node.reference, side.weights, radial, side.grazing, node.sigma)
 
 
 @inlined
-def _arrival(
-    geometry: Geometry, tau: Array, column: Column, k: int, at: int, owner: Packed, keep: Packed
-) -> Arrival:
-    """The lanes in `keep` hold to their owner's sides in x and y."""
-    volume = len(geometry.y) > 1
+def _better_side(
+    tau: Array, column: Column, node: Node, sides: tuple[Side, Side], kept: tuple[Packed, Packed]
+) -> tuple[Line, Packed, Packed]:
+    """The side with the larger horizontal slowness at tau = reference.
+
+    Returns its line, its tangent's dot product with that in depth, and whether it is the low
+    side. The lanes in `kept[0]` do not choose: they take the low side where `kept[1]` holds.
+    """
+    low, high = sides
+    one, two = _side_line(tau, node, low), _side_line(tau, node, high)
+    downward = -column.sign * _lower(node.depth.offset, -column.grazing * node.sigma)
+    from_low = ~(two.offset + high.slope * downward < one.offset + low.slope * downward)
+    from_low = (from_low & (one.offset < np.inf) & ~kept[0]) | (kept[0] & kept[1])
+    slope = where(from_low, low.slope, high.slope)
+    return either_line(from_low, one, two), slope * column.sign, from_low
+
+
+@inlined
+def _node(geometry: Geometry, tau: Array, column: Column, k: int, at: int) -> Node:
     stride_y, stride_x, stride_depth = geometry.strides
     below = column.drop + geometry.depth[k]
     inverse_square = 1.0 / (column.offset_squared + below * below)
     inverse_distance = sqrt(inverse_square)
     sigma = inverse_distance * geometry.slowness[column.j, column.i, k]
-    place = (below, inverse_square, sigma)
 
     # Solving for the step from a nearby value keeps float32 accurate far from the source.
     behind = (2 * column.upward - 1) * stride_depth
     near, reference = load(tau, at + behind), load(tau, at)
-    beside = _lower(load(tau, at - stride_x), load(tau, at + stride_x))
-    if volume:
-        beside = _lower(beside, _lower(load(tau, at - stride_y), load(tau, at + stride_y)))
-    reference = where(reference < np.inf, reference, beside)
     if any_lane((reference == np.inf) & column.inside):
-        reference = where(reference < np.inf, reference, near)
+        beside = _lower(load(tau, at - stride_x), load(tau, at + stride_x))
+        if len(geometry.y) > 1:
+            beside = _lower(beside, _lower(load(tau, at - stride_y), load(tau, at + stride_y)))
+        reference = where(reference < np.inf, reference, beside)
+        # Only as a last resort, as it makes each row wait for the one before.
+        if any_lane((reference == np.inf) & (near < np.inf)):
+            reference = where(reference < np.inf, reference, near)
 
     weights = _weights(sigma, geometry.depth_weights[k, column.upward])
     radial = column.sign * below * inverse_square
     far = load(tau, at + 2 * behind)
     depth = upwind_line(near, far, reference, weights, radial, column.grazing, sigma)
-    downward = -column.sign * _lower(depth.offset, -column.grazing * sigma)
+    return Node(at, below, inverse_square, inverse_distance, sigma, reference, depth)
 
+
+@inlined
+def _arrival(
+    geometry: Geometry,
+    tau: Array,
+    column: Column,
+    node: Node,
+    owner: Packed,
+    keep: Packed,
+    wanted: Packed,
+) -> Arrival:
+    """For the lanes in `wanted`. Those in `keep` hold to their owner's sides in x and y."""
     sides = owner - _HIGH_DEPTH * column.upward
     kept = keep, (sides == 0) | (sides == _HIGH_Y)
-    x, slope_x, low_x = _better_side(tau, at, column.x_sides, reference, place, downward, kept)
-    p = slope_x * column.sign
-    root = earliest_in_section(x, depth, p, sigma)
-    y, low_y = x, low_x | ~low_x
-    if volume:
-        kept = keep, sides < _HIGH_Y
-        y, slope_y, low_y = _better_side(tau, at, column.y_sides, reference, place, downward, kept)
-        root = earliest_in_volume(root, x, y, depth, p, slope_y * column.sign, sigma)
-    new = reference + root.step
-    return Arrival(new, root, (x, y, depth), (low_x, low_y), sigma, inverse_distance)
+    x, p, low_x = _better_side(tau, column, node, column.x_sides, kept)
+    if len(geometry.y) == 1:
+        y, low_y = x, low_x | ~low_x
+        root = earliest_in_section(x, node.depth, p, node.sigma)
+    else:
+        y, q, low_y = _better_side(tau, column, node, column.y_sides, (keep, sides < _HIGH_Y))
+        root = earliest_in_volume(x, y, node.depth, p, q, node.sigma, wanted)
+    return Arrival(node.reference + root.step, root, x, y, low_x, low_y)
 
 
 @inlined
@@ -248,20 +270,27 @@ def _owned(owner: Packed, column: Column) -> Packed:
 def _solve_node(geometry: Geometry, fields: Fields, column: Column, k: int, at: int) -> bool:
     old = load(fields.tau, at)
     owner = load_bytes(fields.owner, at, old)
+    node = _node(geometry, fields.tau, column, k, at)
+    # Where the wave runs against this pass, the other pass has already tried all that is left.
+    against = ~(node.depth.offset < column.steepest * node.sigma) & (owner < FIXED)
+    wanted = column.inside & (node.reference < np.inf) & ~(owner == FIXED)
+    wanted = wanted & (_owned(owner, column) | ~against)
+    if not any_lane(wanted):
+        return False
     keep = owner < 0
     while True:
-        arrival = _arrival(geometry, fields.tau, column, k, at, owner, keep)
-        new, (low_x, low_y) = arrival.tau, arrival.from_low
+        arrival = _arrival(geometry, fields.tau, column, node, owner, keep, wanted)
+        new, low_x, low_y = arrival.tau, arrival.low_x, arrival.low_y
         stencil = where(low_x, 0, fill(old, _HIGH_X)) + where(low_y, 0, fill(old, _HIGH_Y))
         stencil += _HIGH_DEPTH * column.upward
         margin = column.tolerance * old
-        later = (new > old + margin) & _owned(owner, column)
+        later = (new > old + margin) & _owned(owner, column) & wanted
         # The choice of sides is a guess on sloping ground; trusting a worse one would cycle.
         keep_more = later & ~(stencil == owner)
         if not any_lane(keep_more):
             break
         keep = keep | keep_more
-    usable = column.inside & (new > 0.0) & (new < np.inf) & ~(owner == FIXED)
+    usable = wanted & (new > 0.0) & (new < np.inf)
     changed = usable & (later | (new * (1.0 + column.tolerance) < old))
     store(fields.owner, at, where(changed | (usable & _owned(owner, column)), stencil, owner))
     if not any_lane(changed):
@@ -302,10 +331,11 @@ def _linear_node(
         active = active & (abs(old) > column.tolerance)
     if not any_lane(active):
         return False
-    _, root, lines, from_low, sigma, inverse_distance = _arrival(
-        geometry, fields.tau, column, k, at, owner, active
+    node = _node(geometry, fields.tau, column, k, at)
+    _, root, x, y, low_x, low_y = _arrival(
+        geometry, fields.tau, column, node, owner, active, active
     )
-    x, y, depth = lines
+    depth, sigma, inverse_distance = node.depth, node.sigma, node.inverse_distance
     along_x, along_y = where(active, root.along_x, 0.0), where(active, root.along_y, 0.0)
     along_depth = where(active, root.along_depth, 0.0)
     gain = _share(along_x, x.gain) + _share(along_y, y.gain) + _share(along_depth, depth.gain)
@@ -317,10 +347,10 @@ def _linear_node(
     stride_y, stride_x, stride_depth = geometry.strides
     adjoint, behind = scale * old, (2 * column.upward - 1) * stride_depth
     new = _couple(linear, at, behind, along_depth, depth, adjoint, transpose)
-    new += _couple(linear, at, -stride_x, where(from_low[0], along_x, 0.0), x, adjoint, transpose)
-    new += _couple(linear, at, stride_x, where(from_low[0], 0.0, along_x), x, adjoint, transpose)
+    new += _couple(linear, at, -stride_x, where(low_x, along_x, 0.0), x, adjoint, transpose)
+    new += _couple(linear, at, stride_x, where(low_x, 0.0, along_x), x, adjoint, transpose)
     if len(geometry.y) > 1:
-        low, high = where(from_low[1], along_y, 0.0), where(from_low[1], 0.0, along_y)
+        low, high = where(low_y, along_y, 0.0), where(low_y, 0.0, along_y)
         new += _couple(linear, at, -stride_y, low, y, adjoint, transpose)
         new += _couple(linear, at, stride_y, high, y, adjoint, transpose)
     if transpose:
@@ -372,16 +402,19 @@ def _settle_column(
     geometry: Geometry, fields: Fields, mode: int, pending: Array, j: int, i: int
 ) -> None:
     rows = len(geometry.depth)
-    top, bottom = np.int64(pending[j, i, 0]), np.int64(pending[j, i, 1])
+    top, bottom = int(pending[j, i, 0]), int(pending[j, i, 1])
     pending[j, i, 0], pending[j, i, 1] = rows, -1
     changed_top, changed_bottom = rows, -1
-    for turn in range(_COLUMN_PASSES):
+    # A third pass pays in 3-D, where the column's next turn is up to four sweeps away.
+    for turn in range(3 if len(geometry.y) > 1 else 2):
+        if turn == 2:
+            top, bottom = rows, -1
+        top, bottom = min(top, changed_top), max(bottom, changed_bottom)
+        if top > bottom:
+            break
         column = _column(geometry, j, i, (turn + (mode == TRANSPOSE)) & 1)
         first, last = _pass(geometry, fields, mode, column, top, bottom)
         changed_top, changed_bottom = min(changed_top, first), max(changed_bottom, last)
-        top, bottom = (min(top, first), max(bottom, last)) if turn == 0 else (first, last)
-        if top > bottom:
-            break
     if changed_top <= changed_bottom:
         mark(pending, j, i, changed_top, changed_bottom)
 

@@ -47,13 +47,13 @@ class Layout:
         return station_spacing(denser) or station_spacing(self.stations) or 1.0
 
 
-def _compact_order(points: Floats) -> NDArray[np.intp]:
+def compact_order(points: Floats) -> NDArray[np.intp]:
     """An order in which every run of points is compact: halve along the longest side."""
     order = np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")
     if len(points) <= 4:
         return order
     halves = np.array_split(order, 2)
-    return np.concatenate([half[_compact_order(points[half])] for half in halves])
+    return np.concatenate([half[compact_order(points[half])] for half in halves])
 
 
 def _onto_line(points: Floats, line: Line | None) -> Floats:
@@ -65,7 +65,7 @@ def _layout(
     pairs: Pairs, ends: list[Floats], ground: Ground, is_3d: bool, line: Line | None
 ) -> Layout:
     shots, shot = np.unique(ends[0], axis=0, return_inverse=True)
-    order = _compact_order(shots)
+    order = compact_order(shots)
     rise = ends[1][:, 2] - ends[0][:, 2]
     offset = np.linalg.norm((pairs.receivers - pairs.sources)[:, :2], axis=1)
     shot = np.argsort(order)[shot.ravel()]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ def _depths_through(interfaces: Floats, bottom: float, spacing: float) -> Floats
     """Rows on both sides of each interface, so that head waves need no finer grid."""
     edges = [0.0, *interfaces[interfaces < bottom - spacing], bottom]
     rows = []
-    for top, base in zip(edges[:-1], edges[1:], strict=True):
+    for top, base in pairwise(edges):
         # Deep layers take wider rows: their rays are long and nearly straight.
         count = max(2, int(np.ceil((base - top) / max(spacing, top / 20, (base - top) / 60))))
         rows.append(np.linspace(top, base - _SKIN * (base - top) / count, count + 1))

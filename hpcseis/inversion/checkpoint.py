@@ -39,6 +39,7 @@ class Stage:
 class State:
     stage: Stage
     start: Floats  # this rank's part of the variables
+    curvature: Floats  # and of the misfit's curvature in them
     evaluations: list[Evaluation]
 
 
@@ -56,7 +57,8 @@ class Checkpoints:
     def save(self, state: State) -> None:
         """Collective."""
         began = time.monotonic()
-        vectors = np.column_stack([state.start, *(each.gradient for each in state.evaluations)])
+        gradients = [each.gradient for each in state.evaluations]
+        vectors = np.column_stack([state.start, state.curvature, *gradients])
         with hdf5.creating(self.path, self._world) as file:
             file.set_attributes(format_version=FORMAT_VERSION, fingerprint=self._fingerprint)
             file.write("stage", np.frombuffer(json.dumps(asdict(state.stage)).encode(), np.uint8))
@@ -74,10 +76,12 @@ class Checkpoints:
         try:
             with hdf5.reading(self.path, FORMAT_VERSION) as file:
                 if hdf5.text_attribute(file, "fingerprint") == self._fingerprint:
-                    start, *gradients = np.ascontiguousarray(file["vectors"][self._owned].T)
+                    start, curvature, *gradients = np.ascontiguousarray(
+                        file["vectors"][self._owned].T
+                    )
                     fits = map(Fit, file["fits"][()])
                     stage = Stage(**json.loads(file["stage"][()].tobytes()))
-                    state = State(stage, start, list(map(Evaluation, fits, gradients)))
+                    state = State(stage, start, curvature, list(map(Evaluation, fits, gradients)))
         except (InputError, KeyError, ValueError):
             problem = "cannot be read"
         if all(self._world.collect(state is not None)):

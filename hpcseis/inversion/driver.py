@@ -17,6 +17,7 @@ import numpy as np
 from hpcseis.data.grid import Floats
 from hpcseis.errors import Stopped
 from hpcseis.inversion.checkpoint import Checkpoints, Stage, State
+from hpcseis.inversion.curvature import PROBES, estimate_curvature
 from hpcseis.inversion.loss import Fit, Loss
 from hpcseis.inversion.objective import Evaluation, Objective
 from hpcseis.inversion.optimisers import choose_optimiser
@@ -32,14 +33,15 @@ STALLED = "the fit no longer improves"
 CONVERGED = "converged at the given weight"
 OUT_OF_ITERATIONS = "iteration limit"
 
-_FIRST_WEIGHT = 0.03  # of the misfit's curvature along the first gradient
+_FIRST_WEIGHT = 5e-4  # of the misfit's curvature along the first gradient
 _COOLING = 5.0  # the weight falls by this factor per stage
 _NARROWING = 3.0  # and the scale of the loss by at most this
-_FIRST_STEP = 0.05  # in the variables: about this relative change of the model
+_FIRST_STEP = 0.3  # of the Newton step, and at most this relative change of the model
 _STAGE_ITERATIONS = 25
-_SETTLED, _SETTLED_OVER = 0.01, 3  # a stage ends if it gains under this share in so many steps
+_SETTLED, _SETTLED_OVER = 0.03, 3  # a stage ends if it gains under this share in so many steps
 _STALL_GAIN, _STALLS = 0.04, 2  # the run ends if so many stages gain under this share
 _CHI2_TOLERANCE = 0.02
+_LEAST_WEIGHT = 1e-3  # for preconditioning alone
 _PLAIN = Loss(1e6)
 
 
@@ -127,7 +129,7 @@ class _Driver:
                 reason = STALLED if self.settings.weight is None else CONVERGED
             if reason:
                 break
-            self.state = State(following, last.variables, [])
+            self.state = State(following, last.variables, self.state.curvature, [])
         model = self.parameters.model(self.optimiser.assemble(last.variables))
         return Outcome(
             model, last.fit, Loss(stage.scale), self.history, reason, self.optimiser.name
@@ -144,9 +146,11 @@ class _Driver:
         if self.settings.robust:
             loss = Loss(max(1.0, min(fit.quantile(0.99) / 2, 4 * fit.quantile(0.8))))
             fit, gradient = self.objective(zero, loss)
-        curvature = self.square(gradient) / max(2 * fit.misfit, 1e-300)
-        weight = _FIRST_WEIGHT * curvature if self.settings.weight is None else self.settings.weight
-        return State(Stage(weight, loss.scale), zero, [Evaluation(fit, gradient)])
+        steepest = self.square(gradient) / max(2 * fit.misfit, 1e-300)
+        weight = _FIRST_WEIGHT * steepest if self.settings.weight is None else self.settings.weight
+        probed = [self.optimiser.assemble(self.objective(zero, each).gradient) for each in PROBES]
+        curvature = estimate_curvature(probed, self.parameters.shape)[self.optimiser.owned]
+        return State(Stage(weight, loss.scale), zero, curvature, [Evaluation(fit, gradient)])
 
     def next_stage(self, fit: Fit, gain: float) -> Stage:
         stage, settings = self.state.stage, self.settings
@@ -209,14 +213,19 @@ class _Driver:
         if len(self.history) > self.settings.iterations:
             return first, first, OUT_OF_ITERATIONS
         path, reason = [first], None
-        slope = np.sqrt(self.square(first.gradient)) or 1.0
+        # The optimiser sees a round bowl, with a slope of 1 and a first step of length 1.
+        stretch = (self.state.curvature + max(self.state.stage.weight, _LEAST_WEIGHT)) ** -0.5
+        slope = np.sqrt(self.square(stretch * first.gradient)) or 1.0
+        newton = np.sqrt(self.square(stretch**2 * first.gradient))
+        length = _FIRST_STEP * slope / max(newton, 1.0)
 
         def objective(step: Floats) -> tuple[float, Floats]:
             nonlocal best
             moved = self.square(step) > 0
-            point = self.evaluate(first.variables + _FIRST_STEP * step) if moved else first
+            point = self.evaluate(first.variables + length * stretch * step) if moved else first
             best = min(best, point, key=lambda each: each.value)
-            return 0.5 + (point.value - first.value) / (slope * _FIRST_STEP), point.gradient / slope
+            value = 0.5 + (point.value - first.value) / (slope * length)
+            return value, stretch * point.gradient / slope
 
         def finished() -> bool:
             nonlocal best, reason

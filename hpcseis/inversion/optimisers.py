@@ -70,6 +70,7 @@ class Tao:
         petsc = self._petsc
         options = petsc.Options()
         ours = {
+            "tao_max_it": 10_000,
             "tao_ls_max_funcs": _LINE_SEARCH_TRIALS,
             "tao_bqnls_mat_lmvm_hist_size": _HISTORY,
             "tao_bqnls_mat_lmvm_scale_type": "scalar",

@@ -33,9 +33,8 @@ class Plan:
         return float(np.diff(self.grid.x).mean())
 
     def parameters(self) -> Parameters:
-        across = self.horizontal_smoothing / self.spacing
-        lengths = (across, across, self.vertical_smoothing / self.grid.depth[1])
-        return Parameters([self.unknown], lengths)
+        lengths = self.horizontal_smoothing, self.vertical_smoothing
+        return Parameters(self.grid, [self.unknown], *lengths)
 
 
 def _spacing(layout: Layout) -> float:
@@ -66,7 +65,7 @@ def plan_tomography(
     profile = fit_profile(layout.distance[picked], times[picked])
     reach = float(np.quantile(layout.distance[picked], 0.99))
     turning = float(profile.interfaces.max(initial=0))
-    bottom = np.clip(2.5 * turning, 0.25 * reach, 0.5 * reach)
+    bottom = np.clip(1.8 * turning, 0.25 * reach, 0.5 * reach)
     bottom = max(options.depth or bottom, 1.2 * deepest_station(layout))
     spacing = options.spacing or _spacing(layout)
 
@@ -81,7 +80,7 @@ def plan_tomography(
     else:
         first = spacing / 2
         if len(profile.interfaces):  # the slowest layer needs rows of its own
-            first = np.clip(profile.interfaces[0] / 3, spacing / 4, first)
+            first = np.clip(profile.interfaces[0] / 3, spacing / 3, first)
         grid = grid_for(layout, spacing, growing_depths(first, bottom, _GROWTH))
 
     name = f"v{options.wave}"
@@ -98,6 +97,6 @@ def plan_tomography(
     if lower >= upper:
         raise InputError(f"--min-velocity {lower:g} must be below --max-velocity {upper:g}.")
 
-    horizontal = options.horizontal_smoothing or _rounded(max(4 * layout.spacing, reach / 5))
-    vertical = options.vertical_smoothing or horizontal / 8
+    horizontal = options.horizontal_smoothing or max(layout.spacing / 2, spacing)
+    vertical = options.vertical_smoothing or spacing / 2
     return Plan(grid, Unknown(velocity, lower, upper), horizontal, vertical)

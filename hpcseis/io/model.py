@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
+from typing import TypeAlias
 
 import h5py
 import numpy as np
@@ -24,7 +25,7 @@ FORMAT_VERSION = 1
 MAX_NODES = 2**30
 _GEOMETRY = ("x", "y", "z", "surface", "map_x", "map_y")
 
-ModelSource = Model | TableSource
+ModelSource: TypeAlias = Model | TableSource
 
 
 def write_model(path: Path, model: Model, world: World) -> None:

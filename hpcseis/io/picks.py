@@ -23,11 +23,10 @@ _HIGHEST_GROUND = 9000.0  # m; a larger y is a northing
 
 def _read(source: TableSource, columns: Sequence[str] | None, needs: tuple[str, ...]) -> Table:
     if isinstance(source, str | os.PathLike) and is_sgt(lines := read_lines(Path(source))):
-        if not any("source" in line.lower() and "#" not in line for line in lines[:200]):
-            table = read_sgt(Path(source), lines)
-            if needs and "time" not in table:
-                raise InputError(f"{source}: the picks have no column t.")
-            return table
+        table = read_sgt(Path(source), lines)
+        if needs and "time" not in table:
+            raise InputError(f"{source}: the picks have no column t.")
+        return table
     required = ("source_x", "receiver_x", *needs)
     optional = [name for name in _OPTIONAL if name not in needs]
     return read_table(source, required=required, optional=optional, columns=columns)
@@ -53,7 +52,7 @@ def _y_is_elevation(origin: str, x: Floats, y: Floats, z: Floats | None, is_sgt:
     """Decide what y means where z is absent or all zero."""
     if is_sgt and z is None and np.abs(y).max() < _HIGHEST_GROUND:
         return True  # the format's own rule for two columns
-    if not y.any() or np.ptp(y) == 0 and not is_sgt:
+    if not y.any() or (np.ptp(y) == 0 and not is_sgt):
         return False
     if z is not None and not is_sgt:
         return False

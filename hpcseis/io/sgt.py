@@ -22,9 +22,10 @@ def _cells(line: str) -> list[str]:
 
 
 def is_sgt(lines: Sequence[str]) -> bool:
-    """Whether the first value of the file is a lone count."""
-    first = next((cells for line in lines[:200] if (cells := _cells(line))), [])
-    return len(first) == 1 and bool(_COUNT.fullmatch(first[0]))
+    """Whether the file starts with a lone count, which is not just a title over a CSV table."""
+    rows = [cells for line in lines[:200] if (cells := _cells(line))]
+    counted = bool(rows) and len(rows[0]) == 1 and bool(_COUNT.fullmatch(rows[0][0]))
+    return counted and not any("source" in "".join(cells).lower() for cells in rows)
 
 
 def _read_block(
@@ -36,7 +37,8 @@ def _read_block(
     rows: list[tuple[int, list[str]]] = []
     for index in range(start, len(lines)):
         cells = _cells(lines[index])
-        words = re.sub(r"\s+(?=[\[(])", "", lines[index].replace("#", " ")).split()
+        heading = "" if rows else lines[index].replace("#", " ")
+        words = re.sub(r"\s+(?=[\[(])", "", heading).split()
         named = [split_heading(word, known)[0] in known for word in words]
         if (
             count is not None

@@ -13,7 +13,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ from hpcseis.io.files import read_lines, replacing
 from hpcseis.io.numbers import decimal_mark, is_number, parse_number
 from hpcseis.io.units import factor_to_si, is_unit
 
-TableSource = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
+TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _HEADER_WITHIN = 200  # lines
@@ -156,6 +156,10 @@ def _find_numbers(lines: Sequence[str]) -> tuple[int, str, int] | None:
     return None
 
 
+def _are_units(cells: list[str]) -> bool:
+    return all(is_unit(cell.strip("[]()")) and not is_number(cell) for cell in cells if cell)
+
+
 def table_from_rows(
     origin: str,
     headings: Sequence[str],
@@ -165,15 +169,15 @@ def table_from_rows(
     """Build a table from numbered rows of cells."""
     names, units = _named(origin, headings, known)
     needed = max((n + 1 for n, name in enumerate(names) if name in units), default=0)
-    numbers, kept = [], []
+    numbers: list[int] = []
+    kept: list[list[str]] = []
     for number, cells in rows:
         if cells == headings:
             continue  # two files joined together
-        if not kept and all(not cell or is_unit(cell.strip("[]()")) for cell in cells):
-            if not any(map(is_number, cells)):
-                given = {n: cell.strip("[]()") for n, cell in zip(names, cells, strict=False)}
-                units = {name: given.get(name) or unit for name, unit in units.items()}
-                continue
+        if not kept and _are_units(cells):
+            given = {name: cell.strip("[]()") for name, cell in zip(names, cells, strict=False)}
+            units = {name: given.get(name) or unit for name, unit in units.items()}
+            continue
         if any(cells[len(names) :]) or len(cells) < needed:
             raise InputError(
                 f"{origin}, line {number}: {len(cells)} values, but there are {len(names)} "

@@ -13,6 +13,7 @@ from typing import Any
 
 import numba
 
+_njit: Any = numba.njit  # its stubs lack the options for helpers
 _OPTIONS = {"nogil": True, "error_model": "numpy", "boundscheck": False}
 
 
@@ -52,7 +53,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     previous = config.CACHE_DIR
     config.CACHE_DIR = _cache_folder(Path(inspect.getfile(function)).parent)
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        return _njit(cache=True, **_OPTIONS)(function)
     finally:
         config.CACHE_DIR = previous
 
@@ -60,6 +61,6 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a helper of kernels. It is always inlined and may not allocate arrays."""
     # Without the runtime there is no reference counting of array arguments in inner loops.
-    return numba.njit(
+    return _njit(
         forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS
     )(function)

@@ -150,7 +150,8 @@ def _operation(definition: Callable[..., Any]) -> Callable[..., Any]:
     return intrinsic(definition)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, count: int) -> Any:
+def _address(context: Any, builder: Any, kind: Any, values: Any, count: int) -> Any:
+    array, index = values[:2]
     data = context.make_array(kind)(context, builder, array).data
     vector = ir.VectorType(context.get_data_type(kind.dtype), count)
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer()), vector
@@ -162,7 +163,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     pack = Pack(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, vector = _address(context, builder, array, *values, pack.count)
+        address, vector = _address(context, builder, array, values, pack.count)
         return builder.load(address, align=array.dtype.bitwidth // 8, typ=vector)
 
     return pack(array, types.intp), emit
@@ -173,7 +174,7 @@ def load_bytes(_: Any, array: Any, index: Any, like: Any) -> Any:
     """Small whole numbers from a uint8 array, as a pack of the same type as `like`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, vector = _address(context, builder, array, *values[:2], like.count)
+        address, vector = _address(context, builder, array, values, like.count)
         return builder.uitofp(builder.load(address, align=1, typ=vector), _vector_type(like))
 
     return like(array, types.intp, like), emit
@@ -186,7 +187,7 @@ def store(_: Any, array: Any, index: Any, pack: Any) -> Any:
         return None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, vector = _address(context, builder, array, *values[:2], pack.count)
+        address, vector = _address(context, builder, array, values, pack.count)
         value = values[2]
         if array.dtype == types.uint8:
             value = builder.trunc(builder.fptosi(value, ir.VectorType(_INT32, pack.count)), vector)

@@ -42,7 +42,7 @@ def usable_times(picks: Picks) -> Floats:
         remedy = (
             "The times look like milliseconds: pass --time-unit ms, or head the column `time [ms]`."
             if apparent < _SLOWEST
-            else "Positions must be in metres and times in seconds, unless the header says otherwise."
+            else "Positions are in metres and times in seconds, unless the header says otherwise."
         )
         raise InputError(
             f"{pairs.origin}: the median apparent velocity is {apparent:.3g} m/s. {remedy}"

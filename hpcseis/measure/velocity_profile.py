@@ -11,7 +11,8 @@ from scipy.special import ndtr
 from hpcseis.data.grid import Floats
 
 _BINS = 40
-_BLUR = 0.25  # of an interface's depth: the picks do not say how sharp it is
+_SCORED_PICKS = 2000
+_BLUR = 0.18  # of an interface's depth: the picks do not say how sharp it is
 _FASTEST = 7000.0
 
 
@@ -38,14 +39,37 @@ def _mean_curve(offset: Floats, time: Floats) -> tuple[Floats, Floats, Floats]:
     return middle, times, np.array([rows.sum() for rows in members], float)
 
 
-def fit_profile(offset: Floats, time: Floats) -> Profile:
-    """Fit a concave curve of straight segments, and read each as a head wave."""
+def _segments(x: Floats, t: Floats, weight: Floats, bends: Floats) -> Floats:
+    """How much the slope of a concave curve drops at each bend; the last bend is at infinity."""
+    design = np.minimum(x[:, None], bends) * weight[:, None]
+    return nnls(design, (t - x / _FASTEST) * weight, maxiter=100 * len(bends))[0]
+
+
+def _fit_curve(offset: Floats, time: Floats) -> tuple[Floats, Floats]:
+    """The bends and drops of a concave curve: a single bend, if the picks show just that."""
     x, t, count = _mean_curve(offset, time)
+    weight = np.sqrt(np.minimum(count, np.median(count)) / t)
     # The last quarter has no bend: a few far picks would set the velocity at all depths.
     bends = np.append(x[x < 0.75 * np.quantile(offset, 0.98)], np.inf)
-    weight = np.sqrt(np.minimum(count, np.median(count)) / t)
-    design = np.minimum(x[:, None], bends) * weight[:, None]
-    drops = nnls(design, (t - x / _FASTEST) * weight, maxiter=100 * len(bends))[0]
+    some = slice(None, None, len(offset) // _SCORED_PICKS + 1)
+    offset, time = offset[some], time[some]
+
+    def misfit(curve: tuple[Floats, Floats]) -> float:
+        predicted = np.minimum(offset[:, None], curve[0]) @ curve[1] + offset / _FASTEST
+        return float(np.abs(predicted - time).mean())
+
+    free = bends, _segments(x, t, weight, bends)
+    trials = np.geomspace(x[0], 0.75 * x[-1], 60)
+    pairs = (np.array([bend, np.inf]) for bend in trials)
+    two_layers = min(((pair, _segments(x, t, weight, pair)) for pair in pairs), key=misfit)
+    shapes = np.arcsinh(offset / trials[:, None])  # of a velocity that grows evenly with depth
+    gradient = np.abs(shapes * np.median(time / shapes, axis=1)[:, None] - time).mean(axis=1).min()
+    return two_layers if misfit(two_layers) < min(1.25 * misfit(free), 0.8 * gradient) else free
+
+
+def fit_profile(offset: Floats, time: Floats) -> Profile:
+    """Fit a concave curve of straight segments, and read each as a head wave."""
+    bends, drops = _fit_curve(offset, time)
     real = np.append(drops[:-1] > 1e-6 * drops.sum(), True)
     bends, drops = bends[real], drops[real]
     slowness = 1 / _FASTEST + np.cumsum(drops[::-1])[::-1]

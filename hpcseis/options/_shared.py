@@ -42,9 +42,9 @@ class InversionOptions(StepOptions):
     iterations: NonNegativeInt = 300
     """The most iterations to run."""
     horizontal_smoothing: PositiveFloat | None = None
-    """Smoothing length along the ground, in m. Default: from the survey."""
+    """Smoothing length along the ground, in m; it grows with depth. Default: from the survey."""
     vertical_smoothing: PositiveFloat | None = None
-    """Smoothing length in depth at the ground, in m. Default: from the horizontal one."""
+    """Smoothing length in depth, in m; it grows with depth. Default: half the grid spacing."""
     weight: NonNegativeFloat | None = None
     """A fixed regularisation weight. Default: lowered until the data fit their errors."""
     robust: bool = True

@@ -49,7 +49,7 @@ class World:
         self.size: int = comm.size if comm else 1
         self.is_root = self.rank == 0
         # Failures are agreed on apart, as other ranks may be inside a collective of `comm`.
-        self.failure_comm = comm.Dup() if comm else None
+        self.failure_comm: Any = comm.Dup() if comm else None
 
         mine = _usable_cores()
         neighbours = [mine]

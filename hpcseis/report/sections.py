@@ -28,7 +28,7 @@ def opacity(model: Model) -> Floats:
     seen = gaussian_filter(np.minimum(np.nan_to_num(coverage), 1), 1.5)
     seen /= np.maximum(gaussian_filter(1.0 * ground, 1.5), 1e-6)
     # Rays that cross a layer steeply still time it, so all above a seen cell is partly seen.
-    seen = np.maximum(seen, 0.2 * np.maximum.accumulate(seen[::-1], axis=0)[::-1])
+    seen = np.maximum(seen, 0.27 * np.maximum.accumulate(seen[::-1], axis=0)[::-1])
     return np.clip(seen / 0.3, _FAINTEST, 1)
 
 
@@ -62,8 +62,9 @@ def draw_section(
     rows = np.maximum(np.arange(len(z))[:, None], first)
     values, alpha = (np.take_along_axis(part, rows, 0)[::-1] for part in (values, alpha))
     scale = _paint(axes, x, z[::-1], values, alpha, **colours)
-    sky = surface.max() + 0.06 * (surface.max() - z[-1])
-    axes.fill_between(x, surface, max(sky, z[0]), color="white", linewidth=0)
+    summit = float(surface.max())
+    sky = summit + 0.06 * (summit - float(z[-1]))
+    axes.fill_between(x, surface, max(sky, float(z[0])), color="white", linewidth=0)
     axes.plot(x, surface, color="black", linewidth=0.8)
     axes.set(xlim=x[[0, -1]], ylim=(z[-1], sky), ylabel="Elevation (m)")
     return scale

@@ -21,6 +21,7 @@ from threadpoolctl import threadpool_limits
 from hpcseis._version import __version__
 from hpcseis.data.model import Model
 from hpcseis.errors import InputError
+from hpcseis.io import hdf5
 from hpcseis.io.files import replacing
 from hpcseis.io.model import write_model
 from hpcseis.io.table import write_table
@@ -112,6 +113,7 @@ class Run:
             "options": self.options.model_dump(mode="json") | self._resolved,
             "versions": versions(),
             "ranks": self.world.size,
+            "hdf5_writer": "mpi-io" if hdf5.uses_mpi_io(self.world) else "one rank",
             "seconds": time.monotonic() - self.began,
             "warnings": self._listener.warnings,
         } | self.summary

@@ -98,7 +98,7 @@ def invert_picks(
     run.keep_figure("residuals", lambda: fits.residuals_figure(layout, times - predicted, errors))
     run.keep_figure("convergence", lambda: fits.convergence_figure(outcome.history, _MILLISECONDS))
     if options.checkerboard:
-        size = options.checkerboard_size or plan.horizontal_smoothing
+        size = options.checkerboard_size or float(f"{plan.grid.depth[-1] / 2:.2g}")
         run.resolve(checkerboard_size=size)
         say(f"Checkerboard test, with checkers {size:g} m wide.")
         board = run_checkerboard(

@@ -32,9 +32,7 @@ def traveltime(
     spacing = float(np.diff(grid.x).mean())
     run.resolve(spacing=spacing)
     nodes = " x ".join(str(count) for count in grid.shape if count > 1)
-    say(
-        f"{len(pairs)} pairs from {len(layout.shots)} shots, on {nodes} nodes {spacing:.3g} m apart."
-    )
+    say(f"{len(pairs)} pairs from {len(layout.shots)} shots; {nodes} nodes at {spacing:.3g} m.")
 
     times = FirstArrivals(grid, layout, run.world, run.threads).predict(velocity).times
     run.keep_table("picks", pairs.table.assign(time=times))

@@ -1,0 +1,1 @@
+"""Benchmarks and reproductions. Each public module has `run() -> list[Row]`."""

@@ -1,0 +1,26 @@
+import pytest
+
+import hpcseis
+from helpers import DATA, need
+from hpcseis import synthetic
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public field data."""
+    need(DATA.is_dir(), f"no public data in {DATA}; set HPCSEIS_DATA")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def hillside_picks():
+    """Noisy picks over the two-body hillside, made on a finer grid than any inversion uses."""
+    exact = hpcseis.traveltime(synthetic.true_model(), synthetic.survey(20, 64), quiet=True)
+    return synthetic.with_noise(exact.tables["picks"], 0.0005)
+
+
+@pytest.fixture(scope="session")
+def hillside_csv(hillside_picks, tmp_path_factory):
+    path = tmp_path_factory.mktemp("hillside") / "picks.csv"
+    hillside_picks.to_csv(path, index=False)
+    return path
