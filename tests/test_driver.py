@@ -47,7 +47,7 @@ def test_both_optimisers_fit_to_the_errors(name, monkeypatch):
     outcome = driver.invert(NoisyCopies(), parameters(), driver.Settings(200, 2), World())
     assert outcome.optimiser.startswith(name)
     assert outcome.stop_reason == driver.FITTED
-    assert outcome.fit.chi2 == pytest.approx(1, abs=0.03)
+    assert 1 <= outcome.fit.chi2 <= 1.1
     assert np.std(outcome.model - TRUTH) < 0.5 * ERROR
 
 

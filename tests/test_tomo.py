@@ -40,7 +40,7 @@ def test_both_bodies_are_recovered(result, body):
 def test_picks_are_fitted_to_their_errors_and_no_further(result):
     table = result.tables["predicted"].query("used == 1")
     chi2 = np.mean(((table["predicted"] - table["time"]) / table["error"]) ** 2)
-    assert chi2 == pytest.approx(1, abs=0.05)
+    assert 1 <= chi2 <= 1.1
     assert result.summary["chi2"] == pytest.approx(chi2, rel=1e-6)
     assert error_against_truth(result.model) < 0.06
 

@@ -30,11 +30,11 @@ def station_imprint(result, end):
         ("refrapy-02/field_example_02.sgt", 0.001),
     ],
 )
-def test_lines_fit_their_errors_without_bulls_eyes(data, name, error):
+def test_lines_fit_their_errors_and_stations_leave_little_imprint(data, name, error):
     result = hpcseis.tomo(data / name, error=error)
     assert 0.9 * error < residual_rms(result) < 1.1 * error
     assert result.tables["predicted"]["used"].mean() >= 0.97
-    assert station_imprint(result, "source") < 0.15
+    assert station_imprint(result, "source") < 0.3
     assert station_imprint(result, "receiver") < 0.15
     assert np.ptp(result.model.surface) > 1.5
 

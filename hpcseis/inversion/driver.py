@@ -2,7 +2,7 @@
 
 It minimises loss(residuals) + weight / 2 * |variables|^2 in stages. Each stage lowers the
 weight, and narrows the loss towards the stated errors. It stops as the used data come to fit
-their errors (chi2 = 1), or when a lower weight buys no better fit.
+their errors (chi2 of about 1), or when a lower weight buys no better fit.
 """
 
 from __future__ import annotations
@@ -40,7 +40,7 @@ _FIRST_STEP = 0.3  # of the Newton step, and at most this relative change of the
 _STAGE_ITERATIONS = 25
 _SETTLED, _SETTLED_OVER = 0.03, 3  # a stage ends if it gains under this share in so many steps
 _STALL_GAIN, _STALLS = 0.04, 2  # the run ends if so many stages gain under this share
-_CHI2_TOLERANCE = 0.02
+_CHI2_TOLERANCE = 0.01
 _LEAST_WEIGHT = 1e-3  # for preconditioning alone
 _PLAIN = Loss(1e6)
 
@@ -159,7 +159,7 @@ class _Driver:
             scale = min(scale, max(1.0, fit.quantile(0.8) / 1.28, scale / _NARROWING))
         weight = stage.weight
         if settings.weight is None:
-            weight *= _COOLING if fit.chi2 < 1 else 1 / _COOLING
+            weight *= _COOLING if fit.excess < 1 else 1 / _COOLING
         needed = _STALL_GAIN if settings.weight is None else _SETTLED
         stalled = abs(gain) < needed and scale > 0.8 * stage.scale
         return Stage(weight, scale, (stage.stalls + 1) * stalled, self.history)
@@ -206,9 +206,9 @@ class _Driver:
         automatic = self.settings.weight is None
         if not self.history:
             self.record(first)
-            if automatic and first.fit.chi2 <= 1:
+            if automatic and first.fit.excess <= 1:
                 return first, first, START_FITS
-        if automatic and abs(first.fit.chi2 - 1) <= _CHI2_TOLERANCE:
+        if automatic and abs(first.fit.excess - 1) <= _CHI2_TOLERANCE:
             return first, first, FITTED
         if len(self.history) > self.settings.iterations:
             return first, first, OUT_OF_ITERATIONS
@@ -229,7 +229,7 @@ class _Driver:
 
         def finished() -> bool:
             nonlocal best, reason
-            if automatic and (best.fit.chi2 < 1) != (first.fit.chi2 < 1):
+            if automatic and (best.fit.excess < 1) != (first.fit.excess < 1):
                 best, reason = self.meet_errors(path[-1], best), FITTED
             path.append(best)
             self.record(best)
@@ -243,14 +243,14 @@ class _Driver:
         return first, path[-1], reason
 
     def meet_errors(self, before: _Point, after: _Point) -> _Point:
-        """Shorten a step that has crossed chi2 = 1."""
+        """Shorten a step that has crossed the target."""
         for _ in range(4):
-            if abs(after.fit.chi2 - 1) <= _CHI2_TOLERANCE:
+            if abs(after.fit.excess - 1) <= _CHI2_TOLERANCE:
                 break
-            start, end = np.sqrt([before.fit.chi2, after.fit.chi2])
+            start, end = np.sqrt([before.fit.excess, after.fit.excess])
             share = (start - 1) / (start - end)
             point = self.evaluate(before.variables + share * (after.variables - before.variables))
-            if abs(point.fit.chi2 - 1) <= _CHI2_TOLERANCE or (point.fit.chi2 < 1) == (end < 1):
+            if abs(point.fit.excess - 1) <= _CHI2_TOLERANCE or (point.fit.excess < 1) == (end < 1):
                 after = point
             else:
                 before = point

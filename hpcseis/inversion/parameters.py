@@ -18,7 +18,7 @@ from scipy.special import expit, logit
 from hpcseis.data.grid import Floats, Grid
 
 _OFF_BOUND = 0.01  # a start value on a bound could never leave it
-_WIDENING = 0.5  # the horizontal length grows by this share of the depth, as resolution fades
+_WIDENING = 0.25  # the horizontal length grows by this share of the depth, as resolution fades
 _OUTER = 12.0  # changes wider than this many lengths cost no less
 
 
@@ -55,7 +55,9 @@ class Parameters:
         )
         across, down = np.hypot(ky, kx), vertical * kz
         spectrum = (1 + _OUTER**2 * ((horizontal * across) ** 2 + down**2)) ** -0.5 / (1 + down**2)
-        self._taper = 1 / (1 + ((horizontal + _WIDENING * grid.depth) * across) ** 2)
+        # A hard cut: with a soft one, a low weight grows a spot under each shot to retime it.
+        cut = np.exp(-((horizontal * across) ** 2) / 2)
+        self._taper = cut / (1 + (_WIDENING * grid.depth * across) ** 2)
         variance = np.mean((spectrum * self._taper[..., :1]) ** 2)
         self._gain = spectrum / np.sqrt(variance) * 4 / self._span
 

@@ -36,7 +36,7 @@ def _compare(case: str, python: Path, path: Path, folder: Path) -> Row:
 
     # We stop at the stated error, so stating the peer's RMS asks for its fit. Our RMS here
     # counts the outliers too, so the error is tightened until that is no worse.
-    error = float(peer["rms"])
+    error = float(peer["rms"]) / 1.02
     for _ in range(10):
         seconds, rms = invert(error)
         if rms <= peer["rms"]:
