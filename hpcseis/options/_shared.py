@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Literal
 
-from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import PositiveInt
 
 from hpcseis.options._command import Input, Options
 
@@ -36,20 +36,3 @@ class PairTableOptions(Options):
     @property
     def column_names(self) -> list[str] | None:
         return self.columns.split(",") if self.columns else None
-
-
-class InversionOptions(StepOptions):
-    iterations: NonNegativeInt = 300
-    """The most iterations to run."""
-    horizontal_smoothing: PositiveFloat | None = None
-    """Smoothing length along the ground, in m; it grows with depth. Default: from the survey."""
-    vertical_smoothing: PositiveFloat | None = None
-    """Smoothing length in depth, in m; it grows with depth. Default: half the grid spacing."""
-    weight: NonNegativeFloat | None = None
-    """A fixed regularisation weight. Default: lowered until the data fit their errors."""
-    robust: bool = True
-    """Let outliers lose their pull; otherwise plain least squares."""
-    wall_time: PositiveFloat | None = None
-    """Stop with a checkpoint and exit code 75 before this many seconds have passed."""
-    checkpoint_interval: NonNegativeFloat = 10.0
-    """Seconds between checkpoints."""

@@ -5,7 +5,8 @@ from typing import Literal
 from pydantic import Field, PositiveFloat
 
 from hpcseis.options._command import Command, Input
-from hpcseis.options._shared import TOPOGRAPHY, InversionOptions, PairTableOptions
+from hpcseis.options._inversion import InversionOptions
+from hpcseis.options._shared import TOPOGRAPHY, PairTableOptions
 
 
 class TomoOptions(InversionOptions, PairTableOptions):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from hpcseis.inversion.driver import OUT_OF_ITERATIONS, STALLED, START_FITS, Outcome, Settings
 from hpcseis.messages import say, warn
-from hpcseis.options._shared import InversionOptions
+from hpcseis.options._inversion import InversionOptions
 from hpcseis.steps.running import Run
 
 _USUAL_OUTLIERS = 0.05
