@@ -60,18 +60,23 @@ def _parameters(command: Command) -> list[inspect.Parameter]:
             by_name,
             required if option.is_required() else option.default,
             help=option.description,
+            **({"alias": "-o"} if name == "output" else {}),
             **({"negative": ()} if option.default is False else {}),
         )
         for name, option in command.own_options_first()
     ]
-    return [*inputs, output, *options]
+    return [*inputs, *[output] * command.folder, *options]
 
 
 def _runner(module: str, command: Command) -> Callable[..., None]:
     def run(*inputs: Any, **options: Any) -> None:
-        options.setdefault("output", Path(f"hpcseis-{command.name}"))
-        function = getattr(importlib.import_module(f"hpcseis.steps.{module}"), module)
-        function(*inputs, **options)
+        if command.folder:
+            options.setdefault("output", Path(f"hpcseis-{command.name}"))
+        home = importlib.import_module(f"hpcseis.steps.{module}")
+        result = getattr(home, module)(*inputs, **options)
+        if hasattr(home, "show") and launched_as()[0] == 0:
+            fields = command.options.model_fields
+            home.show(result, command.checked({k: v for k, v in options.items() if k in fields}))
 
     parameters = _parameters(command)
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

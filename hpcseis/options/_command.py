@@ -45,6 +45,9 @@ class Command:
     options: type[Options]
     inputs: tuple[Input, ...] = ()
     writes: tuple[str, ...] = ()  # into the output folder, besides figures and summary.json
+    # Without a folder there is no summary, and a field named `output` is given as -o. The function
+    # returns what the body returns; the command line passes that to the module's `show`, if any.
+    folder: bool = True
 
     def own_options_first(self) -> list[tuple[str, FieldInfo]]:
         """The options, with those that many commands share at the end."""
@@ -73,7 +76,7 @@ class Command:
 
 
 def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+    return "--" + name.strip("_").replace("_", "-")
 
 
 def load_command(module: str) -> Command:

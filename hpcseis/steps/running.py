@@ -7,9 +7,9 @@ import hashlib
 import inspect
 import json
 import os
-import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,9 +20,9 @@ from threadpoolctl import threadpool_limits
 
 from hpcseis._version import __version__
 from hpcseis.data.model import Model
-from hpcseis.errors import InputError
 from hpcseis.io import hdf5
 from hpcseis.io.files import replacing
+from hpcseis.io.folder import FolderLock, refuse_overwriting
 from hpcseis.io.model import write_model
 from hpcseis.io.table import write_table
 from hpcseis.messages import Listener, listening, say, warn
@@ -45,6 +45,7 @@ class Result:
     summary: dict[str, Any]  # summary.json
     model: Model | None = None  # model.h5
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # "predicted" is predicted.csv
+    survey: Any = None  # survey.h5
 
 
 class Run:
@@ -55,13 +56,14 @@ class Run:
     ) -> None:
         self.command, self.options, self.output = command, options, output
         self.world: World = world()
-        self.threads = options.threads or self.world.threads
+        self.threads = getattr(options, "threads", None) or self.world.threads
         self.began = time.monotonic()
         self.summary: dict[str, Any] = {}
         self.checkpoint = output and output / "checkpoint.h5"
         self._listener = listener
         self._resolved: dict[str, Any] = {"threads": self.threads}
         self._model: Model | None = None
+        self._survey: Any = None
         self._tables: dict[str, pd.DataFrame] = {}
         self._figures: dict[str, Callable[[], Figure]] = {}
 
@@ -81,6 +83,10 @@ class Run:
     def keep_model(self, model: Model) -> None:
         self._model = model
 
+    def keep_survey(self, survey: Any) -> None:
+        """For the result alone: a survey is written shot by shot, by the step that makes it."""
+        self._survey = survey
+
     def keep_table(self, name: str, table: pd.DataFrame) -> None:
         self._tables[name] = table
 
@@ -88,7 +94,8 @@ class Run:
         """`draw` runs at the end, on one rank, and only if figures are wanted."""
         self._figures[name] = draw
 
-    def prepare(self, inputs: dict[str, Any]) -> None:
+    @contextmanager
+    def holding_folder(self, inputs: dict[str, Any]) -> Iterator[None]:
         """Before any work: make sure that the results can be written, and harm no input."""
         paths = {
             name: [Path(item) for item in items if isinstance(item, str | os.PathLike)]
@@ -96,9 +103,18 @@ class Run:
             for items in [value if isinstance(value, list | tuple) else [value]]
         }
         self._inputs = {name: [str(path) for path in each] for name, each in paths.items() if each}
-        if output := self.output:
-            given = [path for each in paths.values() for path in each]
-            self.world.on_root(lambda: _prepare_folder(output, self.command.writes, given))
+        if self.output is None:
+            yield
+            return
+        given = [path for each in paths.values() for path in each]
+        targets = [self.output / name for name in self.command.writes]
+        self.world.on_root(lambda: refuse_overwriting(targets, given))
+        lock = FolderLock(self.output)
+        try:
+            self.world.on_root(lock.acquire)
+            yield
+        finally:
+            lock.release()
 
     def finish(self) -> Result:
         if output := self.output:
@@ -120,7 +136,7 @@ class Run:
         if output:
             self.world.on_root(lambda: self._conclude(output, summary))
             say(f"Results are in {output} ({summary['seconds']:.1f} s).")
-        return Result(summary, self._model, self._tables)
+        return Result(summary, self._model, self._tables, self._survey)
 
     def _write(self, output: Path) -> None:
         # summary.json marks a complete set of results, so an older one goes first.
@@ -142,20 +158,6 @@ class Run:
             self.checkpoint.unlink(missing_ok=True)
 
 
-def _prepare_folder(output: Path, writes: tuple[str, ...], inputs: list[Path]) -> None:
-    for target in filter(Path.exists, (output / name for name in writes)):
-        for path in inputs:
-            if path.exists() and path.samefile(target):
-                raise InputError(f"{path}: the results would overwrite it. Choose another -o.")
-    try:
-        output.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=output).close()
-    except OSError as error:
-        raise InputError(
-            f"{output}: cannot write into this folder: {error.strerror}. Choose another -o."
-        ) from error
-
-
 def _signature(command: Command) -> inspect.Signature:
     parameter, by_name = inspect.Parameter, inspect.Parameter.KEYWORD_ONLY
     inputs = [
@@ -172,38 +174,38 @@ def _signature(command: Command) -> inspect.Signature:
         )
         for name, option in command.options.model_fields.items()
     ]
-    return inspect.Signature([*inputs, parameter("output", by_name, default=None), *options])
+    output = [parameter("output", by_name, default=None)] * command.folder
+    return inspect.Signature([*inputs, *output, *options])
 
 
-def step(command: Command) -> Callable[[Callable[..., None]], Callable[..., Result]]:
+def step(command: Command) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Turn `body(run, options, **inputs)` into the public function of a command."""
     signature = _signature(command)
     inputs_only = inspect.Signature(list(signature.parameters.values())[: len(command.inputs)])
 
-    def decorate(body: Callable[..., None]) -> Callable[..., Result]:
+    def decorate(body: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(body)
-        def function(
-            *given: Any, output: str | os.PathLike[str] | None = None, **values: Any
-        ) -> Result:
+        def function(*given: Any, **values: Any) -> Any:
+            output = values.pop("output", None) if command.folder else None
             named = {name: values.pop(name) for name in inputs_only.parameters if name in values}
             inputs = inputs_only.bind(*given, **named)
             inputs.apply_defaults()
             options, ranks = command.checked(values), world()
+            quiet = getattr(options, "quiet", False)
             with (
                 failing_together(ranks),
-                listening(
-                    speaks=ranks.is_root, quiet=options.quiet, launched=ranks.size > 1
-                ) as listener,
+                listening(speaks=ranks.is_root, quiet=quiet, launched=ranks.size > 1) as listener,
                 threadpool_limits(1),
             ):
                 run = Run(command, options, None if output is None else Path(output), listener)
-                run.prepare(inputs.arguments)
-                body(run, options, **inputs.arguments)
-                return run.finish()
+                with run.holding_folder(inputs.arguments):
+                    value = body(run, options, **inputs.arguments)
+                    return run.finish() if command.folder else value
 
         entries = [(each.name, each.help) for each in command.inputs]
-        entries.append(("output", "The folder to write into. Default: write nothing."))
-        entries += [(n, f.description or "") for n, f in command.options.model_fields.items()]
+        if command.folder:
+            entries.append(("output", "The folder to write into. Default: write nothing."))
+        entries += [(name, each.description or "") for name, each in command.own_options_first()]
         function.__doc__ = "\n".join([command.help, "", *(f"{n}: {text}" for n, text in entries)])
         function.__signature__ = signature  # type: ignore[attr-defined]
         return function
