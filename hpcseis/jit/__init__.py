@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import fcntl
 import functools
 import hashlib
 import inspect
 import os
+import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
 
 _njit: Any = numba.njit  # its stubs lack the options for helpers
 _OPTIONS = {"nogil": True, "error_model": "numpy", "boundscheck": False}
@@ -47,15 +51,39 @@ def _cache_folder(package: Path) -> str:
     return str(cache_root() / f"{package.name}-{digest.hexdigest()[:16]}")
 
 
+def _in_turns(compile_for: Callable[[Any], Any], stem: Path) -> Callable[[Any], Any]:
+    """Let one process compile a kernel while the others wait, and then load it from the cache."""
+
+    @global_compiler_lock
+    def compile_once(signature: Any) -> Any:
+        digest = hashlib.sha256(f"{signature} {sys.version} {numba.__version__}".encode())
+        done = stem.with_name(f"{stem.name}.{digest.hexdigest()[:12]}.done")
+        if done.exists():
+            return compile_for(signature)
+        with ExitStack() as held:
+            with suppress(OSError):  # without locks, each process compiles for itself
+                lock = held.enter_context(stem.with_name(f"{stem.name}.lock").open("w"))
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            compiled = compile_for(signature)
+            with suppress(OSError):
+                done.touch()
+            return compiled
+
+    return compile_once
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     config: Any = numba.config
     previous = config.CACHE_DIR
-    config.CACHE_DIR = _cache_folder(Path(inspect.getfile(function)).parent)
+    config.CACHE_DIR = folder = _cache_folder(Path(inspect.getfile(function)).parent)
     try:
-        return _njit(cache=True, **_OPTIONS)(function)
+        dispatcher = _njit(cache=True, **_OPTIONS)(function)
     finally:
         config.CACHE_DIR = previous
+    if hasattr(dispatcher, "compile"):  # it has not, with NUMBA_DISABLE_JIT
+        dispatcher.compile = _in_turns(dispatcher.compile, Path(folder, function.__qualname__))
+    return dispatcher
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import difflib
 import importlib
 import inspect
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +26,20 @@ class Options(BaseModel):
         use_attribute_docstrings=True,
         defer_build=True,
     )
+
+
+class OptionError(InputError):
+    def __init__(self, option: str, message: str) -> None:
+        super().__init__(option, message)
+        self.option = option
+
+    def __str__(self) -> str:
+        return str(self.args[1])
+
+    @property
+    def in_job_file(self) -> str:
+        """The message, with keys in place of flags."""
+        return re.sub(r"--([a-z-]+)", lambda found: found[1].replace("-", "_"), str(self))
 
 
 @dataclass(frozen=True)
@@ -61,18 +77,21 @@ class Command:
             return self.options(**values)
         except ValidationError as error:
             first = error.errors()[0]
-        cause = first["msg"].removeprefix("Value error, ")
+        cause = first["msg"].removeprefix("Value error, ").rstrip(".")
         if not first["loc"]:
-            raise InputError(cause)
+            raise OptionError("", cause + ".")
         name = str(first["loc"][0])
         if first["type"] == "extra_forbidden":
-            known = [*self.options.model_fields, *(each.name for each in self.inputs), "output"]
-            close = difflib.get_close_matches(name, known, 1)
-            hint = f" Did you mean {close[0]}?" if close else ""
-            raise InputError(f"{self.name} has no option {name}.{hint}")
+            known = [*self.options.model_fields, *(each.name for each in self.inputs)]
+            raise OptionError(name, f"{self.name} has no option {name}.{suggestion(name, known)}")
         if first["type"] == "missing":
-            raise InputError(f"{self.name} needs {flag(name)}.")
-        raise InputError(f"{flag(name)} {first['input']}: {cause[0].lower()}{cause[1:]}.")
+            raise OptionError(name, f"{self.name} needs {flag(name)}.")
+        raise OptionError(name, f"{flag(name)} {first['input']}: {cause[0].lower()}{cause[1:]}.")
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    close = difflib.get_close_matches(word, list(known), 1)
+    return f" Did you mean {close[0]}?" if close else ""
 
 
 def flag(name: str) -> str:

@@ -5,36 +5,57 @@ from __future__ import annotations
 import signal
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from types import FrameType
-from typing import Any, Self
+from typing import Self
 
-_SIGNALS = [getattr(signal, n) for n in ("SIGTERM", "SIGUSR1", "SIGINT") if hasattr(signal, n)]
+_received: set[int] = set()
+
+
+def _note(number: int, _: FrameType | None) -> None:
+    if number == signal.SIGINT and number in _received:
+        raise KeyboardInterrupt
+    _received.add(number)
+
+
+@contextmanager
+def _noting(*numbers: int) -> Iterator[None]:
+    """Turn these signals into requests, which last until the outermost such block ends."""
+    is_main = threading.current_thread() is threading.main_thread()
+    previous = {number: signal.signal(number, _note) for number in numbers if is_main}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        if _note not in previous.values():
+            _received.clear()
+
+
+@contextmanager
+def noting_batch_warning() -> Iterator[None]:
+    """SIGUSR1 warns of the wall time. It must not kill a step that has no checkpoints."""
+    with _noting(signal.SIGUSR1):
+        yield
 
 
 class StopRequest:
-    """While entered, turns signals into a flag. A second Ctrl-C interrupts as usual."""
+    """While entered, SIGTERM and Ctrl-C are requests too. A second Ctrl-C interrupts as usual."""
 
     def __init__(self, deadline: float | None) -> None:
         """`deadline` is on the clock of `time.monotonic`."""
         self._deadline = deadline
-        self._signalled = False
-        self._previous: dict[int, Any] = {}
+        self._handlers = ExitStack()
 
     def __enter__(self) -> Self:
-        if threading.current_thread() is threading.main_thread():
-            self._previous = {number: signal.signal(number, self._note) for number in _SIGNALS}
+        self._handlers.enter_context(_noting(signal.SIGTERM, signal.SIGUSR1, signal.SIGINT))
         return self
 
     def __exit__(self, *_: object) -> None:
-        for number, handler in self._previous.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
-
-    def _note(self, number: int, _: FrameType | None) -> None:
-        if self._signalled and number == signal.SIGINT:
-            raise KeyboardInterrupt
-        self._signalled = True
+        self._handlers.close()
 
     def is_due(self, next_step: float) -> bool:
         """Whether to stop now, if going on takes another `next_step` seconds."""
         late = self._deadline is not None and time.monotonic() + next_step > self._deadline
-        return self._signalled or late
+        return bool(_received) or late

@@ -32,7 +32,7 @@ def opacity(model: Model) -> Floats:
     return np.clip(seen / 0.3, _FAINTEST, 1)
 
 
-def _colour_range(values: Floats, alpha: Floats) -> dict[str, Any]:
+def colour_range(values: Floats, alpha: Floats) -> dict[str, Any]:
     seen = values[(alpha > 0.5) & np.isfinite(values)]
     low, high = np.quantile(seen if seen.size else values[np.isfinite(values)], [0.002, 0.995])
     return {"vmin": low, "vmax": max(high, 1.01 * low), "cmap": SEQUENTIAL}
@@ -63,7 +63,7 @@ def draw_section(
     values, alpha = (np.take_along_axis(part, rows, 0)[::-1] for part in (values, alpha))
     scale = _paint(axes, x, z[::-1], values, alpha, **colours)
     summit = float(surface.max())
-    sky = summit + 0.06 * (summit - float(z[-1]))
+    sky: float = summit + 0.06 * (summit - float(z[-1]))
     axes.fill_between(x, surface, max(sky, float(z[0])), color="white", linewidth=0)
     axes.plot(x, surface, color="black", linewidth=0.8)
     axes.set(xlim=x[[0, -1]], ylim=(z[-1], sky), ylabel="Elevation (m)")
@@ -79,7 +79,7 @@ def _draw_stations(axes: Any, layout: Layout, column: int) -> None:
     )
 
 
-def _section_panels(
+def section_panels(
     panels: list[tuple[Model, Floats, Floats, str, dict[str, Any]]], layout: Layout | None
 ) -> Figure:
     """Sections one above the other; each is (model, values, opacity, label, colours)."""
@@ -144,7 +144,7 @@ def model_figure(model: Model, name: str, layout: Layout | None = None) -> Figur
     from matplotlib.colors import LogNorm
 
     alpha = opacity(model)
-    colours = _colour_range(model[name], alpha)
+    colours = colour_range(model[name], alpha)
     if model.y is not None:
         return _slices(model, model[name], LABELS[name], layout, **colours)
     panels = [(model, model[name], alpha, LABELS[name], colours)]
@@ -152,13 +152,13 @@ def model_figure(model: Model, name: str, layout: Layout | None = None) -> Figur
         coverage = np.maximum(model["coverage"], 0.1)
         greys = {"norm": LogNorm(0.1, max(np.nanmax(coverage), 1)), "cmap": "Greys"}
         panels.append((model, coverage, np.ones_like(alpha), LABELS["coverage"], greys))
-    return _section_panels(panels, layout)
+    return section_panels(panels, layout)
 
 
 def comparison_figure(truth: Model, model: Model, name: str) -> Figure:
     alpha = opacity(model)
-    colours = _colour_range(model[name], alpha)
-    return _section_panels(
+    colours = colour_range(model[name], alpha)
+    return section_panels(
         [
             (truth, truth[name], opacity(truth), f"True {LABELS[name]}", colours),
             (model, model[name], alpha, f"Inverted {LABELS[name]}", colours),
@@ -175,7 +175,7 @@ def checkerboard_figure(model: Model, layout: Layout) -> Figure:
     if model.y is not None:
         return _slices(model, recovered, "Recovered change (%)", layout, **colours)
     alpha = opacity(model)
-    return _section_panels(
+    return section_panels(
         [
             (model, pattern, np.ones_like(alpha), "Pattern (%)", colours),
             (model, recovered, alpha, "Recovered (%)", colours),

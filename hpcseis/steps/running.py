@@ -29,7 +29,9 @@ from hpcseis.messages import Listener, listening, say, warn
 from hpcseis.options._command import Command
 from hpcseis.options._shared import RUNNING, StepOptions
 from hpcseis.parallel.failure import failing_together
+from hpcseis.parallel.stopping import noting_batch_warning
 from hpcseis.parallel.world import World, world
+from hpcseis.report.page import Chapter, write_report
 from hpcseis.stack import versions
 
 if TYPE_CHECKING:
@@ -64,6 +66,7 @@ class Run:
         self._resolved: dict[str, Any] = {"threads": self.threads}
         self._model: Model | None = None
         self._survey: Any = None
+        self._steps: list[Chapter] = []
         self._tables: dict[str, pd.DataFrame] = {}
         self._figures: dict[str, Callable[[], Figure]] = {}
 
@@ -93,6 +96,12 @@ class Run:
     def keep_figure(self, name: str, draw: Callable[[], Figure]) -> None:
         """`draw` runs at the end, on one rank, and only if figures are wanted."""
         self._figures[name] = draw
+
+    def include(self, name: str, folder: Path, summary: dict[str, Any]) -> None:
+        """Make a finished step part of this run's summary and report."""
+        self._steps.append(Chapter(name, folder, summary))
+        self._listener.warnings += [f"{name}: {text}" for text in summary["warnings"]]
+        self.summary.setdefault("steps", {})[name] = Chapter(name, folder, summary).numbers
 
     @contextmanager
     def holding_folder(self, inputs: dict[str, Any]) -> Iterator[None]:
@@ -132,10 +141,12 @@ class Run:
             "hdf5_writer": "mpi-io" if hdf5.uses_mpi_io(self.world) else "one rank",
             "seconds": time.monotonic() - self.began,
             "warnings": self._listener.warnings,
+            "figures": [f"{name}.png" for name in self._figures if output and self.options.figures],
         } | self.summary
         if output:
             self.world.on_root(lambda: self._conclude(output, summary))
-            say(f"Results are in {output} ({summary['seconds']:.1f} s).")
+            where = f"; see {output / 'report.html'}" if self.options.figures else ""
+            say(f"Results are in {output} ({summary['seconds']:.1f} s){where}")
         return Result(summary, self._model, self._tables, self._survey)
 
     def _write(self, output: Path) -> None:
@@ -151,11 +162,32 @@ class Run:
                 self._figures[name]().savefig(partial, format="png")
 
     def _conclude(self, output: Path, summary: dict[str, Any]) -> None:
+        text = json.dumps(summary, indent=2, default=lambda value: value.tolist())
+        if self.options.figures:
+            own = Chapter(self.command.name, output, json.loads(text))
+            write_report(output / "report.html", own, self._steps)
+        else:
+            (output / "report.html").unlink(missing_ok=True)
         with replacing(output / "summary.json") as partial:
-            text = json.dumps(summary, indent=2, default=lambda value: value.tolist())
             partial.write_text(text + "\n")
         if "optimiser" in summary and self.checkpoint:
             self.checkpoint.unlink(missing_ok=True)
+
+
+@contextmanager
+def running(
+    command: Command, options: Any, output: Path | None, inputs: dict[str, Any]
+) -> Iterator[Run]:
+    ranks, quiet = world(), getattr(options, "quiet", False)
+    with (
+        failing_together(ranks),
+        listening(speaks=ranks.is_root, quiet=quiet, launched=ranks.size > 1) as listener,
+        threadpool_limits(1),
+        noting_batch_warning(),
+    ):
+        run = Run(command, options, output, listener)
+        with run.holding_folder(inputs):
+            yield run
 
 
 def _signature(command: Command) -> inspect.Signature:
@@ -190,17 +222,10 @@ def step(command: Command) -> Callable[[Callable[..., Any]], Callable[..., Any]]
             named = {name: values.pop(name) for name in inputs_only.parameters if name in values}
             inputs = inputs_only.bind(*given, **named)
             inputs.apply_defaults()
-            options, ranks = command.checked(values), world()
-            quiet = getattr(options, "quiet", False)
-            with (
-                failing_together(ranks),
-                listening(speaks=ranks.is_root, quiet=quiet, launched=ranks.size > 1) as listener,
-                threadpool_limits(1),
-            ):
-                run = Run(command, options, None if output is None else Path(output), listener)
-                with run.holding_folder(inputs.arguments):
-                    value = body(run, options, **inputs.arguments)
-                    return run.finish() if command.folder else value
+            options = command.checked(values)
+            with running(command, options, output and Path(output), inputs.arguments) as run:
+                value = body(run, options, **inputs.arguments)
+                return run.finish() if command.folder else value
 
         entries = [(each.name, each.help) for each in command.inputs]
         if command.folder:

@@ -1,0 +1,69 @@
+"""All properties of a chain of steps in one figure."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hpcseis.data.grid import Floats
+from hpcseis.data.model import Model
+from hpcseis.report.sections import colour_range, opacity, section_panels
+from hpcseis.report.style import LABELS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def last_to_change(models: list[Model], name: str) -> Model:
+    """The model of the step that made a property what it finally is; its coverage applies."""
+    final = models[-1][name]
+    same = (m for m in models if name in m and np.array_equal(m[name], final, equal_nan=True))
+    return next(same)
+
+
+def _section(model: Model, row: int) -> Model:
+    if model.y is None:
+        return model
+    cut = {name: values[:, row] for name, values in model.properties.items()}
+    return replace(model, y=None, surface=model.surface[row], properties=cut)
+
+
+def properties_figure(models: list[Model]) -> Figure:
+    """Vp, Vs, their ratios, Qp and Qs on common axes, each faded where its own data end.
+
+    `models` are those of the steps, in order. A volume is cut along its best covered row.
+    """
+    final = models[-1]
+    row = (
+        0
+        if final.y is None
+        else int(
+            (opacity(final) * np.isfinite(next(iter(final.properties.values()))))
+            .sum(axis=(0, 2))
+            .argmax()
+        )
+    )
+    section = _section(final, row)
+    alpha = {
+        name: opacity(_section(last_to_change(models, name), row))
+        for name in ("vp", "vs", "qp", "qs")
+        if name in final
+    }
+    shown: list[tuple[Floats, Floats, str]] = [(section[n], alpha[n], LABELS[n]) for n in alpha]
+    if "vp" in alpha and "vs" in alpha:
+        both, ratio = np.minimum(alpha["vp"], alpha["vs"]), section["vp"] / section["vs"]
+        # Below Vp/Vs = 1.15 no solid exists: the two inversions disagree there.
+        square = np.where(ratio > 1.155, ratio**2, np.nan)
+        poisson = (square - 2) / (2 * square - 2)
+        shown[2:2] = [(ratio, both, "Vp/Vs"), (poisson, both, "Poisson's ratio")]
+    panels = [
+        (section, values, seen, label, colour_range(values, seen))
+        for values, seen, label in shown
+        if np.isfinite(values).any()
+    ]
+    figure = section_panels(panels, None)
+    if final.y is not None:
+        figure.suptitle(f"Section at y = {final.y[row]:.1f} m", fontsize="medium")
+    return figure
