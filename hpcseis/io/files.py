@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import codecs
+import gzip
+import io
 import os
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from hpcseis.errors import InputError
 
 MAX_TEXT_BYTES = 2**30
+MAX_UNZIPPED_BYTES = 2**28
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,6 +35,23 @@ def read_start(path: Path, size: int = -1) -> bytes:
     if not data:
         raise InputError(f"{path}: the file is empty.")
     return data
+
+
+@contextmanager
+def opening_binary(path: Path) -> Iterator[tuple[BinaryIO, int]]:
+    """An open file and its length. One that is gzipped is unpacked in memory."""
+    if read_start(path, 3) != b"\x1f\x8b\x08":
+        with path.open("rb") as file:
+            yield file, os.fstat(file.fileno()).st_size
+        return
+    try:
+        with gzip.open(path) as packed:
+            data = packed.read(MAX_UNZIPPED_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: this gzip file is damaged ({error}). Copy it again.") from error
+    if len(data) > MAX_UNZIPPED_BYTES:
+        raise InputError(f"{path}: it unpacks to over {MAX_UNZIPPED_BYTES >> 20} MiB. Unzip it.")
+    yield io.BytesIO(data), len(data)
 
 
 def _encoding(start: bytes) -> str:

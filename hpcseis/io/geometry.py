@@ -1,0 +1,201 @@
+"""Geometry tables: laying them over the headers of raw files, and writing one to fill in."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+import pandas as pd
+
+from hpcseis.data.survey import COMPONENTS
+from hpcseis.errors import InputError
+from hpcseis.io.formats import listing
+from hpcseis.io.recording import Integers
+from hpcseis.io.table import Table, TableSource, read_table, write_table
+from hpcseis.io.traces import Traces
+from hpcseis.messages import say, warn
+
+_ENDS = ("source", "receiver")
+_POSITIONS = tuple(f"{end}_{axis}" for end in _ENDS for axis in "xyz")
+_KNOWN = ("file", "shot", "channel", *_POSITIONS, "x", "y", "z", "elevation", "t0", "component")
+# The station list of formikoj: a row is a geophone, a shot, or both.
+_STATIONS = ("x", "y", "z", "is_geophone", "shot", "first_channel", "channels")
+
+
+def _whole_numbers(table: Table, name: str) -> Integers:
+    values = table.numbers(name)
+    table.require((values == values.round()) & (np.abs(values) < 2**31), name, "must be whole")
+    return values.astype(np.int64)
+
+
+def _file_indices(table: Table, traces: Traces) -> Integers:
+    """The file that each row names, or -1. A name may have folders, or lack its suffix."""
+    spellings: dict[str, set[int]] = {}
+    for index, recording in enumerate(traces.files):
+        path = recording.path.absolute()
+        for text in (path.stem, *("/".join(path.parts[n:]) for n in range(1, len(path.parts)))):
+            spellings.setdefault(text.lower(), set()).add(index)
+    codes, names = pd.factorize(table.frame["file"].astype(str))
+    found = []
+    for name in names:
+        parts = PurePosixPath(name.lower().removeprefix("'").replace("\\", "/")).parts
+        endings = ("/".join(parts[n:]) for n in range(len(parts)))
+        matches = next((spellings[text] for text in endings if text in spellings), {-1})
+        if len(matches) > 1:
+            raise InputError(f"{table.origin}: several files are named {name}. Add the folder.")
+        found.append(min(matches))
+    if max(found) < 0:
+        raise InputError(
+            f"{table.origin}: it lists {listing(list(names), 3)}, but the records are "
+            f"{listing([each.path.name for each in traces.files], 3)}. Correct the column file."
+        )
+    return np.array(found)[codes]
+
+
+def _shot_numbers(traces: Traces, listed: Integers) -> Integers:
+    """Of each trace: the header's record number, or the number in the name of its file."""
+    digits = ("".join(filter(str.isdigit, each.path.stem))[-9:] for each in traces.files)
+    named = np.array([int(text or -1) for text in digits])[traces.file]
+    return max((traces.record, named), key=lambda own: np.isin(np.unique(own), listed).sum())
+
+
+def _match(table: Table, traces: Traces, ends: list[str]) -> tuple[Integers, Integers]:
+    """Each trace's row in the table or -1, and a number for the group of rows that it is in."""
+    keys: list[tuple[Integers, Integers]] = []  # of the rows, and of the traces
+    if "file" in table:
+        keys.append((_file_indices(table, traces), traces.file))
+    if "shot" in table and ("file" not in table or len(traces.files) < traces.records().max() + 1):
+        listed = _whole_numbers(table, "shot")
+        keys.append((listed, traces.record if keys else _shot_numbers(traces, listed)))
+    group = traces.records() if keys else np.zeros(len(traces), int)
+    if "channel" in table:
+        channel = _whole_numbers(table, "channel")
+        table.require(channel >= 1, "channel", "is wrong: channels count from 1")
+        keys.append((channel, traces.channel if keys else traces.spread_channel()))
+    if not keys or ("channel" not in table and "receiver" in ends and len(table) == len(traces)):
+        return _match_by_order(table, traces, ends, keys), group
+    rows = pd.MultiIndex.from_arrays([listed for listed, _ in keys])
+    given = np.flatnonzero(keys[0][0] >= 0)
+    if (twice := rows[given].duplicated()).any():
+        raise InputError(
+            f"{table.origin}, line {table.lines[given[twice.argmax()]]}: an earlier row is for "
+            "the same traces. Remove one, or tell them apart by the columns file, shot and channel."
+        )
+    found = rows[given].get_indexer(pd.MultiIndex.from_arrays([own for _, own in keys]))
+    if found.max() < 0:
+        raise InputError(f"{table.origin}: no row matches a file, shot and channel of the records.")
+    return np.append(given, -1)[found], group
+
+
+def _match_by_order(
+    table: Table, traces: Traces, ends: list[str], keys: list[tuple[Integers, Integers]]
+) -> Integers:
+    counts = {"traces": np.arange(len(traces))}
+    if keys:
+        listed, own = keys[0]
+        if np.array_equal(np.sort(listed), np.sort(own)):
+            return np.argsort(listed, kind="stable")[np.argsort(np.argsort(own, kind="stable"))]
+        raise InputError(f"{table.origin}: it needs a row for each trace, or a column channel.")
+    if ends == ["source"]:
+        counts["records"] = traces.records()
+    if ends == ["receiver"]:
+        counts["channels"] = traces.spread_channel() - 1
+    for index in counts.values():
+        if index.max() + 1 == len(table):
+            return index
+    held = " and ".join(f"{index.max() + 1} {what}" for what, index in counts.items())
+    raise InputError(
+        f"{table.origin}: {len(table)} rows for {held}. Add the columns file and channel."
+    )
+
+
+def _name_the_end(table: Table, end: str) -> None:
+    """A list may call its columns just x, y and z."""
+    if "file" in table or "shot" in table or "channel" in table:
+        end = "receiver" if "channel" in table else "source"
+    for plain, axis in (("x", "x"), ("y", "y"), ("z", "z"), ("elevation", "z")):
+        if plain in table and f"{end}_{axis}" not in table:
+            table.frame = table.frame.rename(columns={plain: f"{end}_{axis}"})
+            table.units[f"{end}_{axis}"] = table.units.pop(plain)
+
+
+def _apply(table: Table, traces: Traces) -> None:
+    ends = [end for end in _ENDS if any(f"{end}_{axis}" in table for axis in "xyz")]
+    if not (ends or "t0" in table or "component" in table):
+        raise InputError(f"{table.origin}: no column source_x or receiver_x. Add it to the header.")
+    row, group = _match(table, traces, ends)
+    listed = row >= 0
+    for end, points in zip(_ENDS, (traces.sources, traces.receivers), strict=True):
+        for column, name in enumerate(f"{end}_{axis}" for axis in "xyz"):
+            if name in table:
+                values = np.append(table.numbers(name, "m", blanks=True), np.nan)[row]
+                given = np.isfinite(values)
+                points[given, column] = values[given]
+                if column == 0:  # the header's y belongs to the header's x
+                    points[given, 1] = 0.0
+                if column == 2 and values[given].any():
+                    traces.surveyed[end] |= given
+    if "t0" in table:
+        values = np.append(table.numbers("t0", "s", blanks=True), np.nan)[row]
+        traces.t0 = np.where(np.isnan(values), traces.t0, values)
+    if "component" in table:
+        codes = pd.Index(COMPONENTS).get_indexer(table.frame["component"].astype(str).str.lower())
+        table.require(codes >= 0, "component", "must be z, x or y")
+        traces.component[listed] = codes[row[listed]]
+
+    mentioned = np.isin(group, group[listed])
+    if ends and not mentioned.all():
+        names = traces.names(np.flatnonzero(~mentioned))
+        warn(f"{table.origin} does not list {listing(names)}, so only the headers are used there.")
+    if "receiver" in ends and (left := mentioned & ~listed).any():
+        channels = listing(np.unique(traces.channel[left]).tolist())
+        warn(f"{table.origin}: leaving out {left.sum()} traces with no row (channels {channels}).")
+        traces.component[left] = -1
+
+
+def _apply_stations(table: Table, traces: Traces) -> None:
+    say(f"{table.origin} is read as a station list: {', '.join(_STATIONS)}.")
+    points = np.column_stack([table.numbers(axis, "m") for axis in "xyz"])
+    geophones, shots = points[table.flags("is_geophone")], _whole_numbers(table, "shot")
+    row = pd.Series(np.arange(len(table))).groupby(shots).first()
+    row = row.reindex(_shot_numbers(traces, shots), fill_value=-1).to_numpy()
+    station = np.maximum(_whole_numbers(table, "first_channel"), 1)[row] + traces.channel - 2
+    known = (row >= 0) & (station < len(geophones))
+    traces.sources[:], traces.receivers[:] = np.nan, np.nan
+    traces.sources[known], traces.receivers[known] = points[row[known]], geophones[station[known]]
+    for given in traces.surveyed.values():
+        given |= points[:, 2].any()
+
+
+def apply_geometry(
+    sources: Sequence[TableSource], traces: Traces, columns: Sequence[str] | None
+) -> None:
+    """Of two lists that do not say what they hold, the first is of shots."""
+    for position, source in enumerate(sources):
+        known = (*_KNOWN, *_STATIONS[3:4], *_STATIONS[5:])
+        bare = ("xz", "xyz", _STATIONS)
+        table = read_table(source, required=(), optional=known, columns=columns, bare=bare)
+        if all(name in table for name in _STATIONS[:6]):
+            _apply_stations(table, traces)
+        else:
+            _name_the_end(table, "source" if position < len(sources) - 1 else "receiver")
+            _apply(table, traces)
+
+
+def write_template(folder: Path, traces: Traces) -> Path:
+    """A row for each trace with what is known, under a name that replaces nobody's work."""
+    paths = [recording.path for recording in traces.files]
+    distinct = len({path.name for path in paths}) == len(paths)
+    names = np.array([path.name if distinct else str(path) for path in paths], object)
+    table = pd.DataFrame({"file": names[traces.file]})
+    if len(paths) < traces.records().max() + 1:
+        table["shot"] = traces.record
+    table["channel"] = traces.channel
+    table[list(_POSITIONS)] = np.hstack([traces.sources, traces.receivers])
+    table["t0"] = traces.t0
+    free = (folder / f"geometry_template{f'_{n}' if n > 1 else ''}.csv" for n in itertools.count(1))
+    path = next(path for path in free if not path.exists())
+    write_table(path, table)
+    return path

@@ -1,0 +1,80 @@
+"""The traces of all raw files in one list, to be given their geometry and sorted into shots."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcseis.io.recording import Integers, Recording, count_within
+
+
+def groups_in_order(*keys: NDArray[Any]) -> Integers:
+    """Number the distinct combinations of keys from 0, in the order in which they first come."""
+    changes = np.zeros(len(keys[0]), bool)
+    changes[0] = True
+    keys = tuple(np.nan_to_num(key, nan=-1e300) for key in keys)
+    for key in keys:
+        changes[1:] |= key[1:] != key[:-1]
+    numbers: dict[tuple[Any, ...], int] = {}
+    runs = zip(*(key[changes].tolist() for key in keys), strict=True)
+    return np.array([numbers.setdefault(run, len(numbers)) for run in runs])[changes.cumsum() - 1]
+
+
+class Traces:
+    """The arrays of `Recording`, joined, with the `file` and `row` that each trace comes from."""
+
+    def __init__(self, files: Sequence[Recording]) -> None:
+        def joined(name: str) -> NDArray[Any]:
+            parts = [getattr(each, name) for each in files]
+            return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+        self.files = files
+        self.file = np.repeat(np.arange(len(files), dtype=np.int32), [len(each) for each in files])
+        self.row = np.concatenate([np.arange(len(each), dtype=np.int32) for each in files])
+        self.samples, self.dt, self.t0 = joined("samples"), joined("dt"), joined("t0")
+        self.sources, self.receivers = joined("sources"), joined("receivers")
+        self.record, self.channel = joined("record"), joined("channel")
+        self.component, self.dead = joined("component"), joined("dead")
+        # Whose elevation comes from a table, and so outranks a topography file.
+        self.surveyed = {end: np.zeros(len(self), bool) for end in ("source", "receiver")}
+        self.start = np.full(len(self), np.nan)
+        self.is_station = np.array([each.start is not None for each in files])[self.file]
+        if self.is_station.any():
+            clocks = [each.start for each in files if each.start is not None]
+            self.start[self.is_station] = np.concatenate(clocks)
+
+    def __len__(self) -> int:
+        return len(self.file)
+
+    def records(self) -> Integers:
+        """Number the records. Stations whose recordings overlap in time make one."""
+        file, record = self.file, self.record
+        if self.is_station.any():
+            file, record = np.where(self.is_station, -1, file), record.copy()
+            rows = np.flatnonzero(self.is_station)
+            count, until = 0, -np.inf
+            for row in rows[np.argsort(self.start[rows], kind="stable")]:
+                middle = self.start[row] + self.samples[row] * self.dt[row] / 2
+                if self.start[row] >= until:
+                    count, until = count + 1, middle
+                record[row] = count
+        return groups_in_order(file, record)
+
+    def spread_channel(self) -> Integers:
+        """Each trace's place from 1 in the spread of its record and component."""
+        if not self.is_station.any() and not (self.component > 0).any():
+            return self.channel
+        return count_within(groups_in_order(self.records(), self.component))
+
+    def name(self, row: int) -> str:
+        """Of the record that a trace is in."""
+        file = self.files[self.file[row]]
+        several = file.record[0] != file.record[-1]
+        return file.path.name + (f" record {self.record[row]}" if several else "")
+
+    def names(self, rows: Integers) -> list[str]:
+        groups = groups_in_order(self.file[rows], self.record[rows])
+        return [self.name(row) for row in rows[np.unique(groups, return_index=True)[1]]]

@@ -1,0 +1,49 @@
+"""The inputs and options of every command that reads shot records."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from hpcseis.options._command import Input, Options
+from hpcseis.options._shared import TOPOGRAPHY
+
+RECORDS = Input(
+    "records",
+    "SEG-2, SEG-Y, SU, SAC or miniSEED files, a folder of them, or a survey.h5.",
+    many=True,
+)
+GEOMETRY = Input(
+    "geometry",
+    "Positions that replace those in the headers: a table with a row per trace, or, with the "
+    "flag given twice, a list of shots and a list of receivers.",
+    flag=True,
+    required=False,
+    many=True,
+)
+RECORD_INPUTS = (RECORDS, GEOMETRY, TOPOGRAPHY)
+
+
+class ReceiverOptions(Options):
+    """All that records of noise need."""
+
+    component: Literal["z", "x", "y"] | None = None
+    """The component to use: vertical, in-line or cross-line. Default: the vertical."""
+    columns: str | None = None
+    """The columns of a geometry table with no header, such as file,channel,source_x,receiver_x."""
+    receiver_spacing: float | None = None
+    """A regular spread: the step in x from one channel to the next, in m."""
+    first_receiver: float | None = None
+    """A regular spread: the x of channel 1, in m. Default: 0."""
+    header_unit: Literal["m", "ft", "cm"] | None = None
+    """The unit of positions in the headers. Default: what the headers say."""
+
+
+class RecordsOptions(ReceiverOptions):
+    first_source: float | None = None
+    """Regular shots: the x of the first, in m."""
+    source_spacing: float | None = None
+    """Regular shots: the step in x from one record to the next, in m."""
+    t0: float | None = None
+    """The time of the first sample, in s; negative before the shot. Default: from the headers."""
+    stack: bool = True
+    """Average repeated blows: records with the same source, receivers and sampling."""
