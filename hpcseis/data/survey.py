@@ -54,7 +54,7 @@ class Shot:
         self, traces: NDArray[Any], flags: NDArray[Any] | None = None, component: str = "z"
     ) -> Gather:
         same = {name: getattr(self, name) for name in _IN_COMMON}
-        flags = np.zeros(0) if flags is None else flags
+        flags = np.zeros(0, np.uint8) if flags is None else flags
         return Gather(traces=traces, flags=flags, component=component, **same)
 
 

@@ -92,7 +92,7 @@ def _match(table: Table, traces: Traces, ends: list[str]) -> tuple[Integers, Int
 def _match_by_order(
     table: Table, traces: Traces, ends: list[str], keys: list[tuple[Integers, Integers]]
 ) -> Integers:
-    counts = {"traces": np.arange(len(traces))}
+    counts: dict[str, Integers] = {"traces": np.arange(len(traces))}
     if keys:
         listed, own = keys[0]
         if np.array_equal(np.sort(listed), np.sort(own)):

@@ -43,8 +43,8 @@ def _record(traces: Traces, rows: Integers, passive: bool) -> _Record:
         name += f" to {traces.name(int(rows[-1]))}"
     if (odd := np.abs(dt / np.median(dt) - 1) > 1e-6).any():
         raise InputError(
-            f"{listing(traces.names(rows[odd]))}: channel {traces.channel[rows[odd][0]]} is sampled "
-            f"every {dt[odd][0]:g} s, unlike the rest of its record. Resample it or leave it out."
+            f"{listing(traces.names(rows[odd]))}: channel {traces.channel[rows[odd][0]]} is "
+            f"sampled every {dt[odd][0]:g} s, unlike the rest of its record. Leave it out."
         )
     by_clock = passive and traces.is_station[rows].all()
     begin = traces.start[rows] if by_clock else traces.t0[rows]
