@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,12 +14,13 @@ from hpcseis.data.model import Model, grid_under, sample
 from hpcseis.data.picks import Pairs
 from hpcseis.data.topography import Topography
 from hpcseis.errors import InputError
-from hpcseis.geometry.gridding import check_size, deepest_station, grid_for
+from hpcseis.geometry.gridding import check_size, deepest_station, grid_for, growing_depths
 from hpcseis.geometry.layout import Layout, lay_out, lay_out_in
 
 _CELLS_PER_OFFSET = {False: (300, 4000), True: (60, 200)}  # fewest and most, by is_3d
 _CELLS_PER_LAYER = 8
 _SKIN = 0.02  # of a cell: the gap between the rows on either side of an interface
+_LOSSLESS = 1e12  # stands in for an infinite Q
 
 
 class Medium(NamedTuple):
@@ -60,16 +62,31 @@ def place_in_medium(
     name: str,
     topography: Topography | None = None,
     spacing: float | None = None,
+    growth: float | None = None,
 ) -> Medium:
-    """Layers hang from the survey's ground; a gridded model brings its own."""
+    """Layers hang from the survey's ground; a gridded model brings its own.
+
+    With `growth`, each row through a gridded model is that many times as thick as the last.
+    """
     if isinstance(model, Layers):
         return _in_layers(lay_out(pairs, topography), model, name, spacing)
     if topography:
         raise InputError(f"{model.origin} sets the ground; leave out --topography.")
     layout = lay_out_in(pairs, model)
     step = min(spacing or np.inf, -float(np.diff(model.z).max()))
-    rows = max(2, np.ceil((model.surface.max() - model.z[-1]) / step - 1e-9) + 1)
+    bottom = float(model.surface.max() - model.z[-1])
+    growing = growing_depths(step, bottom, growth) if growth else None
+    rows = max(2, np.ceil(bottom / step - 1e-9) + 1) if growing is None else len(growing)
     finer = np.diff(model.x).mean() / spacing if spacing else 1
     check_size(model.surface.size * finer**model.surface.ndim * rows)
-    grid = grid_under(model, step * np.arange(rows), spacing)
+    grid = grid_under(model, step * np.arange(rows) if growing is None else growing, spacing)
     return Medium(layout, grid, sample(model, name, grid))
+
+
+def dissipation_on(grid: Grid, model: Model | Layers, name: str) -> Floats:
+    """1/Q at the nodes. It is 1/Q that adds up along a ray, so that is what is interpolated."""
+    if isinstance(model, Layers):
+        return 1 / model.on_grid(name, grid)
+    values = np.minimum(model[name], _LOSSLESS)
+    np.reciprocal(values, out=values, where=values > 0)  # `sample` refuses the others
+    return sample(replace(model, properties={name: values}), name, grid)

@@ -10,7 +10,7 @@ from hpcseis.options._shared import TOPOGRAPHY, PairTableOptions, StepOptions
 
 class TraveltimeOptions(StepOptions, PairTableOptions):
     wave: Literal["p", "s"] = "p"
-    """p uses vp, s uses vs."""
+    """p uses vp and qp, s uses vs and qs."""
     spacing: PositiveFloat | None = None
     """Grid spacing, in m. Default: the model's own, or from the layers and offsets."""
 
@@ -18,7 +18,7 @@ class TraveltimeOptions(StepOptions, PairTableOptions):
 COMMAND = Command(
     "traveltime",
     25,
-    "Compute first-arrival times through a model.",
+    "Compute first-arrival times through a model, and t* if the model has Q.",
     TraveltimeOptions,
     (
         Input("model", "A model.h5 or a layers table."),

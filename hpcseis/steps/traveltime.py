@@ -1,10 +1,11 @@
-"""`traveltime`: first-arrival times through a model."""
+"""`traveltime`: first-arrival times through a model, and t* if it has Q."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from hpcseis.geometry.medium import place_in_medium
+from hpcseis.geometry.medium import dissipation_on, place_in_medium
+from hpcseis.inversion.tstar import RayFields
 from hpcseis.inversion.traveltime import FirstArrivals
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.picks import read_pairs
@@ -34,6 +35,12 @@ def traveltime(
     nodes = " x ".join(str(count) for count in grid.shape if count > 1)
     say(f"{len(pairs)} pairs from {len(layout.shots)} shots; {nodes} nodes at {spacing:.3g} m.")
 
-    times = FirstArrivals(grid, layout, run.world, run.threads).predict(velocity).times
-    run.keep_table("picks", pairs.table.assign(time=times))
+    arrivals = FirstArrivals(grid, layout, run.world, run.threads)
+    if (quality := f"q{options.wave}") in medium.properties:
+        fields = RayFields(arrivals, velocity, run.world, budget=0)
+        times, tstar, _ = fields.predict(dissipation_on(grid, medium, quality))
+        run.keep_table("picks", pairs.table.assign(time=times, tstar=tstar))
+    else:
+        times = arrivals.predict(velocity).times
+        run.keep_table("picks", pairs.table.assign(time=times))
     run.keep_figure("times", lambda: fits.times_figure(layout, times))

@@ -1,0 +1,239 @@
+"""`qtomo`: attenuation tomography of first arrivals."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from hpcseis.data.grid import Floats, Grid
+from hpcseis.data.layers import Layers
+from hpcseis.data.model import Model, blank_model, with_properties
+from hpcseis.errors import InputError
+from hpcseis.geometry.layout import Layout
+from hpcseis.geometry.medium import place_in_medium
+from hpcseis.inversion.dissipation import DissipationParameters
+from hpcseis.inversion.driver import Settings, invert
+from hpcseis.inversion.loss import Loss
+from hpcseis.inversion.parameters import Parameters, Unknown
+from hpcseis.inversion.traveltime import FirstArrivals
+from hpcseis.inversion.tstar import RayFields, TstarProblem
+from hpcseis.io.model import ModelSource, load_model
+from hpcseis.io.table import TableSource
+from hpcseis.io.topography import read_topography
+from hpcseis.io.tstar import read_tstar
+from hpcseis.measure.tstar_checks import check_against_times, tstar_errors, usable_tstar
+from hpcseis.measure.tstar_terms import Roughness, Trend, fit_trend, receiver_terms, shot_levels
+from hpcseis.messages import listening, say, warn
+from hpcseis.options.qtomo import COMMAND, QtomoOptions
+from hpcseis.report import attenuation, fits
+from hpcseis.steps.inverting import driver_settings, report_outcome
+from hpcseis.steps.running import Run, step
+
+_MILLISECONDS = ("ms", 1e3)
+_GROWTH = 1.04  # of the row spacing with depth
+_MEMORY_SHARE = 0.25
+_EXPLAINED = 0.6  # of the misfit of no attenuation, that bodies must remove to be believed
+_FEWEST_SHOTS = 4  # to split in two
+_LOOSE = 0.3  # a relative error of Q that calls for a warning
+
+
+@dataclass(frozen=True, eq=False)
+class _Data:
+    """t* less the receiver terms, NaN where it takes no part."""
+
+    tstar: Floats
+    errors: Floats
+    layout: Layout
+    has_shot_terms: bool
+
+    def shot_terms(self, path: Floats, loss: Loss) -> Floats:
+        """For each pair, given the t* of its path."""
+        given, shot = np.isfinite(self.tstar), self.layout.shot
+        levels = np.zeros(len(self.layout.shots))
+        if self.has_shot_terms:
+            left = (self.tstar - path)[given]
+            found = shot_levels(left, self.errors[given], shot[given], loss.scale)
+            levels[: len(found)] = found
+        return levels[shot]
+
+    def misfit(self, path: Floats, loss: Loss) -> float:
+        """Per value; about 1 for noise."""
+        residuals = (self.tstar - path - self.shot_terms(path, loss)) / self.errors
+        residuals = residuals[np.isfinite(residuals)]
+        return 2 * loss.value(residuals) / len(residuals)
+
+
+@step(COMMAND)
+def qtomo(
+    run: Run,
+    options: QtomoOptions,
+    tstar: TableSource,
+    model: ModelSource,
+    topography: TableSource | None,
+) -> None:
+    if options.min_q >= options.max_q:
+        raise InputError(f"--min-q {options.min_q:g} must be below --max-q {options.max_q:g}.")
+    speed, name = f"v{options.wave}", f"q{options.wave}"
+    table = read_tstar(tstar, columns=options.column_names, elevation=options.elevation)
+    observed = usable_tstar(table)
+    given = np.isfinite(observed)
+    medium = load_model(model, needs=(speed,))
+    surveyed = None if topography is None else read_topography(topography)
+    layout, grid, velocity = place_in_medium(
+        table.pairs, medium, speed, surveyed, options.spacing, _GROWTH
+    )
+    say(f"{given.sum()} values of t* from {len(layout.shots)} shots, in {2 + layout.is_3d}-D.")
+    memory = _MEMORY_SHARE * run.world.memory / 2**30 if options.memory is None else options.memory
+    run.resolve(memory=memory)
+    arrivals = FirstArrivals(grid, layout, run.world, run.threads)
+    fields = RayFields(arrivals, velocity, run.world, memory * 2**30)
+    times = fields.predict(np.ones(grid.shape)).times
+    run.summary["fields_kept"] = fields.kept_share()
+    check_against_times(table.pairs.origin, observed, times)
+
+    roughness = Roughness(layout, given)
+    coupling = np.zeros(len(observed))
+    if options.receiver_terms:
+        coupling = receiver_terms(layout, roughness, observed)
+    errors = tstar_errors(table, roughness, observed - coupling, options.error)
+    data = _Data(observed - coupling, errors, layout, options.shot_terms)
+    columns = (times, data.tstar, errors)
+    trend = fit_trend(
+        times[given], data.tstar[given], errors[given], layout.shot[given], options.shot_terms
+    )
+
+    varying = data.tstar - data.shot_terms(np.zeros_like(times), Loss(1.0))
+    scale = float(np.nanquantile(np.abs(varying), 0.98) / np.median(times[given]))
+    parameters = _parameters(run, options, grid, layout, trend, scale)
+    fingerprint = run.fingerprint(layout.sources, layout.receivers, *columns, velocity)
+    settings = driver_settings(run, options, fingerprint, fields.threads, _MILLISECONDS)
+    problem = TstarProblem(fields, data.tstar, errors, options.shot_terms)
+    outcome = invert(problem, parameters, settings, run.world)
+    dissipation, loss = outcome.model[0], outcome.loss
+    path = fields.predict(dissipation).tstar
+    lossless = data.misfit(np.zeros_like(path), loss)
+    explained = 1 - data.misfit(path, loss) / max(lossless, 1e-12)
+    measurable = trend.is_significant or (explained > _EXPLAINED and lossless > 2)
+    path *= measurable
+    by_shot = data.shot_terms(path, loss)
+    predicted = path + by_shot + coupling
+    used = loss.keeps((predicted - observed) / errors)
+
+    result = _frame(medium, grid, layout)
+    if measurable:
+        report_outcome(run, outcome, _MILLISECONDS)
+        coverage = fields.predict(dissipation, used).coverage
+        added = {name: dissipation, f"{name}_coverage": coverage}
+        if "coverage" not in result:
+            added["coverage"] = coverage
+        if options.uncertainty and len(np.unique(layout.shot[given])) >= _FEWEST_SHOTS:
+            say("Inverting each half of the shots, for the error of Q.")
+            added["relative"] = _half_spread(run, fields, data, parameters, settings, dissipation)
+        _judge(run, trend, explained, added.get("relative"), coverage * dissipation)
+        result = _with_q(result, grid, name, added)
+        run.keep_figure("model", lambda: attenuation.q_figure(result, name, layout))
+        run.keep_figure(
+            "convergence", lambda: fits.convergence_figure(outcome.history, _MILLISECONDS)
+        )
+    else:
+        left = (predicted - observed)[used]
+        chi2 = float(np.mean((left / errors[used]) ** 2))
+        run.summary |= outcome.summary() | {"rms": float(np.sqrt(np.mean(left**2))), "chi2": chi2}
+        run.summary["stop_reason"] = "no measurable attenuation"
+        warn(
+            f"no measurable attenuation: t* does not grow along the rays beyond its errors. The "
+            f"mean Q is above {trend.least_q:.3g}, or the data are too poor to tell. "
+            f"The model is written without a new {name}."
+        )
+    run.summary |= {
+        "used": int(used.sum()),
+        "rejected": int((~used).sum()),
+        "measurable": bool(measurable),
+        "mean_inverse_q": trend.dissipation,
+        "mean_inverse_q_error": trend.error,
+    }
+    run.keep_model(result)
+    terms = {"shot_term": by_shot, "receiver_term": coupling}
+    run.keep_table(
+        "predicted", table.pairs.table.assign(predicted=predicted, used=used.astype(int), **terms)
+    )
+    run.keep_figure(
+        "tstar", lambda: attenuation.fit_figure(layout, observed - by_shot - coupling, path, used)
+    )
+
+
+def _parameters(
+    run: Run, options: QtomoOptions, grid: Grid, layout: Layout, trend: Trend, scale: float
+) -> Parameters:
+    """The start is the one Q that fits best. `scale` is about how much 1/Q may vary."""
+    lower, upper = 1 / options.max_q, 1 / options.min_q
+    start = float(np.clip(trend.dissipation, lower, upper))
+    spacing = float(np.diff(grid.x).mean())
+    # t* is far noisier than a time, so it resolves less.
+    horizontal = options.horizontal_smoothing or max(layout.spacing, spacing)
+    vertical = options.vertical_smoothing or horizontal / 2
+    run.resolve(spacing=spacing, horizontal_smoothing=horizontal, vertical_smoothing=vertical)
+    nodes = " x ".join(str(count) for count in grid.shape if count > 1)
+    say(
+        f"Grid: {nodes} nodes, {spacing:.3g} m apart. Start: Q = {1 / start:.3g}; smoothing "
+        f"{horizontal:.3g} m along and {vertical:.3g} m down."
+    )
+    unknown = Unknown(np.full(grid.shape, start), lower, upper)
+    return DissipationParameters(grid, unknown, max(scale, start), horizontal, vertical)
+
+
+def _half_spread(
+    run: Run,
+    fields: RayFields,
+    data: _Data,
+    parameters: Parameters,
+    settings: Settings,
+    dissipation: Floats,
+) -> Floats:
+    """The relative error: half the shots stray from all of them as far as all do from the truth."""
+    squares = np.zeros(dissipation.shape)
+    for half in (slice(0, None, 2), slice(1, None, 2)):
+        problem = TstarProblem(fields, data.tstar, data.errors, data.has_shot_terms, half)
+        with listening(speaks=False, quiet=True, launched=True):
+            outcome = invert(problem, parameters, replace(settings, checkpoint=None), run.world)
+        squares += np.log(outcome.model[0] / dissipation) ** 2 / 2
+    return np.sqrt(gaussian_filter(squares, 3))
+
+
+def _judge(
+    run: Run, trend: Trend, explained: float, relative: Floats | None, loss: Floats
+) -> None:
+    mean = f"Mean {trend}. " if trend.is_significant else ""
+    say(f"{mean}The model removes {explained:.0%} of the misfit that no attenuation leaves.")
+    run.summary["explained"] = explained
+    if explained < _EXPLAINED:
+        warn(
+            f"Q explains only {max(explained, 0):.0%} of the misfit of t*. Trust the mean, "
+            f"{trend}, and not the detail."
+        )
+    if relative is not None:
+        usual = run.summary["q_relative_error"] = float(np.average(relative, weights=loss))
+        text = f"Q from half the shots differs by {usual:.0%}, on average where the rays lose most"
+        if usual > _LOOSE:
+            warn(f"{text}: take the model as a rough guide.")
+        else:
+            say(f"{text}.")
+
+
+def _frame(medium: Model | Layers, grid: Grid, layout: Layout) -> Model:
+    if isinstance(medium, Model):
+        return replace(medium, line=layout.line)
+    step = min(float(np.diff(grid.x).mean()), float(grid.depth[1]))
+    return medium.added_to(blank_model(grid, step, layout.line))
+
+
+def _with_q(frame: Model, grid: Grid, name: str, added: dict[str, Floats]) -> Model:
+    """`added` holds 1/Q under `name`, and perhaps its `relative` error."""
+    properties = with_properties(frame, grid, added).properties
+    properties[name] = 1 / properties[name]
+    properties.pop(f"{name}_error", None)
+    if "relative" in added:
+        properties[f"{name}_error"] = properties.pop("relative") * properties[name]
+    return replace(frame, properties=properties)
