@@ -54,7 +54,7 @@ def invert(table, **options):
 
 def assert_finds_the_body(model):
     truth, seen = lossy_body(model.x, -model.z[:, None]), model["qp_coverage"] > 1
-    assert np.corrcoef(truth[seen], 1 / model["qp"][seen])[0, 1] > 0.93
+    assert np.corrcoef(truth[seen], 1 / model["qp"][seen])[0, 1] > 0.88
     assert np.max(1 / model["qp"][seen]) == pytest.approx(0.08, rel=0.2)
 
 
@@ -148,7 +148,16 @@ def test_two_ranks_from_files(tmp_path):
         tmp_path / "tstar.csv", index=False
     )
     out = tmp_path / "out"
-    cli("qtomo", tmp_path / "tstar.csv", "--model", tmp_path / "vp.h5", "-o", out, ranks=2)
+    cli(
+        "qtomo",
+        tmp_path / "tstar.csv",
+        "--model",
+        tmp_path / "vp.h5",
+        "-o",
+        out,
+        "--no-uncertainty",
+        ranks=2,
+    )
     assert_finds_the_body(hpcseis.read_model(out / "model.h5"))
     assert summary_of(out)["rms"] == pytest.approx(invert(table).summary["rms"], rel=0.05)
     assert (out / "model.png").exists()

@@ -56,14 +56,16 @@ class RayFields:
     def batches(self, shots: NDArray[np.intp]) -> list[Rays]:
         """Fields that the last call kept and this one has no use for are let go."""
         earlier, self._latest, room = self._latest, {}, self._budget
+        chosen = []
         for batch in self.shots.batches(shots):
             key = self.shots.layout.shot[batch.rows[_lane_starts(batch)]].tobytes()
-            rays = self._latest[key] = earlier.pop(key, None) or Rays(batch, self.slowness)
+            rays = earlier.pop(key) if key in earlier else Rays(batch, self.slowness)
+            chosen.append(self._latest.setdefault(key, rays))
             room -= _KEPT_SHARE * batch.pack.bytes_needed
             rays.keep = room >= 0
         for rays in earlier.values():
             rays.keep, rays.kept = False, None
-        return list(self._latest.values())
+        return chosen
 
     def kept_share(self) -> float:
         """Collective. The share of the latest batches whose fields fit the budget."""

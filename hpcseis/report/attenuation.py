@@ -26,7 +26,9 @@ def q_figure(model: Model, name: str, layout: Layout | None = None) -> Figure:
     from matplotlib.colors import LogNorm
 
     if f"{name}_coverage" in model:
-        model = replace(model, properties=model.properties | {"coverage": model[f"{name}_coverage"]})
+        model = replace(
+            model, properties=model.properties | {"coverage": model[f"{name}_coverage"]}
+        )
     alpha, quality, label = sections.opacity(model), model[name], LABELS[name]
     seen = np.isfinite(quality) & (alpha >= min(0.5, alpha.max()))
     low, high = np.quantile(quality[seen], [0.002, 0.995]) * [0.9, 1.1]

@@ -202,9 +202,7 @@ def _half_spread(
     return np.sqrt(gaussian_filter(squares, 3))
 
 
-def _judge(
-    run: Run, trend: Trend, explained: float, relative: Floats | None, loss: Floats
-) -> None:
+def _judge(run: Run, trend: Trend, explained: float, relative: Floats | None, loss: Floats) -> None:
     mean = f"Mean {trend}. " if trend.is_significant else ""
     say(f"{mean}The model removes {explained:.0%} of the misfit that no attenuation leaves.")
     run.summary["explained"] = explained

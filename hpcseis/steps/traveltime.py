@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from hpcseis.geometry.medium import dissipation_on, place_in_medium
-from hpcseis.inversion.tstar import RayFields
 from hpcseis.inversion.traveltime import FirstArrivals
+from hpcseis.inversion.tstar import RayFields
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.picks import read_pairs
 from hpcseis.io.table import TableSource

@@ -27,7 +27,7 @@ def ellipse_model(spacing: float) -> Model:
         PEAK * np.maximum(1 - np.hypot((x - at) / 200, (depth - down) / 150), 0)
         for at, down in ELLIPSES
     )
-    return Model(x=x, z=z, surface=hills(x), properties={"vp": vp, "qp": 1 / (loss + 1e-9)})
+    return Model(x=x, z=z, surface=hills(x), properties={"vp": vp, "qp": 1 / np.add(loss, 1e-9)})
 
 
 def line_survey(
