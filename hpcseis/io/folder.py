@@ -5,8 +5,10 @@ from __future__ import annotations
 import errno
 import fcntl
 import os
+import shutil
 import socket
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from hpcseis.errors import InputError
@@ -18,6 +20,24 @@ def refuse_overwriting(targets: Iterable[Path], inputs: list[Path]) -> None:
         for path in inputs:
             if path.exists() and path.samefile(target):
                 raise InputError(f"{path}: the results would overwrite it. Choose another -o.")
+
+
+def staging(folder: Path) -> Path:
+    return folder / ".unfinished"
+
+
+def clean_staging(folder: Path) -> Path:
+    shutil.rmtree(staging(folder), ignore_errors=True)
+    staging(folder).mkdir()
+    return staging(folder)
+
+
+def publish_staged(folder: Path) -> None:
+    """Move the new results in. summary.json marks a complete set: it leaves first, comes last."""
+    for name in ("summary.json", "report.html"):
+        (folder / name).unlink(missing_ok=True)
+    for path in sorted(staging(folder).iterdir(), key=lambda each: each.name == "summary.json"):
+        path.replace(folder / path.name)
 
 
 class FolderLock:
@@ -57,11 +77,13 @@ class FolderLock:
             return False
         self._file = file
         os.ftruncate(file, 0)
-        os.write(file, f"process {os.getpid()} on {socket.gethostname()}".encode())
+        with suppress(OSError):  # a full disk is reported by the write that matters
+            os.write(file, f"process {os.getpid()} on {socket.gethostname()}".encode())
         return True
 
     def release(self) -> None:
         if self._file is not None:
+            shutil.rmtree(staging(self._path.parent), ignore_errors=True)
             self._path.unlink(missing_ok=True)
             os.close(self._file)
             self._file = None

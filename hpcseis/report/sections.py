@@ -63,7 +63,7 @@ def draw_section(
     values, alpha = (np.take_along_axis(part, rows, 0)[::-1] for part in (values, alpha))
     scale = _paint(axes, x, z[::-1], values, alpha, **colours)
     summit = float(surface.max())
-    sky: float = summit + 0.06 * (summit - float(z[-1]))
+    sky = summit + 0.06 * (summit - float(z[-1]))
     axes.fill_between(x, surface, max(sky, float(z[0])), color="white", linewidth=0)
     axes.plot(x, surface, color="black", linewidth=0.8)
     axes.set(xlim=x[[0, -1]], ylim=(z[-1], sky), ylabel="Elevation (m)")
@@ -87,7 +87,7 @@ def section_panels(
     length, thickness = np.ptp(model.x), np.ptp(model.z)
     natural = 0.85 * WIDTH * thickness / length
     exaggeration = int(np.ceil(_PANEL_HEIGHT[0] / natural))
-    height = min(natural * exaggeration, _PANEL_HEIGHT[1])
+    height = min(float(natural * exaggeration), _PANEL_HEIGHT[1])
     figure, axes = new_figure(
         len(panels) * (height + 0.3) + 0.6, len(panels), sharex=True, sharey=True
     )

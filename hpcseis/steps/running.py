@@ -22,7 +22,7 @@ from hpcseis._version import __version__
 from hpcseis.data.model import Model
 from hpcseis.io import hdf5
 from hpcseis.io.files import replacing
-from hpcseis.io.folder import FolderLock, refuse_overwriting
+from hpcseis.io.folder import FolderLock, clean_staging, publish_staged, refuse_overwriting, staging
 from hpcseis.io.model import write_model
 from hpcseis.io.table import write_table
 from hpcseis.messages import Listener, listening, say, warn
@@ -126,8 +126,9 @@ class Run:
             lock.release()
 
     def finish(self) -> Result:
+        # All files are made aside first, so that a full disk leaves earlier results whole.
         if output := self.output:
-            self._write(output)
+            self._write(self.world.on_root(lambda: clean_staging(output)))
         for theirs in self.world.collect(list(self._listener.warnings)):
             for text in theirs:
                 warn(text)
@@ -150,8 +151,6 @@ class Run:
         return Result(summary, self._model, self._tables, self._survey)
 
     def _write(self, output: Path) -> None:
-        # summary.json marks a complete set of results, so an older one goes first.
-        self.world.on_root(lambda: (output / "summary.json").unlink(missing_ok=True))
         if self._model:
             write_model(output / "model.h5", self._model, self.world)
         for name, table in self._tables.items():
@@ -163,13 +162,13 @@ class Run:
 
     def _conclude(self, output: Path, summary: dict[str, Any]) -> None:
         text = json.dumps(summary, indent=2, default=lambda value: value.tolist())
+        staged = staging(output)
         if self.options.figures:
-            own = Chapter(self.command.name, output, json.loads(text))
-            write_report(output / "report.html", own, self._steps)
-        else:
-            (output / "report.html").unlink(missing_ok=True)
-        with replacing(output / "summary.json") as partial:
+            own = Chapter(self.command.name, staged, json.loads(text))
+            write_report(staged / "report.html", own, self._steps)
+        with replacing(staged / "summary.json") as partial:
             partial.write_text(text + "\n")
+        publish_staged(output)
         if "optimiser" in summary and self.checkpoint:
             self.checkpoint.unlink(missing_ok=True)
 
