@@ -14,6 +14,8 @@ from hpcseis.errors import InputError, Stopped
 from hpcseis.options import command_names
 
 _HOMES = {
+    "Gather": "hpcseis.data.survey",
+    "Survey": "hpcseis.data.survey",
     "Model": "hpcseis.data.model",
     "Result": "hpcseis.steps.running",
     "doctor": "hpcseis.stack",

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +17,8 @@ from hpcseis.errors import InputError
 from hpcseis.io.files import partial_name, publish, read_start
 from hpcseis.parallel.world import World
 
+_METADATA_BYTES = 2**17
+
 
 def uses_mpi_io(world: World) -> bool:
     return world.size > 1 and bool(h5py.get_config().mpi)
@@ -24,11 +28,24 @@ def is_hdf5(path: Path) -> bool:
     return read_start(path, 8) == b"\x89HDF\r\n\x1a\n" or bool(h5py.is_hdf5(path))
 
 
+def _require_space(path: Path, size: int) -> None:
+    """MPI-IO fails noisily, and on some ranks only, so a full disk is better seen coming."""
+    partial = partial_name(path)
+    written = 512 * partial.stat().st_blocks if partial.exists() else 0
+    disk = shutil.disk_usage(path.parent)
+    if disk.total and size + _METADATA_BYTES > disk.free + written:
+        raise OSError(
+            f"{path}: no space left: it needs {(size + _METADATA_BYTES) / 2**20:.1f} MiB or more, "
+            f"and the disk has {(disk.free + written) / 2**20:.1f} MiB."
+        )
+
+
 class SharedFile:
     """Every rank makes the same calls, with the same arguments but for its own rows."""
 
-    def __init__(self, file: h5py.File | None, world: World) -> None:
-        self._file, self._world = file, world
+    def __init__(self, file: h5py.File | None, world: World, path: Path) -> None:
+        self._file, self._world, self._path = file, world, path
+        self._promised = 0  # bytes of all datasets so far
 
     def set_attributes(self, name: str = "/", **attributes: Any) -> None:
         if self._file is not None:
@@ -38,6 +55,8 @@ class SharedFile:
                 self._file[name].attrs[key] = stored
 
     def create(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> None:
+        self._promised += math.prod(shape) * np.dtype(dtype).itemsize
+        self._world.on_root(lambda: _require_space(self._path, self._promised))
         if self._file is not None:
             self._file.create_dataset(name, shape, dtype)
 
@@ -90,12 +109,17 @@ def creating(
     `scales` names, for each dataset, the datasets that are its axes.
     """
     partial = partial_name(path)
+    world.on_root(lambda: _require_space(path, 0))
     if uses_mpi_io(world):
         file = h5py.File(partial, "w", driver="mpio", comm=world.comm)
     else:
         file = h5py.File(partial, "w") if world.is_root else None
-    # No `finally`: closing is collective, and after a failure the other ranks may never come.
-    yield SharedFile(file, world)
+    try:
+        yield SharedFile(file, world, path)
+    except BaseException:
+        # Closing is collective, and after a failure the other ranks may never come.
+        partial.unlink(missing_ok=True)
+        raise
     if file is not None:
         file.close()
     world.barrier()

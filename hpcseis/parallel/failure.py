@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from hpcseis.errors import describe, exit_code
 from hpcseis.parallel.world import World
 
-_PATIENCE = 3.0  # seconds that a failed rank waits to see whether the others fail too
+_PATIENCE = 2.0  # seconds that a failed rank waits to see whether the others fail too
 
 
 @contextmanager

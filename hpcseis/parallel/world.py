@@ -121,7 +121,7 @@ def world() -> World:
             "Run `hpcseis doctor`, or run without a launcher."
         ) from error
     if MPI.COMM_WORLD.size == 1 and expected > 1:
-        library = MPI.Get_library_version().splitlines()[0].strip("\0 ")
+        library = MPI.Get_library_version().splitlines()[0].split(",")[0].strip("\0 ")
         raise InputError(
             f"started on {expected} ranks, but they cannot see each other: the launcher does "
             f"not belong to the MPI that mpi4py uses ({library}). Use that MPI's mpirun, or "

@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from hpcseis._version import __version__
 from hpcseis.data.model import Model
+from hpcseis.data.survey import Survey
 from hpcseis.io import hdf5
 from hpcseis.io.files import replacing
 from hpcseis.io.folder import FolderLock, clean_staging, publish_staged, refuse_overwriting, staging
@@ -47,7 +48,7 @@ class Result:
     summary: dict[str, Any]  # summary.json
     model: Model | None = None  # model.h5
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # "predicted" is predicted.csv
-    survey: Any = None  # survey.h5
+    survey: Survey | None = None  # survey.h5
 
 
 class Run:
@@ -65,7 +66,7 @@ class Run:
         self._listener = listener
         self._resolved: dict[str, Any] = {"threads": self.threads}
         self._model: Model | None = None
-        self._survey: Any = None
+        self._survey: Survey | None = None
         self._steps: list[Chapter] = []
         self._tables: dict[str, pd.DataFrame] = {}
         self._figures: dict[str, Callable[[], Figure]] = {}
@@ -86,7 +87,7 @@ class Run:
     def keep_model(self, model: Model) -> None:
         self._model = model
 
-    def keep_survey(self, survey: Any) -> None:
+    def keep_survey(self, survey: Survey) -> None:
         """For the result alone: a survey is written shot by shot, by the step that makes it."""
         self._survey = survey
 

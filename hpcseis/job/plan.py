@@ -1,0 +1,177 @@
+"""From a job file to checked steps, each wired to the files of those before it."""
+
+from __future__ import annotations
+
+import glob
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hpcseis.errors import InputError
+from hpcseis.io.hdf5 import is_hdf5
+from hpcseis.io.toml import Document, read_toml
+from hpcseis.options import command_names
+from hpcseis.options._command import Command, Input, OptionError, load_command, suggestion
+
+FORMAT_VERSION = 1
+# The file through which a step hands an input of this name to later steps.
+_HANDED_ON = {
+    "records": "survey.h5",
+    "picks": "picks.csv",
+    "curves": "curves.csv",
+    "tstar": "tstar.csv",
+    "model": "model.h5",
+}
+# They describe the user's own files; what a step writes already includes them.
+_DESCRIPTIONS = ("geometry", "topography")
+_STEP_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]*")
+
+
+@dataclass(frozen=True)
+class Step:
+    name: str
+    module: str
+    command: Command
+    options: dict[str, Any]
+    given: dict[str, list[Path]] = field(default_factory=dict)  # the user's files, by input
+    handed: dict[str, list[str]] = field(default_factory=dict)  # earlier steps, latest first
+
+
+@dataclass(frozen=True)
+class Job:
+    path: Path
+    output: Path
+    steps: list[Step]
+
+    def inputs(self, step: Step) -> dict[str, list[Path]]:
+        """The step's files as they are now. A step that could tell nothing wrote no model."""
+        found = dict(step.given)
+        for name, makers in step.handed.items():
+            paths = [self.output / maker / _HANDED_ON[name] for maker in makers]
+            found[name] = [next(filter(Path.exists, paths), paths[0])]
+        return found
+
+
+def _step_commands() -> dict[str, tuple[str, Command]]:
+    commands = {module: load_command(module) for module in command_names() if module != "demo"}
+    return {each.name: (module, each) for module, each in commands.items() if each.folder}
+
+
+def _natural_order(path: str) -> list[Any]:
+    return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"([0-9]+)", path))]
+
+
+def _files(document: Document, table: str | None, key: str, value: Any) -> list[Path]:
+    """The files that a name, a pattern or a list of them stands for, from the job's folder."""
+    place, patterns = document.place(table, key), value if isinstance(value, list) else [value]
+    if not patterns or not all(isinstance(each, str) and each for each in patterns):
+        raise InputError(f"{place}: {key} must be a file name, or a list of them, in quotes.")
+    folder, found = document.path.parent, []
+    for pattern in (str(Path(each).expanduser()) for each in patterns):
+        matches = [pattern] if (folder / pattern).exists() else glob.glob(pattern, root_dir=folder)
+        if not matches:
+            raise InputError(f"{place}: no file {pattern} in {folder.resolve()}.")
+        found += [folder / match for match in sorted(matches, key=_natural_order)]
+    return found
+
+
+def _normal(key: str) -> str:
+    return key.strip().lower().replace("-", "_")
+
+
+class _Planner:
+    def __init__(self, document: Document) -> None:
+        self.document, self.commands = document, _step_commands()
+        self.steps: list[Step] = []
+        self.shared: dict[str, list[Path]] = {}
+        self.unused: set[str] = set()
+        self.input_names = {i.name for _, each in self.commands.values() for i in each.inputs}
+
+    def share(self, key: str, value: Any) -> None:
+        if (name := _normal(key)) not in self.input_names:
+            known = [*self.input_names, "output"]
+            advice = suggestion(name, known) or " Options go under the [heading] of their step."
+            raise InputError(f"{self.document.place(None, key)}: unknown key {key}.{advice}")
+        self.shared[name] = _files(self.document, None, key, value)
+        self.unused.add(name)
+
+    def add(self, name: str, table: dict[str, Any]) -> None:
+        document = self.document
+        spelt = {_normal(key): key for key in table}
+        if len(spelt) < len(table):
+            raise InputError(f"{document.place(name)}: [{name}] has one key in two spellings.")
+        values = {key: table[written] for key, written in spelt.items()}
+        wanted = str(values.pop("command", name)).lower()
+        if wanted not in self.commands:
+            advice = suggestion(wanted, self.commands) or f" Steps: {', '.join(self.commands)}."
+            raise InputError(f"{document.place(name, 'command')}: no step {wanted}.{advice}")
+        if not _STEP_NAME.fullmatch(name):
+            raise InputError(f"{document.place(name)}: name a step with letters, digits, - and _.")
+        module, command = self.commands[wanted]
+        stated = {i.name: values.pop(i.name) for i in command.inputs if i.name in values}
+        try:
+            command.checked(values)
+        except OptionError as error:
+            place = document.place(name, spelt.get(error.option))
+            raise InputError(f"{place}: [{name}] {error.in_job_file}") from error
+
+        step = Step(name, module, command, values)
+        for each in command.inputs:
+            self.wire(step, each, stated.get(each.name), spelt.get(each.name, each.name))
+        self.steps.append(step)
+
+    def makers(self, name: str) -> list[str]:
+        return [s.name for s in reversed(self.steps) if _HANDED_ON.get(name) in s.command.writes]
+
+    def wire(self, step: Step, wanted: Input, stated: Any, key: str) -> None:
+        name, place = wanted.name, self.document.place(step.name, key)
+        if name == "records" and stated is None and self.needs_import(step):
+            self.add("import", {})
+        makers = self.makers(name)
+        if stated in makers:
+            step.handed[name] = makers[makers.index(stated) :]
+        elif stated is not None and stated is not False:
+            step.given[name] = _files(self.document, step.name, key, stated)
+        elif stated is None and makers:
+            step.handed[name] = makers
+        elif stated is None and name in self.shared and not (name in _DESCRIPTIONS and step.handed):
+            step.given[name] = self.shared[name]
+            self.unused.discard(name)
+        elif wanted.required:
+            writers = [n for n, (_, c) in self.commands.items() if _HANDED_ON.get(name) in c.writes]
+            before = f", or put a step such as [{writers[0]}] before it" if writers else ""
+            raise InputError(f'{place}: [{step.name}] needs {name}. Add {name} = "..."{before}.')
+        if not wanted.many and len(step.given.get(name, ())) > 1:
+            raise InputError(f"{place}: {name} must be one file, not {len(step.given[name])}.")
+
+    def needs_import(self, step: Step) -> bool:
+        """Raw records are read once, by an import step, and not by every step."""
+        if step.command.name == "import" or self.makers("records") or "records" not in self.shared:
+            return False
+        if "import" in self.document.values:
+            raise InputError(f"{self.document.place('import')}: [import] must come first.")
+        first = self.shared["records"][0]
+        return first.is_dir() or not is_hdf5(first)
+
+
+def read_job(path: Path, output: Path | None = None) -> Job:
+    """Read a job file and check all of it. `output` overrides the folder that it names."""
+    document = read_toml(path)
+    planner, values = _Planner(document), dict(document.values)
+    if values.pop("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+        place = document.place(None, "format_version")
+        raise InputError(f"{place}: this hpcseis reads job files of version {FORMAT_VERSION}.")
+    folder = values.pop("output", f"{path.stem}-results")
+    if not isinstance(folder, str) or not folder:
+        raise InputError(f"{document.place(None, 'output')}: output must be a folder, in quotes.")
+    for key, value in values.items():
+        if isinstance(value, dict):
+            planner.add(key, value)
+        else:
+            planner.share(key, value)
+    if not planner.steps:
+        raise InputError(f"{path}: the job has no step. Add headings such as [pick] and [tomo].")
+    for name in sorted(planner.unused):
+        raise InputError(f"{document.place(None, name)}: no step of this job would use {name}.")
+    return Job(path, output or path.parent / Path(folder).expanduser(), planner.steps)

@@ -1,0 +1,116 @@
+"""`run`: the steps of a job file, one after another."""
+
+from __future__ import annotations
+
+import importlib
+import json
+import time
+from pathlib import Path
+from typing import Any
+
+from hpcseis.data.model import Model
+from hpcseis.errors import InputError, Stopped
+from hpcseis.io.folder import refuse_overwriting
+from hpcseis.io.model import read_model
+from hpcseis.job.estimate import Estimate, estimate_job
+from hpcseis.job.plan import Job, Step, read_job
+from hpcseis.job.state import StepRecord
+from hpcseis.messages import say
+from hpcseis.options.run import COMMAND, RunOptions
+from hpcseis.parallel.stopping import StopRequest
+from hpcseis.report import overview
+from hpcseis.steps.running import Result, Run, running, step
+from hpcseis.steps.sizing import survey_size
+
+
+@step(COMMAND)
+def run(outer: Run, options: RunOptions, job: str | Path) -> Result:
+    plan = outer.world.on_root(lambda: read_job(Path(job), options.output))
+    if options.dry_run:
+        estimates = estimate_job(plan, survey_size(outer, plan))
+        return Result({"plan": outer.world.on_root(lambda: _describe(plan, estimates, outer))})
+    with running(COMMAND, options, plan.output, {"job": job}) as inner:
+        run_steps(inner, plan, options.wall_time)
+        return inner.finish()
+
+
+def run_steps(run: Run, job: Job, wall_time: float | None = None) -> Model | None:
+    """Bring every step up to date, and give the run their model and their reports."""
+    own = [path for each in job.steps for paths in each.given.values() for path in paths]
+    targets = [job.output / s.name / name for s in job.steps for name in s.command.writes]
+    run.world.on_root(lambda: refuse_overwriting([job.output / "model.h5", *targets], own))
+    deadline = run.began + wall_time if wall_time else None
+    for number, each in enumerate(job.steps, 1):
+        _bring_up_to_date(run, job, each, f"[{number}/{len(job.steps)}] {each.name}", deadline)
+
+    folders = {each.name: job.output / each.name for each in job.steps}
+    for name, folder in folders.items():
+        run.include(name, folder, json.loads((folder / "summary.json").read_text()))
+    paths = [folder / "model.h5" for folder in folders.values()]
+    models = [read_model(path) for path in paths if path.exists()]
+    if not models:
+        return None
+    run.keep_model(models[-1])
+    run.keep_figure("properties", lambda: overview.properties_figure(models))
+    return models[-1]
+
+
+def _bring_up_to_date(run: Run, job: Job, step: Step, title: str, deadline: float | None) -> None:
+    world = run.world
+    record = world.on_root(lambda: StepRecord(job, step, run.options.figures))
+    if (reason := world.on_root(record.why_run)) is None:
+        say(f"{title}: up to date")
+        return
+    if any(world.collect(StopRequest(deadline).is_due(0))):
+        raise Stopped(f"stopped before [{step.name}]. Run the same command again to resume.")
+    say(f"\n{title}: {reason}")
+    world.on_root(lambda: (job.output / "summary.json").unlink(missing_ok=True))
+    world.on_root(record.begin)
+
+    many = {each.name: each.many for each in step.command.inputs}
+    inputs = {name: paths if many[name] else paths[0] for name, paths in job.inputs(step).items()}
+    inherited = run.options.model_dump(include={"threads", "quiet", "figures"})
+    if deadline and "wall_time" in step.command.options.model_fields:
+        inherited["wall_time"] = max(deadline - time.monotonic(), 1e-3)
+    function = getattr(importlib.import_module(f"hpcseis.steps.{step.module}"), step.module)
+    try:
+        function(**inputs, output=record.folder, **(inherited | step.options))
+    except InputError as error:
+        raise InputError(f"{job.path}, [{step.name}]: {error}") from error
+    world.on_root(record.finish)
+
+
+def _describe(job: Job, estimates: list[Estimate], run: Run) -> list[dict[str, Any]]:
+    rows: list[dict[str, Any]] = []
+    for each, estimate in zip(job.steps, estimates, strict=True):
+        pending = {row["step"] for row in rows if row["to_do"]}
+        after = [makers[0] for makers in each.handed.values() if makers[0] in pending]
+        rows.append(
+            {
+                "step": each.name,
+                "to_do": StepRecord(job, each, run.options.figures).why_run()
+                or (f"after {after[0]}" if after else None),
+                "seconds": estimate.seconds(run.world.size * run.threads),
+                "bytes_per_rank": estimate.bytes_per_rank(run.threads),
+                "reads": [f"{name} of {makers[0]}" for name, makers in each.handed.items()]
+                + [
+                    f"{p[0].name}" if len(p) == 1 else f"{len(p)} files"
+                    for p in each.given.values()
+                ],
+            }
+        )
+    say(f"{'step':14}{'state':20}{'time':>8}{'memory':>10}  reads")
+    for row in rows:
+        say(
+            f"{row['step']:14}{row['to_do'] or 'up to date':20}{_duration(row['seconds']):>8}"
+            f"{row['bytes_per_rank'] / 2**30:6.1f} GiB  {', '.join(row['reads'])}"
+        )
+    left = _duration(sum(row["seconds"] for row in rows if row["to_do"]))
+    say(f"Roughly {left} to go, on {run.world.size * run.threads} cores, into {job.output}.")
+    return rows
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

@@ -1,0 +1,52 @@
+"""`slurm`: a batch script for a job file."""
+
+from __future__ import annotations
+
+import subprocess
+from pathlib import Path
+
+from hpcseis.errors import InputError
+from hpcseis.io.files import replacing
+from hpcseis.io.folder import refuse_overwriting
+from hpcseis.job.batch import batch_script, size_resources
+from hpcseis.job.estimate import estimate_job
+from hpcseis.job.plan import read_job
+from hpcseis.messages import listening, say
+from hpcseis.options.slurm import COMMAND, SlurmOptions
+from hpcseis.steps.running import Run, step
+from hpcseis.steps.sizing import survey_size
+
+
+@step(COMMAND)
+def slurm(run: Run, options: SlurmOptions, job: str | Path) -> str:
+    plan = read_job(Path(job))
+    with listening(speaks=False, quiet=True, launched=False):  # the script may go to the output
+        estimates = estimate_job(plan, survey_size(run, plan))
+    script = batch_script(plan, size_resources(estimates, options), options)
+    if options.output:
+        refuse_overwriting([options.output], [plan.path])
+        run.world.on_root(lambda: _save(script, Path(options.output or "")))
+        say(f"Wrote {options.output}.")
+    if options.submit:
+        say(run.world.on_root(lambda: _submit(script)))
+    return script
+
+
+def show(script: str, options: SlurmOptions) -> None:
+    if not (options.output or options.submit):
+        print(script, end="")
+
+
+def _save(script: str, path: Path) -> None:
+    with replacing(path) as partial:
+        partial.write_text(script)
+
+
+def _submit(script: str) -> str:
+    try:
+        done = subprocess.run(["sbatch"], input=script, capture_output=True, text=True)
+    except FileNotFoundError as error:
+        raise InputError("--submit: there is no sbatch on PATH. Run it on a login node.") from error
+    if done.returncode:
+        raise InputError(f"sbatch refused the job: {done.stderr.strip()}")
+    return done.stdout.strip()
