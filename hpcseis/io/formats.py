@@ -19,7 +19,7 @@ from hpcseis.io.segy_layout import (
     su_layout,
 )
 from hpcseis.io.stations import is_miniseed, is_sac, open_station_file
-from hpcseis.messages import say, warn
+from hpcseis.messages import warn
 
 # In a folder, a file with such a name is a record, and to pass over it would lose a shot.
 _RECORD_SUFFIXES = (".sg2", ".seg2", ".sgy", ".segy", ".su", ".sac", ".mseed", ".miniseed")
@@ -78,9 +78,8 @@ def _open_folder(folder: Path) -> list[Recording]:
     if not found:
         raise InputError(f"{folder}: this folder holds no SEG-2, SEG-Y, SU, SAC or miniSEED file.")
     suffixes = {recording.path.suffix for recording in found}
-    for tell, alike in ((warn, True), (say, False)):
-        if names := [path.name for path in others if (path.suffix in suffixes) == alike]:
-            tell(f"{folder}: passing over {listing(names)}: not records.")
+    if names := [path.name for path in others if path.suffix in suffixes]:
+        warn(f"{folder}: passing over {listing(names)}: empty, or not in a format of records.")
     return found
 
 

@@ -1,0 +1,1 @@
+"""Statics and Q compensation, on arrays."""

@@ -1,0 +1,41 @@
+"""The figure of statics."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from hpcseis.data.grid import Floats
+from hpcseis.report.style import SEQUENTIAL, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LABELS = {"p_static": "P static", "s_static": "S static", "scaled_p_static": "Scaled P static"}
+
+
+def statics_figure(table: pd.DataFrame, ground: Floats, datum: Floats, base: float) -> Figure:
+    names = [name for name in _LABELS if name in table and table[name].notna().any()]
+    if "y" in table:
+        figure, panels = new_figure(4.5, 1, len(names), sharey=True)
+        size = min(40, 4e4 / len(table))
+        for axes, name in zip(panels.flat, names, strict=True):
+            dots = axes.scatter(table["x"], table["y"], size, 1e3 * table[name], cmap=SEQUENTIAL)
+            axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
+            figure.colorbar(dots, label=f"{_LABELS[name]} (ms)")
+        return figure
+    figure, panels = new_figure(6, 2, sharex=True, height_ratios=(2, 1))
+    times, section = panels.flat
+    marker = "." if len(table) < 200 else None
+    for name in names:
+        times.plot(table["x"], 1e3 * table[name], marker=marker, label=_LABELS[name])
+    for label, level in (("Ground", ground), ("Datum", datum), ("Base", ground - base)):
+        style = {"Ground": "-", "Datum": "--", "Base": ":"}[label]
+        section.plot(table["x"], level, "k" + style, label=label)
+    times.set(ylabel="One-way static (ms)")
+    section.set(xlabel="Distance (m)", ylabel="Elevation (m)")
+    for axes in panels.flat:
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        axes.grid(alpha=0.3)
+    return figure
