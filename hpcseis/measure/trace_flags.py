@@ -1,16 +1,19 @@
-"""Finding dead, clipped and non-finite traces."""
+"""Finding dead, clipped, reversed and non-finite traces."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
 import numpy as np
+from scipy.fft import rfft
 from scipy.ndimage import median_filter
 
-from hpcseis.data.survey import Flag, Gather
+from hpcseis.data.survey import Flag, Gather, Samples
 
 _DEAD_BELOW = 2e-3  # of the amplitude of the neighbours
 _FLAT_TOP = 3  # successive samples at the limit
+_COMPARED_SAMPLES = 256
+_ALIKE = 0.45  # the likeness of two cross-spectra that counts as clear
 
 
 def _is_clipped(trace: np.ndarray, limit: float, span: float) -> bool:
@@ -23,6 +26,38 @@ def _is_clipped(trace: np.ndarray, limit: float, span: float) -> bool:
     # Two samples beyond a parabola's top of n samples, it has fallen by (1 + 4 / n)^2 as much.
     smallest_step = np.abs(np.diff(np.unique(trace))).min() if inside.any() else 0.0
     return bool((steps.min(axis=0) > max(4e-3 * span, 12 * smallest_step)).any())
+
+
+def _reversed(traces: Samples, steps: np.ndarray) -> np.ndarray:
+    """Which of a row of traces have the wrong polarity. `steps` are their changes in offset.
+
+    The cross-spectrum of two neighbours changes slowly along a spread, even where the waves are
+    aliased. A reversed trace turns over the two that it is part of, and no others.
+    """
+    spectra = rfft(traces, axis=1)[:, 1:]
+    links = spectra[1:] * spectra[:-1].conj()
+    links /= np.sqrt(np.abs(links)) + np.float32(1e-30)  # so that no one frequency decides
+    vectors = links.view(np.float32)
+    vectors /= np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None] + np.float32(1e-30)
+
+    def likeness(apart: int) -> np.ndarray:
+        """Of each link to a later one; NaN where their steps differ, as across the source."""
+        values = np.einsum("ij,ij->i", vectors[apart:], vectors[:-apart])
+        same = np.abs(steps[apart:] - steps[:-apart]) < 0.3 * np.abs(steps[apart:])
+        return np.pad(np.where(same, values, np.nan), (3, 4), constant_values=np.nan)
+
+    # Trace k is in links k - 1 and k, which the padding moves to k + 2 and k + 3.
+    one, two, k = likeness(1), likeness(2), np.arange(len(traces))
+    against = -np.array([one[k + 1], one[k + 3], two[k + 1], two[k + 2]])
+    count = np.isfinite(against).sum(axis=0)
+    score = np.nansum(against, axis=0) / np.maximum(count, 1)
+    found = (count >= 2) & (score > _ALIKE) & ~(against < _ALIKE / 3).any(axis=0)
+    # Where only one side can be compared, that side must itself be in order.
+    found &= (one[k + 2] > 0) & ((count == 4) | ~((two[k - 1] < 0) | (two[k + 4] < 0)))
+    # A trace at an end has a single link, so it needs clearer evidence.
+    found[0] = np.min([-one[3], -two[3], one[4], two[4]]) > 1.4 * _ALIKE
+    found[-1] = np.min([-one[-5], -two[-5], one[-6], two[-6]]) > 1.4 * _ALIKE
+    return found
 
 
 def flag_faults(gather: Gather) -> Gather:
@@ -45,4 +80,9 @@ def flag_faults(gather: Gather) -> Gather:
         flat = np.abs(beside - limit[:, None]).min(axis=1) <= 1e-4 * span
         for row in np.flatnonzero(flat & (flags == 0)):
             flags[row] |= int(Flag.CLIPPED) * _is_clipped(traces[row], limit[row], span[row])
+    live = np.flatnonzero((flags & int(Flag.DEAD | Flag.NON_FINITE)) == 0)
+    if len(live) >= 6 and traces.shape[1] >= 16:
+        sparse = traces[live, :: -(-traces.shape[1] // _COMPARED_SAMPLES)]
+        sparse /= span[live, None].astype(np.float32)
+        flags[live[_reversed(sparse, np.diff(gather.offsets[live]))]] |= int(Flag.REVERSED)
     return replace(gather, traces=traces, flags=flags)

@@ -1,0 +1,136 @@
+"""Where the samples of a shot contradict its headers: in the source's place, or in time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcseis.data.grid import Floats
+from hpcseis.data.survey import Gather
+
+_NEAREST, _SPREAD = 4, 24  # how many traces are looked at, near the source and elsewhere
+_SLOWEST = 50.0  # m/s; no first arrival is slower
+_TIMING = 0.004  # s; a smaller error cannot be told from a change in the ground
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Rough arrivals of one shot, by rising offset."""
+
+    name: str
+    t0: float
+    offsets: Floats
+    onsets: Floats  # the first clear motion; NaN where noise could pass for it
+    strong: Floats  # when a fifth of the energy has come
+    places: Floats  # of the receivers, as (x, y)
+
+
+def gather_evidence(gather: Gather) -> Evidence | None:
+    """None if too few traces hold a transient."""
+    offsets, usable = gather.offsets, np.flatnonzero(gather.usable())
+    rows = usable[np.argsort(offsets[usable], kind="stable")]
+    if len(rows) > _NEAREST + _SPREAD:
+        far = np.linspace(_NEAREST, len(rows) - 1, _SPREAD).astype(int)
+        rows = np.concatenate([rows[:_NEAREST], rows[far]])
+    if len(rows) < _NEAREST or gather.traces.shape[1] < 32:
+        return None
+    traces = gather.traces[rows]
+    sparse = traces[:, :: max(1, traces.shape[1] // 64)]
+    level = np.median(sparse, axis=1, keepdims=True)
+    size = np.abs(traces - level)
+    peak, background = size.max(axis=1), np.quantile(np.abs(sparse - level), 0.25, axis=1)
+    if (clear := peak > 30 * background).sum() < _NEAREST:
+        return None
+    size = size[clear] / peak[clear, None]
+    energy = np.cumsum(np.square(size[:, ::2]), axis=1)
+    strong = gather.t0 + 2 * gather.dt * (energy > 0.2 * energy[:, -1:]).argmax(axis=1)
+    onsets = gather.t0 + gather.dt * (size > 0.05).argmax(axis=1)
+    onsets[(peak < 400 * background)[clear]] = np.nan
+    rows = rows[clear]
+    return Evidence(
+        gather.name, gather.t0, offsets[rows], onsets, strong, gather.receivers[rows, :2]
+    )
+
+
+def _misplaced_source(shot: Evidence) -> str | None:
+    first = np.argsort(shot.strong, kind="stable")[:3]
+    margin = max(0.2 * np.ptp(shot.offsets), 3 * np.median(np.diff(shot.offsets)))
+    lead = np.median(shot.strong[:3]) - shot.strong[first].max()
+    if shot.offsets[first].min() < shot.offsets[0] + margin or lead <= 0.1 * np.ptp(shot.strong):
+        return None
+    x, y = shot.places[first[0]]
+    return (
+        f"{shot.name}: the earliest trace, at x = {x:.10g}{f', y = {y:.10g}' if y else ''} m, is "
+        f"{shot.offsets[first[0]]:.3g} m from the source. Check the source's position and the "
+        "order of the channels, and correct them with --geometry."
+    )
+
+
+def _impossible_time(shot: Evidence) -> str | None:
+    if np.isnan(shot.onsets[:_NEAREST]).any():
+        return None
+    offset, onset = shot.offsets[0], shot.onsets[0]
+    seen = f"{shot.name}: the wave reaches {offset:.3g} m at {1e3 * onset:.3g} ms"
+    slowness = np.polyfit(shot.offsets[:_NEAREST] + 1e-6 * np.arange(_NEAREST),
+                          shot.onsets[:_NEAREST], 1)[0]  # fmt: skip
+    at_source = onset - offset * max(slowness, 0.0)
+    if shot.t0 > 0 and onset > 2 * shot.t0 - _TIMING and 1.2 < at_source / shot.t0 < 4:
+        return (
+            f"{seen}, so the delay of +{1e3 * shot.t0:g} ms looks like time before the trigger. "
+            f"If it is, pass --t0 {-shot.t0:g}."
+        )
+    # The strong motion tells: a zero-phase wavelet rightly begins before its shot.
+    if np.median(shot.strong[:_NEAREST]) < -_TIMING and at_source < -_TIMING:
+        centred = "Unless the wavelet is zero-phase, the trigger was late or the delay is wrong"
+        return f"{seen}, before the shot. {centred}: see --t0."
+    if onset > offset / _SLOWEST + 2 * _TIMING:
+        return f"{seen}, which is too late. The trigger was early or the delay is wrong: see --t0."
+    return None
+
+
+def _odd_triggers(shots: Sequence[Evidence]) -> list[str]:
+    """Shots whose nearest traces are all early, or all late, beside those of the other shots."""
+    shots = [shot for shot in shots if np.isfinite(shot.onsets[:_NEAREST]).all()]
+    if len(shots) < 4:
+        return []
+    offsets, onsets = (
+        np.array([getattr(shot, name)[:_NEAREST] for shot in shots])
+        for name in ("offsets", "onsets")
+    )
+    order = np.argsort(offsets, axis=None)
+    ranked, times = offsets.ravel()[order], onsets.ravel()[order]
+    distinct, inverse = np.unique(offsets.round(1), return_inverse=True)
+    low = np.searchsorted(ranked, 0.8 * distinct - 0.1)
+    high = np.searchsorted(ranked, 1.25 * distinct + 0.1)
+    typical = [
+        np.median(times[a:b]) if b - a > 3 else np.nan for a, b in zip(low, high, strict=True)
+    ]
+    usual = np.array(typical)[inverse].reshape(offsets.shape)
+    known = np.isfinite(usual).all(axis=1)
+    if known.sum() < 4:
+        return []
+    late = (onsets - usual)[known]
+    shift, least = np.median(late, axis=1), np.abs(late).min(axis=1)
+    # Slow ground delays a trace in proportion to its time; a trigger delays all alike.
+    limit = np.maximum(0.4 * usual[known, 0], max(_TIMING, 5 * np.median(np.abs(shift))))
+    odd = (np.abs(np.sign(late).sum(axis=1)) == _NEAREST) & (least > limit)
+    return [
+        f"{shots[n].name}: the nearest traces are {1e3 * abs(by):.0f} ms "
+        f"{'later' if by > 0 else 'earlier'} than on other shots. If the trigger was mistimed, "
+        "give this record its own t0 in --geometry."
+        for n, by in zip(np.flatnonzero(known)[odd], shift[odd], strict=True)
+    ]
+
+
+def contradictions(shots: Sequence[Evidence], most: int = 10) -> list[str]:
+    """A message for each shot that is in doubt. Past `most`, the rest are only named."""
+    found = [_misplaced_source(shot) or _impossible_time(shot) for shot in shots]
+    sound = [shot for shot, fault in zip(shots, found, strict=True) if not fault]
+    messages = [fault for fault in found if fault] + _odd_triggers(sound)
+    if len(messages) <= most + 1:
+        return messages
+    names = [text.partition(": the ")[0] for text in messages[most:]]
+    more = f" and {len(names) - 100} more" if len(names) > 100 else ""
+    return [*messages[:most], f"The like holds for {', '.join(names[:100])}{more}."]
