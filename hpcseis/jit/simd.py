@@ -13,7 +13,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
@@ -249,3 +249,72 @@ def total(_: Any, pack: Any) -> Any:
         return _call(builder, "vector.reduce.fadd", double, double(0), wide)
 
     return types.float64(pack), emit
+
+
+@_operation
+def width(_: Any, array: Any) -> Any:
+    """The number of this array's values in a pack, as a constant."""
+    return types.intp(array), lambda context, *__: context.get_constant(
+        types.intp, Pack(array.dtype).count
+    )
+
+
+@_operation
+def neighbours(_: Any, before: Any, pack: Any, after: Any) -> Any:
+    """The middle one of three packs in a row, as read from 2 and 1 lanes back, 1 and 2 on."""
+    result, count = types.UniTuple(pack, 4), pack.count
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        indices = ir.VectorType(_INT32, count)
+        moved = [
+            builder.shuffle_vector(*pair, ir.Constant(indices, list(range(start, start + count))))
+            for pair, starts in ((values[:2], (count - 2, count - 1)), (values[1:], (1, 2)))
+            for start in starts
+        ]
+        return context.make_tuple(builder, result, moved)
+
+    return result(pack, pack, pack), emit
+
+
+def _swap_float_mode(builder: Any, change: Callable[[Any, int], Any]) -> Any:
+    """Set the control register to `change(old, bits that flush)`, and return the old value."""
+    word, void = ir.IntType(64), ir.VoidType()
+
+    def call(name: str, result: Any, *values: Any) -> Any:
+        signature = ir.FunctionType(result, [value.type for value in values])
+        return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
+
+    machine = binding.get_process_triple().split("-")[0]
+    if machine == "x86_64":
+        slot = cgutils.alloca_once(builder, _INT32)
+        address = builder.bitcast(slot, cgutils.voidptr_t)
+        call("llvm.x86.sse.stmxcsr", void, address)
+        old = builder.zext(builder.load(slot), word)
+        builder.store(builder.trunc(change(old, 0x8040), _INT32), slot)
+        call("llvm.x86.sse.ldmxcsr", void, address)
+        return old
+    if machine in ("aarch64", "arm64"):
+        old = builder.asm(ir.FunctionType(word, []), "mrs $0, fpcr", "=r", [], True)
+        builder.asm(ir.FunctionType(void, [word]), "msr fpcr, $0", "r", [change(old, 1 << 24)], True)
+        return old
+    return word(0)
+
+
+@_operation
+def flush_denormals(_: Any) -> Any:
+    """Treat denormal numbers, which are slow, as zero. Hand the result to `restore_mode`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _swap_float_mode(builder, lambda old, bits: builder.or_(old, old.type(bits)))
+
+    return types.int64(), emit
+
+
+@_operation
+def restore_mode(_: Any, mode: Any) -> Any:
+    """Undo `flush_denormals`, in the same thread."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        _swap_float_mode(builder, lambda *_: values[0])
+
+    return types.void(types.int64), emit
