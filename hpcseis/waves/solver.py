@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
+from hpcseis.data.grid import Floats, Grid
 from hpcseis.errors import InputError
 from hpcseis.waves.kernels import PRODUCTS, Taps, Tile, advance, correlate, weigh
 from hpcseis.waves.medium import Averaging, Gradient, Material, Medium
-from hpcseis.waves.mesh import Mesh
+from hpcseis.waves.mesh import Mesh, Scheme
 from hpcseis.waves.stations import Stations
 from hpcseis.waves.stencil import BOTTOM_SLOTS, SIDE_SLOTS, Coefficients, Fields, Shape
 from hpcseis.waves.surface import LEADING, closure, row_weights
@@ -207,3 +208,13 @@ class Shot:
         weights = scale * row_weights(mesh.shape.rows)[[0, 0, 0, 1], :, None]
         energy = products[8] * self._every * self._field.unit**2
         return propagator.material.pull_back(weights * products[:4], weights * products[4:8], energy)
+
+
+def compile_kernels(scheme: Scheme) -> None:
+    """Compile for this precision, or load from the cache, by taking one tiny gradient."""
+    tiny = replace(scheme, depth=scheme.spacing, margin=6 * scheme.spacing)
+    grid, one = Grid(np.arange(2.0), np.zeros(1), np.arange(2.0), np.zeros((1, 2))), np.ones((2, 2))
+    mesh = Mesh(tiny, grid, 0, 0)
+    station = Stations(mesh, np.zeros((1, 2)), (0, 1))
+    propagator = Propagator(mesh, Medium(grid, 2 * one, one, 1e3 * one, 0 * one, 0 * one))
+    Shot(propagator, station, one[:, :1], station).gradient(one[:, :1])
