@@ -295,7 +295,9 @@ def _swap_float_mode(builder: Any, change: Callable[[Any, int], Any]) -> Any:
         return old
     if machine in ("aarch64", "arm64"):
         old = builder.asm(ir.FunctionType(word, []), "mrs $0, fpcr", "=r", [], True)
-        builder.asm(ir.FunctionType(void, [word]), "msr fpcr, $0", "r", [change(old, 1 << 24)], True)
+        builder.asm(
+            ir.FunctionType(void, [word]), "msr fpcr, $0", "r", [change(old, 1 << 24)], True
+        )
         return old
     return word(0)
 

@@ -98,7 +98,9 @@ def _source_signal(
 
 def _sample_interval(wanted: float | None, top: float) -> float:
     if wanted and wanted * top > 0.3:
-        warn(f"--sample-interval {wanted:g} filters out part of the band, which ends at {top:g} Hz.")
+        warn(
+            f"--sample-interval {wanted:g} filters out part of the band, which ends at {top:g} Hz."
+        )
     most = 1 / (_SAMPLES_PER_PERIOD * top)
     steps = 10 ** np.floor(np.log10(most)) * np.array([1, 2, 2.5, 5])
     return wanted or float(f"{steps[steps <= most * (1 + 1e-9)][-1]:.3g}")

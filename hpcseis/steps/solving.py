@@ -49,7 +49,8 @@ def announce_scheme(run: Run, scheme: Scheme, length: float, duration: float) ->
     losses = "elastic"
     if count:
         run.resolve(reference_frequency=relaxation.reference)
-        losses = f"Q by {count} mechanism{'s' * (count > 1)}, velocities at {relaxation.reference:.3g} Hz"
+        plural = "s" * (count > 1)
+        losses = f"Q by {count} mechanism{plural}, velocities at {relaxation.reference:.3g} Hz"
     say(
         f"Grid: up to {scheme.columns(length):.0f} x {scheme.rows} nodes, {scheme.spacing:g} m "
         f"apart, to {scheme.depth:.3g} m below the ground; {duration / scheme.dt:.0f} steps of "

@@ -92,7 +92,9 @@ def _stress_row(
 
 
 @inlined
-def _exchange(velocity: Any, sources: Taps, receivers: Taps, step: int, low: int, high: int) -> None:
+def _exchange(
+    velocity: Any, sources: Taps, receivers: Taps, step: int, low: int, high: int
+) -> None:
     """Inject into the cells from `low` to `high`, then record from them."""
     for tap in range(sources.first[low], sources.first[high]):
         at, force = sources.pack[tap], sources.signals[step, sources.station[tap]]

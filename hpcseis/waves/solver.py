@@ -87,7 +87,9 @@ class Wavefield:
         self._receivers: Taps = receivers.recording(self.steps) if receivers else self._nowhere
         sizes = _state_packs(mesh)
         self.state = mesh.zeros(sum(sizes))
-        *fields, self._sides, self._bottom = np.split(self.state, np.cumsum(sizes[:-1]) * mesh.lanes)
+        *fields, self._sides, self._bottom = np.split(
+            self.state, np.cumsum(sizes[:-1]) * mesh.lanes
+        )
         self.fields = Fields(*fields)
         self._checked = 0
 
@@ -135,7 +137,7 @@ class Wavefield:
 
 
 def segment_length(mesh: Mesh, snapshots: int, budget: float) -> int:
-    """The most snapshots to hold at once, so that they and the checkpoints fit in `budget` bytes."""
+    """The most snapshots to hold at once, so that they and the checkpoints fit in `budget`."""
     pack = mesh.lanes * np.dtype(mesh.scheme.dtype).itemsize
     lengths = np.arange(1, snapshots + 1)
     checkpoints = np.ceil(snapshots / lengths) - 1
@@ -207,7 +209,9 @@ class Shot:
         scale = -self._every * mesh.scheme.dt * LEADING**2 * self._field.unit * adjoint.unit
         weights = scale * row_weights(mesh.shape.rows)[[0, 0, 0, 1], :, None]
         energy = products[8] * self._every * self._field.unit**2
-        return propagator.material.pull_back(weights * products[:4], weights * products[4:8], energy)
+        return propagator.material.pull_back(
+            weights * products[:4], weights * products[4:8], energy
+        )
 
 
 def compile_kernels(scheme: Scheme) -> None:
