@@ -24,6 +24,7 @@ class Evidence:
     offsets: Floats
     onsets: Floats  # the first clear motion; NaN where noise could pass for it
     strong: Floats  # when a fifth of the energy has come
+    clarity: Floats  # the peak over the background
     places: Floats  # of the receivers, as (x, y)
 
 
@@ -48,9 +49,9 @@ def gather_evidence(gather: Gather) -> Evidence | None:
     strong = gather.t0 + 2 * gather.dt * (energy > 0.2 * energy[:, -1:]).argmax(axis=1)
     onsets = gather.t0 + gather.dt * (size > 0.05).argmax(axis=1)
     onsets[(peak < 400 * background)[clear]] = np.nan
-    rows = rows[clear]
+    rows, clarity = rows[clear], (peak / (background + 1e-6 * peak + 1e-300))[clear]
     return Evidence(
-        gather.name, gather.t0, offsets[rows], onsets, strong, gather.receivers[rows, :2]
+        gather.name, gather.t0, offsets[rows], onsets, strong, clarity, gather.receivers[rows, :2]
     )
 
 
@@ -60,6 +61,8 @@ def _misplaced_source(shot: Evidence) -> str | None:
     lead = np.median(shot.strong[:3]) - shot.strong[first].max()
     if shot.offsets[first].min() < shot.offsets[0] + margin or lead <= 0.1 * np.ptp(shot.strong):
         return None
+    if np.median(shot.clarity[first]) < 0.5 * np.median(shot.clarity[:3]):
+        return None  # early noise on far traces
     x, y = shot.places[first[0]]
     return (
         f"{shot.name}: the earliest trace, at x = {x:.10g}{f', y = {y:.10g}' if y else ''} m, is "

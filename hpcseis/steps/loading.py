@@ -93,14 +93,15 @@ def _refuse_bad_geometry(run: Run, traces: Traces, passive: bool) -> None:
         )
 
 
-def _from_raw(
+def locate_traces(
     run: Run,
-    paths: list[Path],
     options: RecordsOptions,
-    tables: list[TableSource],
+    paths: list[Path],
+    geometry: GeometrySource,
     ground: Topography | None,
-    passive: bool,
-) -> Survey:
+    passive: bool = False,
+) -> Traces:
+    """Collective. The traces of raw files, with their final positions and first times."""
     files = open_recordings(paths)
     for file in files if options.header_unit else ():
         for points in (file.sources, file.receivers):
@@ -109,7 +110,8 @@ def _from_raw(
     if auxiliary := int((traces.component < 0).sum()):
         say(f"Leaving out {auxiliary} auxiliary traces.")
     _apply_flags(traces, options)
-    apply_geometry(tables, traces, options.columns.split(",") if options.columns else None)
+    columns = options.columns.split(",") if options.columns else None
+    apply_geometry(_as_list(geometry), traces, columns)
     for points in (traces.sources, traces.receivers):
         np.nan_to_num(points[:, 1:], copy=False)
     _refuse_bad_geometry(run, traces, passive)
@@ -119,12 +121,7 @@ def _from_raw(
         rows = (traces.component >= 0) & ~traces.surveyed[end]
         if ground and rows.any() and not (passive and end == "source"):
             points[rows, 2] = elevations_at(points[rows], ground)
-    survey = assemble(traces, flag_faults, stack=options.stack and not passive, passive=passive)
-    return replace(
-        survey,
-        has_elevations=survey.has_elevations or bool(ground),
-        origin=listing([str(path) for path in paths], 1),
-    )
+    return traces
 
 
 def _on_ground(survey: Survey, ground: Topography) -> Survey:
@@ -190,7 +187,14 @@ def load_survey(
             )
         survey = _on_ground(survey, ground) if ground else survey
     else:
-        survey = _from_raw(run, [Path(item) for item in items], settings, tables, ground, passive)
+        traces = locate_traces(run, settings, list(map(Path, items)), tables, ground, passive)
+        stack = settings.stack and not passive
+        survey = assemble(traces, flag_faults, stack=stack, passive=passive)
+        survey = replace(
+            survey,
+            has_elevations=survey.has_elevations or bool(ground),
+            origin=listing([str(item) for item in items], 1),
+        )
     if options.component:
         if options.component not in survey.components and len(survey.components) > 1:
             held = " and ".join(survey.components)
