@@ -1,0 +1,127 @@
+"""Traces as spectra against the distance that a surface wave has run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcseis.data.grid import Floats
+
+Spectra = NDArray[np.complex64]
+
+PER_OCTAVE = 40
+_SAMPLES_AT_ONCE = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """One side of a shot, or a gather of cross-correlations. Distances ascend."""
+
+    distance: Floats
+    spectra: Spectra  # (frequency, trace)
+    x: Floats  # of each receiver, along the line
+    source: float | None  # its x; None for cross-correlations, which have no near field
+    cylindrical: bool = False  # waves spread from a point
+
+    def __len__(self) -> int:
+        return len(self.distance)
+
+    def __getitem__(self, traces: Any) -> Panel:
+        return replace(
+            self, distance=self.distance[traces], spectra=self.spectra[:, traces], x=self.x[traces]
+        )
+
+    @property
+    def length(self) -> float:
+        return float(self.distance[-1] - self.distance[0])
+
+    @property
+    def spacing(self) -> float:
+        steps = np.diff(self.distance)
+        return float(np.median(steps[steps > 0.05 * steps.mean()]))
+
+
+def frequency_grid(low: float, high: float) -> Floats:
+    """Equal ratios apart, and the same for every survey where their bands overlap."""
+    first, last = np.ceil(PER_OCTAVE * np.log2(low / 10)), PER_OCTAVE * np.log2(high / 10)
+    return 10 * 2 ** (np.arange(first, last + 1e-9) / PER_OCTAVE)
+
+
+def ramp(share: Any) -> Any:
+    """Rises smoothly from 0 to 1 as `share` does."""
+    return np.sin(np.pi / 2 * np.clip(share, 0, 1)) ** 2
+
+
+class FourierTransform:
+    """Spectra at chosen frequencies, of traces that share their sampling."""
+
+    def __init__(self, frequencies: Floats, samples: int, dt: float, t0: float) -> None:
+        times = t0 + dt * np.arange(samples)
+        # A zero-phase wavelet begins before t = 0, but a long pre-trigger holds only noise.
+        start = max(t0, -0.2 * times[-1]) if times[-1] > 0 else t0
+        rise = ramp(2 * (times - start) / -start) if start < 0 else 1.0
+        window = rise * ramp((times[-1] - times) / (0.1 * (times[-1] - start)))
+        self._window = window.astype(np.float32)
+        self._starts = np.exp(-2j * np.pi * np.outer(times[::_SAMPLES_AT_ONCE], frequencies))
+        self._starts *= frequencies < 0.5 / dt
+        delays = dt * np.arange(min(samples, _SAMPLES_AT_ONCE))
+        turns = np.outer(delays, frequencies)
+        self._basis = phasors(np.round(turns) - turns).view(np.float32)
+
+    def __call__(self, traces: NDArray[np.floating[Any]]) -> Spectra:
+        """Shaped (frequency, trace)."""
+        shaped = ((traces - traces.mean(axis=1, keepdims=True)) * self._window).astype(np.float32)
+        total = np.zeros((len(traces), self._starts.shape[1]), np.complex64)
+        for n, start in enumerate(self._starts):
+            part = shaped[:, n * _SAMPLES_AT_ONCE : (n + 1) * _SAMPLES_AT_ONCE]
+            total += start * (part @ self._basis[: part.shape[1]]).view(np.complex64)
+        return total.T
+
+
+def phasors(turns: Floats) -> Spectra:
+    """exp(2 pi i turns)."""
+    angle = (2 * np.pi * turns).astype(np.float32)
+    result = np.empty(angle.shape, np.complex64)
+    result.real, result.imag = np.cos(angle), np.sin(angle)
+    return result
+
+
+def divided(values: Any, size: Any) -> Any:
+    """0 where the size is."""
+    return values / np.where(size > 1e-35, size, np.inf).astype(np.asarray(size).dtype)
+
+
+def unit(spectra: Spectra) -> Spectra:
+    return divided(spectra, np.abs(spectra))
+
+
+def stack_repeats(panels: list[Panel], frequencies: Floats) -> list[Panel]:
+    """Sum the blows that share a source and receivers, after taking out trigger delays."""
+    blows: dict[Any, list[Panel]] = {}
+    for panel in panels:
+        blows.setdefault((panel.source, panel.x[0] > (panel.source or 0)), []).append(panel)
+    stacked = []
+    for group in blows.values():
+        while group:
+            first = max(group, key=len)
+            alike = [each for each in group if np.isin(each.x, first.x).all()]
+            group = [each for each in group if each not in alike]
+            stacked.append(_stack(first, alike, frequencies) if len(alike) > 1 else first)
+    return stacked
+
+
+def _stack(first: Panel, blows: list[Panel], frequencies: Floats) -> Panel:
+    weight = np.gradient(frequencies)[:, None]
+    energy = (np.abs(first.spectra) ** 2 * weight).sum(axis=0)
+    centre = frequencies[(np.abs(first.spectra) ** 2 * weight / energy).sum(axis=1).argmax()]
+    shifts = phasors(np.outer(np.linspace(-3, 3, 241) / centre, frequencies))
+    total, fold = np.zeros_like(first.spectra), np.zeros(len(first), np.float32)
+    for blow in blows:
+        column = np.abs(np.subtract.outer(blow.x, first.x)).argmin(axis=1)
+        cross = (blow.spectra * first.spectra[:, column].conj() * weight / energy[column]).sum(1)
+        total[:, column] += blow.spectra * shifts[(shifts @ cross).real.argmax()][:, None]
+        fold[column] += 1
+    return replace(first, spectra=total / np.maximum(fold, 1))

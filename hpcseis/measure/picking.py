@@ -1,0 +1,154 @@
+"""Automatic picking of phase velocity: ridges are found, sifted, and joined into branches."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcseis.data.grid import Floats
+from hpcseis.measure.images import Image
+from hpcseis.measure.panels import PER_OCTAVE
+from hpcseis.measure.ridges import Ridge, find_peaks, follow_ridges, joined, vertex
+
+_STEP = np.log(2) / PER_OCTAVE
+# Phase over group velocity. Aliases, reflections and hum lie outside this range.
+_DISPERSION = (0.65, 4.0)
+_SHORTEST = 8  # points of a ridge
+_AIR = (322.0, 356.0)  # m/s
+_MODEL_ERROR = 0.01  # the ground under an array is never quite layered
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """The picks of one mode."""
+
+    frequency: Floats
+    velocity: Floats
+    error: Floats
+
+
+def _slope(ridge: Ridge) -> float:
+    """Phase velocity over group velocity."""
+    return float(np.polyfit(ridge.rows * _STEP, np.log(ridge.position), 1)[0])
+
+
+def _is_side_lobe(ridge: Ridge, stronger: list[Ridge], image: Image) -> bool:
+    shadowed = np.zeros(len(ridge), bool)
+    for other in stronger:
+        _, mine, theirs = np.intersect1d(ridge.rows, other.rows, return_indices=True)
+        apart = np.abs(ridge.position[mine] - other.position[theirs]) * image.length
+        # Uneven ground lifts side lobes well above those of a plane wave.
+        shadowed[mine] |= ridge.power[mine] < other.power[theirs] * np.minimum(1.2 / apart**2, 0.7)
+    return bool(shadowed.mean() > 0.6)
+
+
+def _is_air_wave(ridge: Ridge, image: Image) -> bool:
+    velocity = image.frequencies[ridge.rows] / ridge.position
+    low, high = np.quantile(velocity, [0.1, 0.9])
+    return bool(_AIR[0] < low and high < _AIR[1] and abs(_slope(ridge) - 1) < 0.06)
+
+
+def _surface_waves(image: Image, usable: Floats, speeds: tuple[float, float]) -> list[Ridge]:
+    """The ridges that could be modes, strongest first."""
+    peaks = find_peaks(image.power, image.wavenumbers, image.noise)
+    velocity = image.frequencies[peaks.rows] / peaks.position
+    wavelength, limits = 1 / peaks.position, image.limits
+    inside = (limits.aliasing <= wavelength) & (wavelength <= limits.longest)
+    peaks = peaks[inside & usable[peaks.rows] & (speeds[0] <= velocity) & (velocity <= speeds[1])]
+    slopes = (_DISPERSION[0] * _STEP, 1.3 * _STEP, _DISPERSION[1] * _STEP)
+    ridges = follow_ridges(peaks, slopes, lambda _, k: max(0.3 / image.length, 0.02 * k))
+    ridges = sorted((r for r in ridges if len(r) >= _SHORTEST), key=lambda r: -r.strength)
+    return [
+        ridge
+        for n, ridge in enumerate(ridges)
+        if _DISPERSION[0] < _slope(ridge) < _DISPERSION[1]
+        and not _is_side_lobe(ridge, ridges[:n], image)
+    ]
+
+
+def _compare(one: Ridge, other: Ridge, image: Image) -> int:
+    """1 if `one` is a higher mode than `other`, -1 if a lower, and 0 if it may be the same."""
+    if one.rows[0] < other.rows[0]:
+        return -_compare(other, one, image)
+    if (shared := one.rows <= other.rows[-1]).any():
+        beside = np.interp(one.rows[shared], other.rows, other.position)
+        apart = np.median(beside - one.position[shared]) * image.length
+        return 0 if abs(apart) < 0.4 else int(np.sign(apart))
+    end, start = other[-5:], one[:5]
+    gap = (start.rows.mean() - end.rows.mean()) * _STEP
+    steepest = max(_slope(other[-10:]), _slope(one[:10]), 1) + 0.5
+    before, after = end.position.mean(), start.position.mean()
+    slack = 0.3 / image.length + 0.01 * after
+    if after < before * np.exp(0.9 * gap) - slack:
+        return 1
+    return -1 if after > before * np.exp(steepest * gap) + 2 * slack else 0
+
+
+def _nearest(ridge: Ridge, chain: list[Ridge]) -> tuple[Ridge, int]:
+    """The piece of a branch that is closest in frequency, and the rows between them."""
+    gaps = [max(ridge.rows[0] - r.rows[-1], r.rows[0] - ridge.rows[-1]) for r in chain]
+    return chain[int(np.argmin(gaps))], min(gaps)
+
+
+def _lowest_branch(ridges: list[Ridge], image: Image) -> tuple[Ridge, list[Ridge]]:
+    """The slowest mode that is well seen, and the ridges above it."""
+    seed = ridges[0]
+    for ridge in ridges[1:]:
+        near = _nearest(ridge, [seed])[1] < PER_OCTAVE / 2
+        if near and ridge.strength > 0.3 * ridges[0].strength and _compare(ridge, seed, image) < 0:
+            seed = ridge
+    chain, above = [seed], []
+    for ridge in sorted((r for r in ridges if r is not seed), key=lambda r: _nearest(r, [seed])[1]):
+        piece, gap = _nearest(ridge, chain)
+        order = _compare(ridge, piece, image)
+        if order == 0 and gap <= 1.5 * len(ridge):
+            chain.append(ridge)
+        elif order > 0 and gap <= PER_OCTAVE / 2:
+            above.append(ridge)
+    return joined(chain), sorted(above, key=lambda r: -r.strength)
+
+
+def _peak_near(power: Floats, ridge: Ridge, image: Image) -> tuple[Floats, Floats]:
+    """The wavenumber and height of the highest point within half a ridge width."""
+    step = image.wavenumbers[1]
+    reach = int(np.ceil(0.5 / (image.length * step)))
+    columns = np.round(ridge.position / step).astype(int)[:, None] + np.arange(-reach, reach + 1)
+    columns = np.clip(columns, 1, power.shape[1] - 2)
+    best = columns[np.arange(len(ridge)), power[ridge.rows[:, None], columns].argmax(axis=1)]
+    left, middle, right = (power[ridge.rows, best + n] for n in (-1, 0, 1))
+    return (best + vertex(left, middle, right)) * step, middle
+
+
+def _measured(ridge: Ridge, image: Image) -> Branch:
+    k = ridge.position
+    if image.sharpened is not None:
+        k = _peak_near(image.sharpened**0.25, ridge, image)[0]
+    # The error of a straight line through the phases, from their scatter about it.
+    scatter = np.maximum(1 / ridge.power - 1, 0)
+    variance = 1.5 * scatter / image.traces.sum() / (np.pi * image.length) ** 2
+    if len(image.each) > 1:
+        own, heights = np.array([_peak_near(one, ridge, image) for one in image.each]).swapaxes(0, 1)
+        weights = heights * image.traces[:, None] + 1e-12
+        spread = np.average((own - k) ** 2, axis=0, weights=weights)
+        variance = np.maximum(variance, spread / (len(own) - 1))
+    # Waves that the array cannot resolve pull a peak by some hundredths of its width.
+    variance += (_MODEL_ERROR * k) ** 2 + (0.04 / image.length) ** 2
+    frequency = image.frequencies[ridge.rows]
+    return Branch(frequency, frequency / k, frequency / k**2 * np.sqrt(variance))
+
+
+def pick_branches(
+    image: Image, usable: Floats, speeds: tuple[float, float] = (0, np.inf)
+) -> list[Branch]:
+    """Branches from the slowest up. `usable` marks the frequencies that hold signal."""
+    ridges = _surface_waves(image, usable, speeds)
+    ridges = ridges[:1] + [ridge for ridge in ridges[1:] if not _is_air_wave(ridge, image)]
+    branches: list[Branch] = []
+    while ridges:
+        ridge, ridges = _lowest_branch(ridges, image)
+        if len(ridge) >= 1.5 * _SHORTEST:
+            branches.append(_measured(ridge, image))
+        elif not branches and ridge.strength < sum(r.strength for r in ridges):
+            continue
+    return branches

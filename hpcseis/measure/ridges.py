@@ -1,0 +1,94 @@
+"""Following the ridges of an image from one frequency to the next."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcseis.data.grid import Floats
+
+_LONGEST_GAP = 4  # frequencies
+_MEMORY = 7  # points that foretell the next
+
+
+@dataclass(frozen=True, eq=False)
+class Ridge:
+    rows: NDArray[np.intp]  # of the image, ascending
+    position: Floats  # on the image's second axis
+    power: Floats
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, points: Any) -> Ridge:
+        return Ridge(self.rows[points], self.position[points], self.power[points])
+
+    @property
+    def strength(self) -> float:
+        return float(self.power.sum())
+
+
+def joined(ridges: list[Ridge]) -> Ridge:
+    """One ridge; where several share a frequency, the earliest in the list holds."""
+    rows, first = np.unique(np.concatenate([r.rows for r in ridges]), return_index=True)
+    position = np.concatenate([r.position for r in ridges])
+    return Ridge(rows, position[first], np.concatenate([r.power for r in ridges])[first])
+
+
+def vertex(left: Any, middle: Any, right: Any) -> Any:
+    """Where a parabola through three samples peaks, in samples from the middle one."""
+    bend = np.minimum(left - 2 * middle + right, -1e-30)
+    return np.clip(0.5 * (left - right) / bend, -1, 1)
+
+
+def find_peaks(power: Floats, axis: Floats, least: Any) -> Ridge:
+    """Every maximum along an evenly spaced axis that exceeds `least`."""
+    left, middle, right = power[:, :-2], power[:, 1:-1], power[:, 2:]
+    rows, columns = np.nonzero((middle > left) & (middle >= right) & (middle > least))
+    shift = vertex(left[rows, columns], middle[rows, columns], right[rows, columns])
+    return Ridge(rows, axis[columns + 1] + shift * (axis[1] - axis[0]), middle[rows, columns])
+
+
+def follow_ridges(
+    peaks: Ridge, slopes: tuple[float, float, float], tolerance: Callable[[int, float], float]
+) -> list[Ridge]:
+    """Link peaks into ridges, the strongest first.
+
+    `slopes` are the least, the usual and the greatest change of log position per row. A ridge
+    takes the peak nearest to where it was heading, if that is within `tolerance(row, position)`.
+    """
+    rows, positions, logs = peaks.rows.tolist(), peaks.position.tolist(), np.log(peaks.position)
+    free: dict[int, list[int]] = {}
+    for peak, row in enumerate(rows):
+        free.setdefault(row, []).append(peak)
+
+    def extend(chain: list[int], direction: int) -> None:
+        row = rows[chain[-1]]
+        while abs((row := row + direction) - rows[chain[-1]]) <= _LONGEST_GAP + 1:
+            if not free.get(row):
+                continue
+            recent = chain[-_MEMORY:]
+            back, heights = peaks.rows[recent] - row, logs[recent]
+            centred = back - back.mean()
+            slope = (centred @ heights + 2 * slopes[1]) / (centred @ centred + 2)
+            slope = min(max(slope, slopes[0]), slopes[2])
+            heading = float(np.exp(heights.mean() - slope * back.mean()))
+            nearest = min(free[row], key=lambda peak: abs(positions[peak] - heading))
+            if abs(positions[nearest] - heading) <= tolerance(row, heading):
+                free[row].remove(nearest)
+                chain.append(nearest)
+
+    ridges = []
+    for seed in np.argsort(-peaks.power).tolist():
+        if seed in free[rows[seed]]:
+            free[rows[seed]].remove(seed)
+            chain = [seed]
+            extend(chain, -1)
+            chain.reverse()
+            extend(chain, 1)
+            ridges.append(peaks[chain])
+    return ridges
