@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +15,7 @@ Spectra = NDArray[np.complex64]
 
 PER_OCTAVE = 40
 _SAMPLES_AT_ONCE = 4096
+_LEAKAGE = 3e-3  # of the peak amplitude
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,30 +100,8 @@ def unit(spectra: Spectra) -> Spectra:
     return divided(spectra, np.abs(spectra))
 
 
-def stack_repeats(panels: list[Panel], frequencies: Floats) -> list[Panel]:
-    """Sum the blows that share a source and receivers, after taking out trigger delays."""
-    blows: dict[Any, list[Panel]] = {}
-    for panel in panels:
-        blows.setdefault((panel.source, panel.x[0] > (panel.source or 0)), []).append(panel)
-    stacked = []
-    for group in blows.values():
-        while group:
-            first = max(group, key=len)
-            alike = [each for each in group if np.isin(each.x, first.x).all()]
-            group = [each for each in group if each not in alike]
-            stacked.append(_stack(first, alike, frequencies) if len(alike) > 1 else first)
-    return stacked
-
-
-def _stack(first: Panel, blows: list[Panel], frequencies: Floats) -> Panel:
-    weight = np.gradient(frequencies)[:, None]
-    energy = (np.abs(first.spectra) ** 2 * weight).sum(axis=0)
-    centre = frequencies[(np.abs(first.spectra) ** 2 * weight / energy).sum(axis=1).argmax()]
-    shifts = phasors(np.outer(np.linspace(-3, 3, 241) / centre, frequencies))
-    total, fold = np.zeros_like(first.spectra), np.zeros(len(first), np.float32)
-    for blow in blows:
-        column = np.abs(np.subtract.outer(blow.x, first.x)).argmin(axis=1)
-        cross = (blow.spectra * first.spectra[:, column].conj() * weight / energy[column]).sum(1)
-        total[:, column] += blow.spectra * shifts[(shifts @ cross).real.argmax()][:, None]
-        fold[column] += 1
-    return replace(first, spectra=total / np.maximum(fold, 1))
+def holds_signal(panels: Sequence[Panel]) -> Floats:
+    """The frequencies at which traces rise above what leaks in from stronger ones."""
+    size = np.abs(np.hstack([panel.spectra for panel in panels]))
+    level = divided(size, size.max(axis=0)).mean(axis=1)
+    return level > _LEAKAGE * level.max()

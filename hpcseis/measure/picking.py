@@ -128,7 +128,9 @@ def _measured(ridge: Ridge, image: Image) -> Branch:
     scatter = np.maximum(1 / ridge.power - 1, 0)
     variance = 1.5 * scatter / image.traces.sum() / (np.pi * image.length) ** 2
     if len(image.each) > 1:
-        own, heights = np.array([_peak_near(one, ridge, image) for one in image.each]).swapaxes(0, 1)
+        own, heights = np.array([_peak_near(one, ridge, image) for one in image.each]).swapaxes(
+            0, 1
+        )
         weights = heights * image.traces[:, None] + 1e-12
         spread = np.average((own - k) ** 2, axis=0, weights=weights)
         variance = np.maximum(variance, spread / (len(own) - 1))

@@ -1,0 +1,92 @@
+"""Dispersion images with their picks and limits, and curves along the line."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hpcseis.measure.images import Image
+from hpcseis.measure.panels import divided
+from hpcseis.report.curves import FREQUENCY
+from hpcseis.report.style import SEQUENTIAL, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MODE_COLOURS = ("red", "white", "orange", "magenta")
+
+
+def _plain_log(axis: Any) -> None:
+    from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+    axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _draw_picks(axes: Any, rows: pd.DataFrame) -> None:
+    for mode, curve in rows.groupby("mode"):
+        colour = _MODE_COLOURS[mode % len(_MODE_COLOURS)]
+        axes.errorbar(
+            *(curve[name].to_numpy() for name in ("frequency", "velocity", "error")),
+            fmt=".",
+            markersize=3,
+            linewidth=0.6,
+            color=colour,
+            label=f"Mode {mode}",
+        )
+
+
+def _draw_image(axes: Any, image: Image, rows: pd.DataFrame) -> Any:
+    f, limits = image.frequencies, image.limits
+    if len(rows):
+        band = max(rows["frequency"].min() / 2, f[0]), min(1.7 * rows["frequency"].max(), f[-1])
+        speeds = rows["velocity"].min() / 1.7, 2 * rows["velocity"].max()
+    else:
+        band, speeds = (f[0], f[-1]), (40, 2500)
+    velocities = np.geomspace(*speeds, 400)
+    amplitude = image.on_velocities(velocities)
+    amplitude = divided(amplitude, np.nan_to_num(amplitude).max(axis=1, keepdims=True))
+    mesh = axes.pcolormesh(f, velocities, amplitude.T, cmap=SEQUENTIAL, vmin=0, vmax=1)
+    for name, style in (("aliasing", "--"), ("resolution", "-."), ("near_field", ":")):
+        if np.isfinite(wavelength := getattr(limits, name)):
+            label = f"{name.replace('_', ' ').capitalize()} limit"
+            axes.plot(f, f * wavelength, style, color="0.85", linewidth=1, label=label)
+    _draw_picks(axes, rows)
+    axes.set(xscale="log", yscale="log", xlim=band, ylim=speeds, facecolor="0.4")
+    _plain_log(axes.xaxis)
+    _plain_log(axes.yaxis)
+    return mesh
+
+
+def images_figure(images: Sequence[tuple[float, Image]], curves: pd.DataFrame) -> Figure:
+    columns = min(len(images), 2)
+    rows = -(-len(images) // columns)
+    figure, axes = new_figure(6.5 if len(images) == 1 else 3.6 * rows, rows, columns)
+    for panel, (x, image) in zip(axes.flat, images, strict=False):
+        here = curves[(curves["x"] == x) & (curves["kind"] == "phase")]
+        mesh = _draw_image(panel, image, here)
+        panel.set(xlabel=FREQUENCY, ylabel="Phase velocity (m/s)", title=f"x = {x:g} m")
+    for panel in axes.flat[len(images) :]:
+        panel.remove()
+    axes[0, 0].legend(fontsize="small", facecolor="0.3", labelcolor="white", loc="upper right")
+    figure.colorbar(mesh, ax=figure.axes, label="Amplitude, over each frequency's peak", aspect=40)
+    return figure
+
+
+def along_line_figure(curves: pd.DataFrame) -> Figure:
+    groups = list(curves.groupby(["kind", "mode"], sort=False))[:4]
+    figure, axes = new_figure(1 + 2.6 * len(groups), len(groups), sharex=True)
+    for panel, ((kind, mode), rows) in zip(axes.flat, groups, strict=True):
+        wavelength = rows["velocity"] / rows["frequency"] if kind == "phase" else rows["frequency"]
+        dots = panel.scatter(rows["x"], wavelength, 16, rows["velocity"], "s", cmap=SEQUENTIAL)
+        label = "Wavelength (m)" if kind == "phase" else FREQUENCY
+        panel.set(yscale="log", ylabel=label, title=f"Mode {mode}")
+        panel.yaxis.set_inverted(kind == "phase")
+        _plain_log(panel.yaxis)
+        figure.colorbar(dots, label=f"{kind.title()} velocity (m/s)")
+    axes[-1, 0].set_xlabel("x (m)")
+    return figure
