@@ -61,14 +61,16 @@ def _depths(profiles: Sequence[Profile]) -> Floats:
     return np.arange(np.ceil(bottom / step) + 1) * step
 
 
-def frame_for(profiles: Sequence[Profile], ground: tuple[Floats, Floats] | None = None) -> Model:
+def frame_for(
+    profiles: Sequence[Profile], ground: tuple[Floats, Floats] | None = None, margin: float = 0.0
+) -> Model:
     """A model with no properties that holds the profiles and the ground, given as (x, z).
 
-    Without a ground, it is flat at z = 0.
+    Without a ground, it is flat at z = 0. The model reaches `margin` beyond the profiles.
     """
     depth = _depths(profiles)
     known_x, known_z = ground or (np.array([profiles[0].x]), np.zeros(1))
-    places = np.append(known_x, [profile.x for profile in profiles])
+    places = np.append(known_x, [profiles[0].x - margin, profiles[-1].x + margin])
     margin = 0 if np.ptp(places) else depth[-1]
     left, right = places.min() - margin, places.max() + margin
     columns = int(np.clip((right - left) / (2 * depth[1]), 2 * len(profiles), _MOST_COLUMNS))
@@ -92,3 +94,9 @@ def with_profiles(frame: Model, profiles: Sequence[Profile], names: Sequence[str
         name: np.array([[profile.layers.at(name, depth) for profile in profiles]]) for name in names
     }
     return with_properties(frame, grid, values)
+
+
+def time_average(thickness: Floats, velocity: Floats, depth: float) -> Floats:
+    """Depth over the vertical traveltime to it. `velocity` is shaped (..., layer)."""
+    edges = np.minimum(np.concatenate([[0], np.cumsum(thickness), [np.inf]]), depth)
+    return depth / (np.diff(edges) / velocity).sum(axis=-1)

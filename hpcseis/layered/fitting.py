@@ -6,16 +6,19 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse.linalg import lsqr
 
 from hpcseis.data.grid import Floats
 from hpcseis.layered.column import Column
+from hpcseis.layered.lateral import Estimate
 from hpcseis.layered.sounding import Prediction, Sounding
 from hpcseis.layered.start import REACH, start_vs
 
-_ROUGHNESS = (0.06, 0.25, 0.6)  # least, usual and most, of log Vs over a unit of log depth
-_BLOCKINESS = 3.0  # degrees of freedom of the jumps' Student distribution
+_ROUGHNESS = (0.1, 0.25, 0.6)  # least, usual and most, of log Vs over a unit of log depth
+_BLOCKINESS = 2.0  # degrees of freedom of the jumps' Student distribution
 _OUTLIER = 2.5  # errors; a point further off loses its pull
+_REJECTED = 2.5  # the growth of an outlier's error beyond which it counts as unused
 _INDEPENDENT_PER_OCTAVE = 4  # at least, however much the errors of a curve are alike
 _LONGEST_STEP = 0.4  # of log Vs
 _ROUNDS = 5
@@ -52,6 +55,15 @@ class Fit(NamedTuple):
     def residuals(self) -> Floats:
         return np.log(self.problem.sounding.velocity / self.state.found.velocity)
 
+    @property
+    def used(self) -> NDArray[np.bool_]:
+        """Outliers are the points that were left with almost no pull."""
+        sounding, kept = self.problem.sounding, np.ones(len(self.residuals), bool)
+        for points in sounding.curves():
+            inflation = self.problem.errors[points] / sounding.error[points]
+            kept[points] = inflation < _REJECTED * np.median(inflation)
+        return kept
+
 
 def evaluate(problem: Problem, unknowns: Floats) -> State:
     medium = problem.column.medium(unknowns)
@@ -87,7 +99,9 @@ def descend(
     """Gauss-Newton with Marquardt's damping. `shift` moves the expected noise away from 0."""
     mean, spread = problem.column.prior(problem.level, problem.jumps)
     shift = np.zeros(spread.shape[1]) if shift is None else shift
-    noise = shift + spread.T @ np.linalg.solve(spread @ spread.T, state.unknowns - mean - spread @ shift)
+    noise = shift + spread.T @ np.linalg.solve(
+        spread @ spread.T, state.unknowns - mean - spread @ shift
+    )
     residuals, jacobian = linearised(problem, state)
     objective = residuals @ residuals + np.sum((noise - shift) ** 2)
     done, damping, finished = state.iterations, 1.0, False
@@ -110,6 +124,10 @@ def descend(
         else:
             damping *= 8
     return state._replace(iterations=done, objective=float(objective), settled=bool(finished))
+
+
+def _posterior(matrix: Floats) -> Floats:
+    return np.linalg.inv(matrix.T @ matrix + np.eye(matrix.shape[1]))
 
 
 def _likely_errors(fit: Fit) -> Floats:
@@ -139,7 +157,7 @@ def _likely_jumps(problem: Problem, state: State) -> Floats:
     for _ in range(8):
         mean, spread = problem.column.prior(problem.level, jumps)
         matrix = jacobian @ spread
-        covariance = np.linalg.inv(matrix.T @ matrix + np.eye(matrix.shape[1]))
+        covariance = _posterior(matrix)
         noise = covariance @ matrix.T @ (residuals + jacobian @ (state.unknowns - mean))
         taken, left = noise[:count] ** 2, covariance.diagonal()[:count]
         # MacKay's (1992) update, with the usual roughness as one more observation.
@@ -172,6 +190,20 @@ def fit_profile(sounding: Sounding, column: Column, optimiser: str, iterations: 
         problem = replace(problem, jumps=_likely_jumps(problem, state))
         state = descend(problem, state, iterations)
     return Fit(problem, state)
+
+
+def estimate(fit: Fit) -> Estimate:
+    problem, layers = fit.problem, fit.problem.column.layers
+    spread = problem.column.prior(problem.level, problem.jumps)[1]
+    covariance = spread @ _posterior(linearised(*fit)[1] @ spread) @ spread.T
+    return Estimate(fit.state.unknowns[:layers], covariance[:layers, :layers])
+
+
+def pulled(fit: Fit, rows: Floats, target: Floats, iterations: int) -> Fit:
+    """The fit with the penalty |target - rows @ log Vs|² added."""
+    rows = np.pad(rows, ((0, 0), (0, len(fit.state.unknowns) - rows.shape[1])))
+    state = descend(replace(fit.problem, pull=(rows, target)), fit.state, iterations)
+    return Fit(fit.problem, state)
 
 
 def ensemble(fit: Fit, members: int, seed: int) -> Floats:

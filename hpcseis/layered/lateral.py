@@ -1,0 +1,56 @@
+"""Smoothing between the profiles of a line, which share their layers.
+
+Each profile is drawn towards what all the others say about its place. That is a Kalman filter
+run along the line from each end, so a profile with good data moves little, and lends much.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcseis.data.grid import Floats
+
+_DRIFT = 0.05  # of log Vs, over a distance of one smoothing length
+_ALIKE_LAYERS = 6.0  # a change is shared by about this many layers
+
+
+class Estimate(NamedTuple):
+    """Log Vs of a profile that was fitted alone, and its covariance."""
+
+    mean: Floats
+    covariance: Floats
+
+
+def _drift(one: Estimate, other: Estimate, share: float) -> Floats:
+    """The covariance of the change between neighbours. A clear step between them widens it."""
+    change, layers = one.mean - other.mean, np.arange(len(one.mean))
+    surprise = change @ np.linalg.solve(one.covariance + other.covariance, change)
+    alike = np.exp(-np.abs(np.subtract.outer(layers, layers)) / _ALIKE_LAYERS)
+    return _DRIFT**2 * share * alike + np.outer(change, change) * min(surprise / 30, 1) ** 2
+
+
+def _from_one_side(estimates: Sequence[Estimate], shares: Floats) -> list[tuple[Floats, Floats]]:
+    """For each profile, the precision and the precision times the mean of those before it."""
+    count = len(estimates[0].mean)
+    told = [(np.zeros((count, count)), np.zeros(count))]
+    for here, following, share in zip(estimates, estimates[1:], shares, strict=False):
+        own = np.linalg.inv(here.covariance)
+        covariance = np.linalg.inv(told[-1][0] + own)
+        mean = covariance @ (told[-1][1] + own @ here.mean)
+        precision = np.linalg.inv(covariance + _drift(here, following, share))
+        told.append((precision, precision @ mean))
+    return told
+
+
+def pulls(x: Floats, estimates: Sequence[Estimate], length: float) -> list[tuple[Floats, Floats]]:
+    """For each of two or more profiles, A and b of the penalty |b - A log Vs|²."""
+    shares = np.diff(x) / length
+    left, right = _from_one_side(estimates, shares), _from_one_side(estimates[::-1], shares[::-1])
+    result = []
+    for before, after in zip(left, right[::-1], strict=True):
+        root = np.linalg.cholesky(before[0] + after[0])
+        result.append((root.T, np.linalg.solve(root, before[1] + after[1])))
+    return result

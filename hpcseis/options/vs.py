@@ -1,0 +1,57 @@
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
+
+from hpcseis.options._command import Command, Input
+from hpcseis.options._shared import StepOptions
+
+
+class VsOptions(StepOptions):
+    wave: Literal["rayleigh", "love"] | None = None
+    """Use only this wave. Default: all curves."""
+    kind: Literal["phase", "group"] | None = None
+    """Use only this velocity. Default: all curves."""
+    modes: int | None = Field(None, ge=1)
+    """Use only this many modes, counting the fundamental. Default: all curves."""
+    poisson: float | None = Field(None, ge=0, lt=0.5)
+    """A fixed Poisson's ratio. Default: Vp of the model, or about 0.4, adjusted to the curves."""
+    density: float | None = Field(None, ge=100, le=10_000)
+    """A fixed density, in kg/m3. Default: that of the model, or rising slowly with Vs."""
+    depth: PositiveFloat | None = None
+    """The depth of the half-space, in m. Default: 0.7 of the longest wavelength."""
+    layers: int | None = Field(None, ge=2, le=200)
+    """How many layers, counting the half-space. Default: from the wavelengths."""
+    horizontal_smoothing: NonNegativeFloat | None = None
+    """The distance over which Vs may drift by 5 %, in m; 0 is off. Default: from wavelengths."""
+    optimiser: Literal["svd", "cg"] = "svd"
+    """How each damped step is solved: by singular values, or by conjugate gradients."""
+    iterations: NonNegativeInt = 30
+    """The most iterations for each start and each choice of weights."""
+    ensemble: int = Field(40, ge=0, le=10_000)
+    """Inversions per profile for its uncertainty. With 0 it comes from the Jacobian alone."""
+
+
+COMMAND = Command(
+    "vs",
+    60,
+    "Invert dispersion curves for Vs profiles and a section.",
+    VsOptions,
+    (
+        Input("curves", "A table of dispersion curves, such as curves.csv."),
+        Input(
+            "model",
+            "A model.h5 or a layers table whose Vp and density are used and kept.",
+            flag=True,
+            required=False,
+        ),
+        Input(
+            "topography",
+            "Ground elevations, as a table of x, z. Default: the model's, or the curves' column z.",
+            flag=True,
+            required=False,
+        ),
+    ),
+    ("profiles.csv", "sites.csv", "predicted.csv", "model.h5"),
+)

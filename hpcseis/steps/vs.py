@@ -1,0 +1,271 @@
+"""`vs`: dispersion curves to Vs profiles and a section."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hpcseis.data.curves import Curves
+from hpcseis.data.grid import Floats
+from hpcseis.data.layers import Layers
+from hpcseis.data.model import Model
+from hpcseis.data.profiles import Profile, layer_values, profiles_table, with_profiles
+from hpcseis.errors import InputError
+from hpcseis.io.curves import read_curves
+from hpcseis.io.model import ModelSource
+from hpcseis.io.table import TableSource
+from hpcseis.layered.column import LEAST_VP_VS, USUAL_POISSON, Column
+from hpcseis.layered.fitting import Fit, estimate, fit_profile, pulled
+from hpcseis.layered.lateral import Estimate, pulls
+from hpcseis.layered.site import VS30_DEPTH, Site, describe
+from hpcseis.layered.sounding import Sounding, scatter
+from hpcseis.layered.start import layering, rough_phase
+from hpcseis.messages import say, warn
+from hpcseis.options.vs import COMMAND, VsOptions
+from hpcseis.report.profiles import fit_figure, profiles_figure, section_figure
+from hpcseis.steps.profiling import (
+    ground_of,
+    over_places,
+    section_frame,
+    section_or_layers,
+    with_coverage,
+)
+from hpcseis.steps.running import Run, step
+
+_FEWEST_POINTS, _MOST_POINTS = 3, 5000  # at one x
+_LEAST_ERROR, _LEAST_GUESSED_ERROR = 0.002, 0.01  # of the velocity
+_HALF_SPACE = 0.7  # longest wavelengths down
+_POOR_FIT = 0.03  # of the velocity, if it is also twice the errors
+
+
+@step(COMMAND)
+def vs(
+    run: Run,
+    options: VsOptions,
+    curves: TableSource,
+    model: ModelSource | None,
+    topography: TableSource | None,
+) -> None:
+    data = read_curves(curves)
+    places = list(_chosen(data, options).places())
+    x = np.array([place for place, _ in places])
+    given = None if model is None else section_or_layers(model, x)
+    ground = ground_of(data.table, given, topography)
+    soundings = [_sounding(rows) for _, rows in places]
+    wavelengths = [rough_phase(each) / each.frequency for each in soundings]
+    longest = float(np.quantile([each.max() for each in wavelengths], 0.9))
+    shortest = float(np.median([each.min() for each in wavelengths]))
+    thickness = layering(shortest, options.depth or _HALF_SPACE * longest, options.layers)
+    length = longest if options.horizontal_smoothing is None else options.horizontal_smoothing
+    run.resolve(depth=thickness.sum(), layers=len(thickness) + 1, horizontal_smoothing=length)
+    say(
+        f"Inverting {sum(map(len, soundings))} points at {len(x)} place{'s' * (len(x) > 1)}, with "
+        f"wavelengths of {shortest:.3g} to {longest:.3g} m, for {len(thickness) + 1} layers down "
+        f"to {thickness.sum():.3g} m."
+    )
+
+    columns = _columns(options, given, x, thickness)
+    sites = _invert(run, options, x, list(zip(soundings, columns, strict=True)), length)
+    profiles = [Profile(place, site.layers) for place, site in zip(x, sites, strict=True)]
+    reach = np.array([site.depth_of_investigation for site in sites])
+    section = _section(section_frame(given, profiles, ground, longest), profiles, reach)
+
+    predicted = data.table.assign(predicted=np.nan, used=0)
+    for (_, rows), sounding, site in zip(places, soundings, sites, strict=True):
+        predicted.loc[rows.index, "error"] = sounding.error * sounding.velocity
+        predicted.loc[rows.index, "predicted"] = site.predicted
+        predicted.loc[rows.index, "used"] = 1 * (site.used & np.isfinite(site.predicted))
+    fitted = predicted.loc[np.concatenate([rows.index for _, rows in places])]
+    table = _sites_table(sites, fitted, section)
+    _report(run, options, sites, fitted, table)
+
+    run.keep_model(section)
+    run.keep_table("profiles", profiles_table(profiles))
+    run.keep_table("sites", table)
+    run.keep_table("predicted", predicted)
+    run.keep_figure("section", lambda: section_figure(section, "vs", x, reach))
+    run.keep_figure("profiles", lambda: profiles_figure(profiles, "vs", reach))
+    run.keep_figure("fit", lambda: fit_figure(fitted))
+
+
+def _chosen(curves: Curves, options: VsOptions) -> Curves:
+    rows = curves.table
+    for name, wanted in (("wave", options.wave), ("kind", options.kind)):
+        rows = rows[rows[name] == wanted] if wanted else rows
+    rows = rows[rows["mode"] < options.modes] if options.modes else rows
+    if rows.empty:
+        raise InputError(f"{curves.origin}: no row matches --wave, --kind and --modes.")
+    count = rows.groupby("x")["x"].transform("size")
+    if count.max() > _MOST_POINTS:
+        raise InputError(
+            f"{curves.origin}: {count.max()} rows have x = {rows['x'][count.idxmax()]:g}; the "
+            f"limit is {_MOST_POINTS}. Use fewer frequencies."
+        )
+    if (few := count < _FEWEST_POINTS).all():
+        raise InputError(
+            f"{curves.origin}: a profile needs {_FEWEST_POINTS} or more rows with the same x. "
+            "Give all points of a curve one x."
+        )
+    if few.any():
+        warn(
+            f"{curves.origin}: left out {rows['x'][few].nunique()} places with fewer than "
+            f"{_FEWEST_POINTS} points, the first at x = {rows['x'][few].min():g}."
+        )
+    rows = rows[~few]
+    if unknown := int(rows["error"].isna().sum()):
+        say(
+            f"{unknown} points have no error: it is taken from the other points or the scatter of "
+            f"their curve, and is at least {_LEAST_GUESSED_ERROR:.0%}."
+        )
+    return Curves(rows, curves.origin)
+
+
+def _sounding(rows: pd.DataFrame) -> Sounding:
+    stated = (rows["error"] / rows["velocity"]).to_numpy()
+    sounding = Sounding(
+        (rows["wave"] == "love").to_numpy(),
+        (rows["kind"] == "group").to_numpy(),
+        *(rows[name].to_numpy() for name in ("mode", "frequency", "velocity")),
+        np.maximum(stated, _LEAST_ERROR),
+    )
+    known = np.isfinite(stated)
+    usual = max(np.median(stated[known]) if known.any() else 0.0, _LEAST_GUESSED_ERROR)
+    guessed = np.maximum(scatter(sounding), usual)
+    return replace(sounding, error=np.where(known, sounding.error, guessed))
+
+
+def _columns(
+    options: VsOptions, model: Model | Layers | None, x: Floats, thickness: Floats
+) -> list[Column]:
+    held = model.properties if model else {}
+    for name, option in (("vp", "poisson"), ("rho", "density")):
+        if model and name in held and getattr(options, option) is not None:
+            raise InputError(f"{model.origin} has `{name}`, which is kept. Leave out --{option}.")
+    if model and "vp" in held:
+        say(f"Vp is that of {model.origin}.")
+    elif options.poisson is None:
+        say(f"Poisson's ratio is about {USUAL_POISSON}; the band allows for other values.")
+    density = np.full(len(thickness) + 1, options.density) if options.density else None
+
+    def under(place: float, name: str, otherwise: Floats | None = None) -> Floats | None:
+        return layer_values(model, name, place, thickness) if model and name in held else otherwise
+
+    return [
+        Column(thickness, under(place, "vp"), under(place, "rho", density), options.poisson)
+        for place in x
+    ]
+
+
+def _invert(
+    run: Run, options: VsOptions, x: Floats, tasks: list[tuple[Sounding, Column]], length: float
+) -> list[Site]:
+    # `over_places` deals the same places to a rank each time, so fits need not travel.
+    fits: dict[int, Fit] = {}
+
+    def fit_alone(n: int) -> Estimate:
+        fits[n] = fit_profile(*tasks[n], options.optimiser, options.iterations)
+        return estimate(fits[n])
+
+    estimates = over_places(run, fit_alone, range(len(x)))
+    ties = pulls(x, estimates, length) if length and len(x) > 1 else None
+
+    def conclude(n: int) -> Site:
+        final = pulled(fits[n], *ties[n], options.iterations) if ties else fits[n]
+        return describe(fits[n], final, options.ensemble)
+
+    return over_places(run, conclude, range(len(x)))
+
+
+def _section(frame: Model, profiles: list[Profile], reach: Floats) -> Model:
+    x = np.array([profile.x for profile in profiles])
+    names = ["vs", *(name for name in ("vp", "rho") if name not in frame)]
+    section = with_coverage(with_profiles(frame, profiles, names), "vs", x, reach)
+    if (room := np.interp(x, frame.x, frame.surface) - frame.z[-1] - reach).min() < 0:
+        warn(
+            f"{frame.origin} ends up to {-room.min():.3g} m above the depth of investigation. Its "
+            "lowest values are continued downwards, and only profiles.csv shows Vs there."
+        )
+    if "vp" not in frame:
+        return section
+    most = frame["vp"] / LEAST_VP_VS
+    if (share := np.mean((section["vs"] > most)[section["vs_coverage"] > 0].tolist() or 0)) > 0.02:
+        warn(
+            f"In {share:.0%} of the resolved section the curves ask for a Vs that the Vp of "
+            f"{frame.origin} does not allow. There model.h5 keeps that Vp and holds Vs at Vp / "
+            f"{LEAST_VP_VS}; profiles.csv keeps the Vs and raises Vp. Check the picks and modes."
+        )
+    return replace(section, properties=section.properties | {"vs": np.fmin(section["vs"], most)})
+
+
+def _misfit(rows: pd.DataFrame) -> dict[str, float]:
+    """Of the used points; of all, if none is."""
+    rows = rows[rows["used"] == 1] if rows["used"].any() else rows
+    off = rows["velocity"] - rows["predicted"].fillna(0)
+    return {
+        "rms": float(np.sqrt(np.mean(off**2))),
+        "chi2": float(np.mean((off / rows["error"]) ** 2)),
+    }
+
+
+def _sites_table(sites: list[Site], fitted: pd.DataFrame, section: Model) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "x": x,
+            "z": float(np.interp(x, section.x, section.surface)),
+            "depth_of_investigation": site.depth_of_investigation,
+            "vs30": site.vs30,
+            "vs30_error": site.vs30_error,
+            "vs30_extrapolated": int(site.depth_of_investigation < VS30_DEPTH),
+        }
+        | _misfit(rows)
+        for site, (x, rows) in zip(sites, fitted.groupby("x"), strict=True)
+    )
+
+
+def _span(values: pd.Series) -> str:
+    low, high = (f"{float(f'{value:.3g}'):g}" for value in (values.min(), values.max()))
+    return low if low == high else f"{low} to {high}"
+
+
+def _report(
+    run: Run, options: VsOptions, sites: list[Site], fitted: pd.DataFrame, table: pd.DataFrame
+) -> None:
+    used, misfit = int(fitted["used"].sum()), _misfit(fitted)
+    settled = all(site.settled for site in sites)
+    run.summary |= misfit | {
+        "optimiser": options.optimiser,
+        "iterations": max(site.iterations for site in sites),
+        "used": used,
+        "rejected": len(fitted) - used,
+        "stop_reason": "converged" if settled else "iteration limit",
+        "profiles": len(sites),
+        "band": 0.9,
+        "depth_of_investigation": float(table["depth_of_investigation"].median()),
+        "vs30": float(table["vs30"].median()),
+        "vs30_extrapolated": bool(table["vs30_extrapolated"].any()),
+    }
+    say(
+        f"RMS {misfit['rms']:.3g} m/s, chi2 {misfit['chi2']:.2f}, {len(fitted) - used} outliers "
+        f"among {len(fitted)}. Depth of investigation {_span(table['depth_of_investigation'])} m."
+    )
+    short = int(table["vs30_extrapolated"].sum())
+    note = (
+        f", extrapolated at {short} of {len(sites)} places" if len(sites) > 1 else ", extrapolated"
+    )
+    say(f"Vs30 is {_span(table['vs30'])} m/s{note if short else ''}.")
+    _warn_of_poor_fits(fitted)
+
+
+def _warn_of_poor_fits(fitted: pd.DataFrame) -> None:
+    off = (fitted["velocity"] - fitted["predicted"].fillna(0)).abs()
+    missed = off > np.maximum(2 * fitted["error"], _POOR_FIT * fitted["velocity"])
+    share = missed.groupby([fitted[name] for name in ("x", "wave", "mode", "kind")]).mean()
+    if len(poor := share[share > 1 / 3]):
+        x, wave, mode, kind = poor.idxmax()
+        warn(
+            f"{len(poor)} of {len(share)} curves are fitted poorly and count for less; the worst "
+            f"is the {kind} velocity of {wave.title()} mode {mode} at x = {x:g}. Check its mode "
+            "number and its errors against fit.png, or use fewer --modes."
+        )
