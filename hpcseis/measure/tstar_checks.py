@@ -7,10 +7,10 @@ import numpy as np
 from hpcseis.data.grid import Floats
 from hpcseis.errors import InputError
 from hpcseis.io.tstar import TstarTable
+from hpcseis.measure.tstar import LEAST_SIMILARITY
 from hpcseis.measure.tstar_terms import Roughness, spread
 from hpcseis.messages import say, warn
 
-LEAST_SIMILARITY = 0.5
 _FEWEST = 5
 _MODELLING_ERROR = 0.02  # of the RMS of t*: rays in a tomogram are no better
 _LEAST_ERROR = 1e-7  # s

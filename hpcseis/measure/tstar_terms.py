@@ -70,6 +70,15 @@ class Trend(NamedTuple):
     def least_q(self) -> float:
         return 1 / (max(self.dissipation, 0) + 2 * self.error)
 
+    @property
+    def denial(self) -> str:
+        """What is left to say where no attenuation shows."""
+        bound = f"the mean Q is above {self.least_q:.3g}, or " if self.least_q > 2 else ""
+        return (
+            "no measurable attenuation: t* does not grow along the rays beyond its errors, so "
+            f"{bound}the data are too poor to tell Q."
+        )
+
     def __str__(self) -> str:
         most = 1 / (self.dissipation - 2 * self.error)
         return f"Q = {1 / self.dissipation:.3g} (95 % range {self.least_q:.3g} to {most:.3g})"

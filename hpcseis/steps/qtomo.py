@@ -142,11 +142,7 @@ def qtomo(
         chi2 = float(np.mean((left / errors[used]) ** 2))
         run.summary |= outcome.summary() | {"rms": float(np.sqrt(np.mean(left**2))), "chi2": chi2}
         run.summary["stop_reason"] = "no measurable attenuation"
-        warn(
-            f"no measurable attenuation: t* does not grow along the rays beyond its errors. The "
-            f"mean Q is above {trend.least_q:.3g}, or the data are too poor to tell. "
-            f"The model is written without a new {name}."
-        )
+        warn(f"{trend.denial} The model is written without a new {name}.")
     run.summary |= {
         "used": int(used.sum()),
         "rejected": int((~used).sum()),
