@@ -44,7 +44,7 @@ def q_figure(model: Model, name: str, layout: Layout | None = None) -> Figure:
     if f"{name}_error" in model:
         error = 100 * model[f"{name}_error"] / quality
         panels.append((model, error, alpha, "Error (%)", {"vmin": 0, "vmax": 100, "cmap": "Reds"}))
-    return sections._section_panels(panels, layout)
+    return sections.section_panels(panels, layout)
 
 
 def fit_figure(layout: Layout, observed: Floats, path: Floats, used: NDArray[np.bool_]) -> Figure:
