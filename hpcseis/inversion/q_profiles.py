@@ -26,7 +26,7 @@ from hpcseis.layered.modes import Medium, phase_velocity
 from hpcseis.messages import warn
 
 LEAST_Q = 2.0
-RESOLVED = 0.5  # the resolution from which a layer's Q is its own
+_RESOLVED = 0.5  # a resolved layer has a higher resolution and a lower relative error
 _LEAST_VP_OVER_VS = 1.2
 _P_SHOWS = 0.45  # vs / vp above which Qp matters (Xia et al. 2010)
 _GROWTH = 1.12  # of the thickness, from one slice of a section to the next
@@ -95,20 +95,24 @@ def _errors(rows: pd.DataFrame, column: Floats) -> Floats:
     return _GUESSED_ERROR * column * max(float(np.median(rows["alpha"].abs() / column)), 1e-6)
 
 
-def _columns(solution: Solution, kernel: Kernel) -> dict[str, Floats]:
-    """Those of profiles.csv. A Qp that the data do not resolve has no error of its own."""
-    qs = 1 / np.minimum(solution.s, 1 / LEAST_Q)
-    qp = np.where(np.isnan(solution.p), QP_OVER_QS * qs, 1 / np.minimum(solution.p, 1 / LEAST_Q))
+def _columns(solution: Solution, kernel: Kernel, max_q: float) -> dict[str, Floats]:
+    """Those of profiles.csv. The error is symmetric in 1/Q, so Q gets a range as well."""
+    columns = {}
+    for name, value, error, resolution in (("qs", *solution[:3]), ("qp", *solution[3:6])):
+        best, low, high = (
+            1 / np.clip(value + k * error, 1 / max_q, 1 / LEAST_Q) for k in (0, 1, -1)
+        )
+        columns |= {
+            name: best,
+            f"{name}_error": (high - low) / 2,
+            f"{name}_low": low,
+            f"{name}_high": high,
+            f"{name}_resolution": np.nan_to_num(resolution),
+        }
+    columns["qp"] = np.where(np.isnan(solution.p), QP_OVER_QS * columns["qs"], columns["qp"])
     share = kernel.s / kernel.s.sum(axis=1, keepdims=True)
-    return {
-        "qp": qp,
-        "qs": qs,
-        "qp_error": solution.p_error * qp**2,
-        "qs_error": solution.s_error * qs**2,
-        "qp_resolution": np.nan_to_num(solution.p_resolution),
-        "qs_resolution": solution.s_resolution,
-        "qs_coverage": np.maximum(share.max(axis=0), 0),
-    }
+    resolved = (solution.s_resolution >= _RESOLVED) & (solution.s_error < _RESOLVED * solution.s)
+    return columns | {"qs_coverage": np.maximum(share.max(axis=0), 0), "resolved": 1.0 * resolved}
 
 
 def invert_place(x: float, rows: pd.DataFrame, model: Model | Layers, rules: Rules) -> Place:
@@ -154,7 +158,7 @@ def invert_place(x: float, rows: pd.DataFrame, model: Model | Layers, rules: Rul
     damping = rules.damping or chosen_damping(tradeoff, rules.rule)
     solution = problem.solve(damping)
     rows.loc[trapped, "predicted"] = solution.predicted + known
-    found = _columns(solution, kernel)
+    found = _columns(solution, kernel, rules.max_q)
     if "qp" in kept:
         found = {name: values for name, values in found.items() if not name.startswith("qp")}
     profile = Profile(x, Layers(thickness, kept | found))

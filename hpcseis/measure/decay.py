@@ -71,7 +71,9 @@ class TraceSpectra:
             # A box in time, whose edges the taper in frequency rounds off.
             taper = np.cos(np.pi / 2 * shift / (_BAND * frequency)) ** 2
             length = (end - begin)[:, None]
-            box = length * np.sinc(length * shift) * np.exp(1j * np.pi * np.outer(begin + end, shift))
+            box = (
+                length * np.sinc(length * shift) * np.exp(1j * np.pi * np.outer(begin + end, shift))
+            )
             whole = 1.15 * delay + 1.5 / frequency - self._t0 < self._span
             result[n] = whole * ((self._values[rows, near] * box) @ taper)
         return result

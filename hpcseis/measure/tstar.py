@@ -86,7 +86,9 @@ def _best_fit(
 ) -> tuple[RatioFit, NDArray[np.bool_]]:
     """The fit of each trace as its type of wave, and whether that is the last of `wavelets`."""
 
-    def solve(rows: NDArray[np.intp] | slice, dispersive: bool) -> tuple[RatioFit, NDArray[np.bool_]]:
+    def solve(
+        rows: NDArray[np.intp] | slice, dispersive: bool
+    ) -> tuple[RatioFit, NDArray[np.bool_]]:
         fits = [ratios.fit(values[rows], noise[rows], each, dispersive) for each in wavelets]
         is_head = _is_head(fits[0], fits[-1], receivers[rows])
         return either(fits[0], fits[-1], is_head), is_head

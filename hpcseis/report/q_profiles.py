@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hpcseis.data.layers import Layers
-from hpcseis.inversion.q_profiles import RESOLVED, Place
+from hpcseis.inversion.q_profiles import Place
 from hpcseis.report.style import new_figure
 
 if TYPE_CHECKING:
@@ -18,16 +18,14 @@ _MOST_PLACES = 4
 
 
 def _draw_profile(axes: Any, layers: Layers) -> None:
-    """The error band is that of 1/Q, so it is wider towards high Q."""
     held = layers.properties
     edges = np.concatenate([[0], layers.interfaces, [1.3 * layers.thickness.sum() or 10]])
     depth, qs = edges.repeat(2)[1:-1], held["qs"]
-    share = held["qs_error"] / qs
-    low, high = qs / (1 + share), qs / np.maximum(1 - share, 0.05)
+    low, high = held["qs_low"], held["qs_high"]
     axes.fill_betweenx(depth, low.repeat(2), high.repeat(2), alpha=0.25, linewidth=0)
     axes.plot(qs.repeat(2), depth, label="Qs, with its error")
     axes.plot(held["qp"].repeat(2), depth, "C1:", label="Qp")
-    own = held["qs_resolution"] >= RESOLVED
+    own = held["resolved"] > 0
     axes.plot(qs[own], (edges[:-1] + edges[1:])[own] / 2, "C0o", label="Resolved")
     axes.set(xscale="log", xlabel="Q", ylim=(edges[-1], 0))
     axes.set_xlim(min(low.min(), 5) / 1.2, 1.5 * max(qs.max(), 100))

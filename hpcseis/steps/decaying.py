@@ -89,7 +89,9 @@ def _windows(
     if layout.is_3d:
         say("The stations cover an area, so they give one profile for all of it.")
     aperture = length if layout.is_3d else min(aperture, length)
-    low = options.min_frequency or max(low, 0.9 * middle.vs.min() / max(layout.distance.max(), 1e-3))
+    low = options.min_frequency or max(
+        low, 0.9 * middle.vs.min() / max(layout.distance.max(), 1e-3)
+    )
     high = options.max_frequency or min(high, middle.vs.max() / layout.spacing)
     steps = np.arange(np.ceil(_PER_OCTAVE * np.log2(low)), _PER_OCTAVE * np.log2(high) + 1e-9)
     frequencies = 2 ** (steps / _PER_OCTAVE)
@@ -130,7 +132,9 @@ def _of_shot(
             if len(side) >= FEWEST_TRACES and np.ptp(distance[side]) > 0:
                 values = spectra.around_arrival(side, distance[side], window.mode)
                 spreads = survey.source_type == "point"
-                found.append((number, ahead, mode_decay(values, distance[side], window.mode, spreads)))
+                found.append(
+                    (number, ahead, mode_decay(values, distance[side], window.mode, spreads))
+                )
     return found
 
 
@@ -145,7 +149,9 @@ def _of_window(window: _Window, sides: list[tuple[bool, Floats]]) -> list[tuple[
     for n in np.flatnonzero(steady):
         value, scatter = combined(alpha[n, shown[n]], error[n, shown[n]], ahead[shown[n]])
         floor = np.hypot(_MODEL_ERROR * value, _AMPLITUDE_ERROR / (window.end - window.start))
-        rows.append((window.x, window.mode.frequencies[n], value, np.hypot(scatter, floor), counts[n]))
+        rows.append(
+            (window.x, window.mode.frequencies[n], value, np.hypot(scatter, floor), counts[n])
+        )
     return rows
 
 

@@ -18,7 +18,7 @@ from hpcseis.data.model import Model
 from hpcseis.data.profiles import Profile, frame_for, profiles_table, with_profiles
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout, lay_out, lay_out_in
-from hpcseis.inversion.q_profiles import LEAST_Q, RESOLVED, Place, Rules, invert_place
+from hpcseis.inversion.q_profiles import LEAST_Q, Place, Rules, invert_place
 from hpcseis.io.curves import read_attenuation
 from hpcseis.io.files import opening_binary
 from hpcseis.io.model import ModelSource, load_model
@@ -30,6 +30,7 @@ from hpcseis.report import attenuation, q_profiles
 from hpcseis.steps.decaying import measure_attenuation
 from hpcseis.steps.loading import GeometrySource, RecordsSource, load_survey
 from hpcseis.steps.running import Run, step
+from hpcseis.steps.trimming import within_model
 
 _LOOSE = 0.3  # a relative error of Q that calls for a warning
 _POOR_FIT = 4.0  # chi2
@@ -60,6 +61,7 @@ def qrayleigh(
         ground = _ground_of_table(data, topography)
     else:
         survey = load_survey(run, options, records, geometry, topography)  # type: ignore[arg-type]
+        survey = within_model(survey, medium)
         if survey.components[0] == "y":
             raise InputError(f"{survey.origin}: Rayleigh waves need --component z or x, not y.")
         if isinstance(medium, Model):
@@ -165,7 +167,7 @@ def _with_q(frame: Model, profiles: list[Profile]) -> Model:
     for profile in profiles:
         held = profile.layers.properties
         values = {name: 1 / held[name] for name in names} | {
-            "qs_error": held["qs_error"] / held["qs"],
+            "qs_error": held["qs"] / held["qs_low"] - 1,
             "qs_coverage": np.minimum(held["qs_coverage"] / _FULLY_SEEN, 1),
         }
         inverse.append(Profile(profile.x, Layers(profile.layers.thickness, values)))
@@ -209,11 +211,15 @@ def _judge(run: Run, places: list[Place], rows: pd.DataFrame) -> None:
             f"{silent[0]}). The section takes Q there from the nearest profiles."
         )
     table, told = profiles_table(profiles), [place for place in places if place.profile]
-    seen = table[table["qs_coverage"] >= min(_FULLY_SEEN, table["qs_coverage"].max())]
-    usual = float((seen["qs_error"] / seen["qs"]).median())
-    resolved = int((table["qs_resolution"] >= RESOLVED).sum())
+    seen = table["qs_coverage"]
+    usual = float((seen / table["qs_low"]).sum() / (seen / table["qs"]).sum() - 1)
+    resolved = int(table["resolved"].sum())
     run.resolve(damping=float(np.median([place.damping for place in told])))
-    run.summary |= {"profiles": len(profiles), "resolved_layers": resolved, "q_relative_error": usual}
+    run.summary |= {
+        "profiles": len(profiles),
+        "resolved_layers": resolved,
+        "q_relative_error": usual,
+    }
     means = [1 / place.mean for place in told]
     span = f" ({min(means):.3g} to {max(means):.3g} along the line)" if len(means) > 1 else ""
     say(

@@ -23,6 +23,7 @@ from hpcseis.parallel.shots import in_threads, share_shots
 from hpcseis.report import attenuation
 from hpcseis.steps.loading import GeometrySource, RecordsSource, load_survey
 from hpcseis.steps.running import Run, step
+from hpcseis.steps.trimming import within_model
 
 _PILOT_SHOTS = 8
 _GROWTH = 1.04  # of the row spacing with depth
@@ -45,7 +46,7 @@ def tstar(
     speed = f"v{options.wave}"
     medium = load_model(model, needs=(speed,))
     given = None if wavelet is None else read_wavelet(wavelet)
-    survey = load_survey(run, options, records, geometry, topography)
+    survey = within_model(load_survey(run, options, records, geometry, topography), medium)
     pairs, ground = survey.pairs(), survey.topography if isinstance(medium, Layers) else None
     layout, grid, velocity = place_in_medium(pairs, medium, speed, ground, options.spacing, _GROWTH)
     times = FirstArrivals(grid, layout, run.world, run.threads).predict(velocity).times
@@ -68,11 +69,6 @@ def tstar(
     kept = (rows["reason"] == KEPT).to_numpy()
     reasons = rows["reason"][~kept].value_counts().to_dict()
     left_out = ", ".join(f"{count} {reason}" for reason, count in reasons.items())
-    if not kept.any():
-        raise InputError(
-            f"{survey.origin}: no trace gives a t* ({left_out}). Check that {medium.origin} fits "
-            "the first arrivals, or try another --window."
-        )
     rows["reference_tstar"] = 0.0 if given else rows["shot"].map(reference_tstar(rows))
     rows["tstar"] += rows["reference_tstar"]
     say(
@@ -80,7 +76,14 @@ def tstar(
         + (f" Left out: {left_out}." if reasons else "")
     )
     run.summary |= {"used": int(kept.sum()), "rejected": int((~kept).sum()), "reasons": reasons}
-    _judge(run, rows[kept], kept.mean())
+    if kept.any():
+        _judge(run, rows[kept], kept.mean())
+    else:
+        run.summary["measurable"] = False
+        warn(
+            f"no measurable attenuation: no trace gives a t* ({left_out}). Check that "
+            f"{medium.origin} fits the first arrivals, or try another --window."
+        )
 
     rows["wave"] = np.where(rows["head"], "head", "direct")
     columns = ["tstar", "error", "wave", "similarity", "min_frequency", "max_frequency"]
