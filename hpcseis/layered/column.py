@@ -14,14 +14,15 @@ from scipy.special import expit, logit
 from hpcseis.data.grid import Floats
 from hpcseis.layered.modes import Medium
 from hpcseis.layered.sounding import Prediction
-from hpcseis.layered.start import middles
+from hpcseis.layered.start import EVEN_TO, middles
 
 LEAST_VP_VS = 1.42  # Poisson's ratio is 0 just below it
 USUAL_POISSON = 0.4
 _RATIO_SPREADS = np.array([0.9, 0.5, 0.3])  # of the logit of 2 (Vs/Vp)², by cosines of depth
 _DENSITY = (1900.0, 300.0, 0.1)  # kg/m3 at this Vs, and the power of Vs that it follows
 _LEVEL_SPREAD = 1.0  # of log Vs
-_TREND, _TREND_SPREAD = 0.2, 0.3  # of log Vs with log depth
+_PLAIN_TOP = 1.6  # shortest wavelengths
+_TREND, _TREND_SPREAD = 0.1, 0.3  # of log Vs with log depth
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,7 @@ class Column:
     """The fixed parts of a profile. `vp` and `rho` have a value per layer."""
 
     thickness: Floats
+    shortest: float  # wavelength
     vp: Floats | None = None
     rho: Floats | None = None
     poisson: float | None = None
@@ -40,7 +42,18 @@ class Column:
     @cached_property
     def steps(self) -> Floats:
         """From each layer to the next, in the logarithm of a depth that is not 0 at the ground."""
-        return np.diff(np.log(middles(self.thickness) + 8 * self.thickness[0]))
+        return np.diff(np.log(middles(self.thickness) + EVEN_TO * self.shortest))
+
+    @cached_property
+    def freedom(self) -> Floats:
+        """The share of the walk's variance at each interface.
+
+        Detail finer than the shortest wavelength is not resolved, so the top is kept plain.
+        """
+        return (
+            self.steps
+            * np.minimum(np.cumsum(self.thickness) / (_PLAIN_TOP * self.shortest), 1) ** 2
+        )
 
     @cached_property
     def _bends(self) -> Floats:
@@ -80,7 +93,7 @@ class Column:
         is the standard deviation at each interface; those are the matrix's first columns.
         """
         n, bends = self.layers, self._bends.shape[1]
-        along = np.append(0, np.cumsum(self.steps))
+        along = np.append(0, np.cumsum(self.freedom))
         spread = np.zeros((n + bends, n + 1 + bends))
         spread[:n, : n - 1] = np.tri(n, n - 1, -1) * jumps
         spread[:n, n - 1], spread[:n, n] = _LEVEL_SPREAD, _TREND_SPREAD * along

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from hpcseis.data.grid import Floats
 from hpcseis.layered.column import Column
 from hpcseis.layered.lateral import Estimate
 from hpcseis.layered.sounding import Prediction, Sounding
-from hpcseis.layered.start import REACH, start_vs
+from hpcseis.layered.start import start_models
 
 _ROUGHNESS = (0.1, 0.25, 0.6)  # least, usual and most, of log Vs over a unit of log depth
 _BLOCKINESS = 2.0  # degrees of freedom of the jumps' Student distribution
@@ -21,7 +22,9 @@ _OUTLIER = 2.5  # errors; a point further off loses its pull
 _REJECTED = 2.5  # the growth of an outlier's error beyond which it counts as unused
 _INDEPENDENT_PER_OCTAVE = 4  # at least, however much the errors of a curve are alike
 _LONGEST_STEP = 0.4  # of log Vs
-_ROUNDS = 5
+_FIRST_ERROR = 0.01
+_ROUNDS = 3
+_RIVAL = 20.0  # of the objective: a minimum that is worse by more is given up
 _SETTLED = 0.05  # of the objective, in which 1 is one point that is one error off
 
 
@@ -36,6 +39,11 @@ class Problem:
     level: float
     optimiser: str = "svd"
     pull: tuple[Floats, Floats] | None = None  # (A, b) of further residuals b - A @ unknowns
+    shift: Floats | None = None  # of the expected noise, away from 0
+
+    def prior(self) -> tuple[Floats, Floats]:
+        mean, spread = self.column.prior(self.level, self.jumps)
+        return (mean if self.shift is None else mean + spread @ self.shift), spread
 
 
 class State(NamedTuple):
@@ -50,6 +58,7 @@ class State(NamedTuple):
 class Fit(NamedTuple):
     problem: Problem
     state: State
+    rivals: Sequence[State] = ()  # the minima that the starts led to, the chosen one first
 
     @property
     def residuals(self) -> Floats:
@@ -71,7 +80,7 @@ def evaluate(problem: Problem, unknowns: Floats) -> State:
     return State(unknowns, found, problem.column.jacobian(medium, found))
 
 
-def _damped(matrix: Floats, target: Floats, optimiser: str) -> Floats:
+def damped(matrix: Floats, target: Floats, optimiser: str) -> Floats:
     """The x that minimises |matrix @ x - target|² + |x|²."""
     if optimiser == "cg":
         return lsqr(matrix, target, 1.0, 1e-10, 1e-10, iter_lim=20 * matrix.shape[1])[0]
@@ -89,34 +98,23 @@ def linearised(problem: Problem, state: State) -> tuple[Floats, Floats]:
     return np.append(residuals, target - rows @ state.unknowns), np.vstack([jacobian, rows])
 
 
-def descend(
-    problem: Problem,
-    state: State,
-    iterations: int,
-    shift: Floats | None = None,
-    settled: float = _SETTLED,
-) -> State:
-    """Gauss-Newton with Marquardt's damping. `shift` moves the expected noise away from 0."""
-    mean, spread = problem.column.prior(problem.level, problem.jumps)
-    shift = np.zeros(spread.shape[1]) if shift is None else shift
-    noise = shift + spread.T @ np.linalg.solve(
-        spread @ spread.T, state.unknowns - mean - spread @ shift
-    )
+def descend(problem: Problem, state: State, iterations: int, settled: float = _SETTLED) -> State:
+    """Gauss-Newton with Marquardt's damping, until a step promises less than `settled`."""
+    mean, spread = problem.prior()
+    noise = spread.T @ np.linalg.solve(spread @ spread.T, state.unknowns - mean)
     residuals, jacobian = linearised(problem, state)
-    objective = residuals @ residuals + np.sum((noise - shift) ** 2)
+    objective = residuals @ residuals + noise @ noise
     done, damping, finished = state.iterations, 1.0, False
     for _ in range(iterations):
-        matrix, back = jacobian @ spread, (shift - noise) / damping
-        scale = 1 / np.sqrt(damping)
-        step = back + scale * _damped(scale * matrix, residuals - matrix @ back, problem.optimiser)
-        foreseen = np.sum((residuals - matrix @ step) ** 2) + np.sum((noise + step - shift) ** 2)
+        matrix, back, scale = jacobian @ spread, -noise / damping, 1 / np.sqrt(damping)
+        step = back + scale * damped(scale * matrix, residuals - matrix @ back, problem.optimiser)
+        foreseen = np.sum((residuals - matrix @ step) ** 2) + np.sum((noise + step) ** 2)
         if finished := objective - foreseen < settled:
             break
-        change = np.abs(spread @ step)[: problem.column.layers].max()
-        step *= min(1.0, _LONGEST_STEP / change)
+        step *= min(1.0, _LONGEST_STEP / np.abs(spread @ step)[: problem.column.layers].max())
         trial = evaluate(problem, mean + spread @ (noise + step))
         misfit, slopes = linearised(problem, trial)
-        reached = misfit @ misfit + np.sum((noise + step - shift) ** 2)
+        reached = misfit @ misfit + np.sum((noise + step) ** 2)
         done += 1
         if reached < objective:
             state, noise, objective = trial, noise + step, reached
@@ -152,7 +150,7 @@ def _likely_jumps(problem: Problem, state: State) -> Floats:
     """The roughness under which the data are most probable, with room for a few large jumps."""
     residuals, jacobian = linearised(problem, state)
     least, usual, most = _ROUGHNESS
-    jumps, steps, count = problem.jumps, problem.column.steps, len(problem.jumps)
+    jumps, steps, count = problem.jumps, problem.column.freedom, len(problem.jumps)
     roughness = float(np.median(jumps**2 / steps))
     for _ in range(8):
         mean, spread = problem.column.prior(problem.level, jumps)
@@ -169,8 +167,8 @@ def _likely_jumps(problem: Problem, state: State) -> Floats:
 
 
 def _first_fit(problem: Problem, vs: Floats, iterations: int) -> State:
-    """The lowest mode leads the way, with errors too loose for an outlier to mislead it."""
-    loose = replace(problem, errors=np.hypot(problem.errors, 0.02))
+    """The lowest mode leads the way, and no point is trusted enough to mislead it."""
+    loose = replace(problem, errors=np.maximum(problem.errors, _FIRST_ERROR))
     unknowns, sounding = problem.column.unknowns(vs), problem.sounding
     lowest = sounding.mode == sounding.mode.min()
     if not lowest.all():
@@ -179,23 +177,49 @@ def _first_fit(problem: Problem, vs: Floats, iterations: int) -> State:
     return descend(loose, evaluate(loose, unknowns), iterations, settled=0.5)
 
 
+def _distinct(states: list[State], column: Column) -> list[State]:
+    """The best first, and one for each minimum."""
+    kept: list[State] = []
+    for state in sorted(states, key=lambda state: state.objective):
+        gaps = (np.abs(state.unknowns - other.unknowns)[: column.layers].max() for other in kept)
+        if all(gap > 0.05 for gap in gaps):
+            kept.append(state)
+    return kept
+
+
+def _sharpened(problem: Problem, state: State, iterations: int) -> Fit:
+    """With the roughness that suits this minimum. Its objective becomes -2 log evidence."""
+    for _ in range(_ROUNDS):
+        problem = replace(problem, jumps=_likely_jumps(problem, state))
+        state = descend(problem, state, iterations)
+    volume = np.linalg.slogdet(_posterior(linearised(problem, state)[1] @ problem.prior()[1]))[1]
+    return Fit(problem, state._replace(objective=state.objective - volume))
+
+
 def fit_profile(sounding: Sounding, column: Column, optimiser: str, iterations: int) -> Fit:
     """`iterations` limits each descent; there is one for each start and each set of weights."""
-    starts = [start_vs(sounding, column.thickness, reach) for reach in (REACH, 0.6 * REACH)]
-    jumps = _ROUGHNESS[1] * np.sqrt(column.steps)
+    starts = start_models(sounding, column.thickness)
+    jumps = _ROUGHNESS[1] * np.sqrt(column.freedom)
     problem = Problem(sounding, column, sounding.error, jumps, np.log(starts[0][0]), optimiser)
-    state = min((_first_fit(problem, vs, iterations) for vs in starts), key=lambda s: s.objective)
-    for _ in range(_ROUNDS):
+    states = _distinct([_first_fit(problem, vs, iterations) for vs in starts], column)
+    for _ in range(2):
+        problem = replace(problem, errors=_likely_errors(Fit(problem, states[0])))
+        states = _distinct([descend(problem, state, iterations, 0.3) for state in states], column)
+    close = [state for state in states if state.objective < states[0].objective + _RIVAL]
+    fits = [_sharpened(problem, state, iterations) for state in close]
+    fits.sort(key=lambda fit: fit.state.objective)
+    problem, state, _ = fits[0]
+    for _ in range(2):
         problem = replace(problem, errors=_likely_errors(Fit(problem, state)))
         problem = replace(problem, jumps=_likely_jumps(problem, state))
         state = descend(problem, state, iterations)
-    return Fit(problem, state)
+    return Fit(problem, state, [fit.state for fit in fits])
 
 
 def estimate(fit: Fit) -> Estimate:
     problem, layers = fit.problem, fit.problem.column.layers
-    spread = problem.column.prior(problem.level, problem.jumps)[1]
-    covariance = spread @ _posterior(linearised(*fit)[1] @ spread) @ spread.T
+    spread = problem.prior()[1]
+    covariance = spread @ _posterior(linearised(problem, fit.state)[1] @ spread) @ spread.T
     return Estimate(fit.state.unknowns[:layers], covariance[:layers, :layers])
 
 
@@ -204,20 +228,3 @@ def pulled(fit: Fit, rows: Floats, target: Floats, iterations: int) -> Fit:
     rows = np.pad(rows, ((0, 0), (0, len(fit.state.unknowns) - rows.shape[1])))
     state = descend(replace(fit.problem, pull=(rows, target)), fit.state, iterations)
     return Fit(fit.problem, state)
-
-
-def ensemble(fit: Fit, members: int, seed: int) -> Floats:
-    """Log Vs of profiles that fit the data as well, shaped (member, layer).
-
-    Each is the inversion of data with fresh noise, damped towards a random profile (randomised
-    maximum likelihood; Oliver et al. 1996).
-    """
-    problem, state, random = fit.problem, fit.state, np.random.default_rng(seed)
-    spread = problem.column.prior(problem.level, problem.jumps)[1]
-    found = np.empty((members, problem.column.layers))
-    for n in range(members):
-        noise, shift = random.normal(size=len(problem.errors)), random.normal(size=spread.shape[1])
-        velocity = problem.sounding.velocity * np.exp(np.minimum(problem.errors, 0.3) * noise)
-        shaken = replace(problem, sounding=replace(problem.sounding, velocity=velocity))
-        found[n] = descend(shaken, state, 6, shift, settled=2.0).unknowns[: found.shape[1]]
-    return found

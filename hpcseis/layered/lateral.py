@@ -7,7 +7,7 @@ run along the line from each end, so a profile with good data moves little, and 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,7 +35,7 @@ def _drift(one: Estimate, other: Estimate, share: float) -> Floats:
 def _from_one_side(estimates: Sequence[Estimate], shares: Floats) -> list[tuple[Floats, Floats]]:
     """For each profile, the precision and the precision times the mean of those before it."""
     count = len(estimates[0].mean)
-    told = [(np.zeros((count, count)), np.zeros(count))]
+    told: list[tuple[Any, Any]] = [(np.zeros((count, count)), np.zeros(count))]
     for here, following, share in zip(estimates, estimates[1:], shares, strict=False):
         own = np.linalg.inv(here.covariance)
         covariance = np.linalg.inv(told[-1][0] + own)

@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from hpcseis.data.grid import Floats
 from hpcseis.data.layers import Layers
 from hpcseis.data.profiles import time_average
-from hpcseis.layered.fitting import Fit, ensemble, estimate
+from hpcseis.layered.ensemble import ensemble
+from hpcseis.layered.fitting import Fit
 from hpcseis.layered.start import REACH
 
 BAND = 1.645  # standard deviations that hold 90 %
 VS30_DEPTH = 30.0
 _LOVE_REACH = 0.25  # wavelengths
-_LINEAR_MEMBERS = 400
+_LINEAR_MEMBERS = 100
 
 
 class Site(NamedTuple):
@@ -35,7 +36,7 @@ def _depth_of_investigation(fit: Fit) -> float:
     sounding, phase = fit.problem.sounding, fit.state.found.phase
     phase = np.where(sounding.group & np.isfinite(phase), phase, sounding.velocity)
     depth = np.where(sounding.love, _LOVE_REACH, REACH) * phase / sounding.frequency
-    telling = fit.used & (fit.problem.errors <= max(0.15, np.median(fit.problem.errors)))
+    telling = fit.used & (fit.problem.errors <= np.maximum(0.15, np.median(fit.problem.errors)))
     return float(
         min(depth[telling if telling.any() else fit.used].max(), fit.problem.column.thickness.sum())
     )
@@ -43,12 +44,8 @@ def _depth_of_investigation(fit: Fit) -> float:
 
 def describe(alone: Fit, final: Fit, members: int) -> Site:
     """The band is that of the fit `alone`: neighbours share traces, so they must not narrow it."""
-    mean, covariance = estimate(alone)
-    if members:
-        departures = ensemble(alone, members, seed=0) - mean
-    else:
-        random = np.random.default_rng(0)
-        departures = random.multivariate_normal(0 * mean, covariance, _LINEAR_MEMBERS)
+    departures = ensemble(alone, members or _LINEAR_MEMBERS, linear=not members)
+    departures -= alone.state.unknowns[: departures.shape[1]]
     thickness, vp, vs, rho = final.problem.column.medium(final.state.unknowns)
     spread = np.sqrt(np.mean(departures**2, axis=0))
     band = {"vs_low": vs * np.exp(-BAND * spread), "vs_high": vs * np.exp(BAND * spread)}

@@ -11,14 +11,14 @@ from hpcseis.layered.sounding import Sounding
 REACH = 0.5  # the depth that a wave sees, in wavelengths
 _VS_PER_PHASE = 1.09
 _PHASE_PER_GROUP = 1.2  # at a curve's lowest frequency; a guess that only the start depends on
-_EVEN_TO = 3.0  # shortest wavelengths of depth, over which layers hardly thicken
-_GROWTH = 0.09  # of thickness from one layer to the next
+EVEN_TO = 3.0  # shortest wavelengths of depth, over which layers hardly thicken
+_GROWTH = 0.08  # of thickness from one layer to the next
 _LAYERS = (12, 45)
 
 
 def layering(shortest: float, depth: float, count: int | None = None) -> Floats:
     """Thicknesses down to `depth` that grow as resolution fades below the shortest wavelength."""
-    even = _EVEN_TO * shortest
+    even = EVEN_TO * shortest
     span = np.log1p(depth / even)
     count = count or int(np.clip(span / _GROWTH, *_LAYERS))
     return even * np.diff(np.exp(np.linspace(0, span, count)))
@@ -56,3 +56,11 @@ def start_vs(sounding: Sounding, thickness: Floats, reach: float = REACH) -> Flo
     fastest = _VS_PER_PHASE * np.quantile(phase, 0.97)
     lift = np.maximum(np.linspace(-2, 1, len(vs)), 0)
     return vs * max(1.1 * fastest / vs[-1], 1) ** lift
+
+
+def start_models(sounding: Sounding, thickness: Floats) -> list[Floats]:
+    """The usual start, one whose changes lie higher, and one with a stiff crust."""
+    usual = start_vs(sounding, thickness)
+    shortest = np.min(rough_phase(sounding) / sounding.frequency)
+    crust = np.interp(middles(thickness) / shortest, [1, 2, 4], [1.1, 0.82, 1])
+    return [usual, start_vs(sounding, thickness, 0.6 * REACH), usual * crust]

@@ -62,8 +62,8 @@ def ground_of(
             say(f"The ground is that of {model.origin}; the topography is not needed.")
         return None
     if topography is None:
-        known = table.dropna(subset="z").groupby("x")["z"].mean() if "z" in table else []
-        if not len(known):
+        known = table.reindex(columns=["x", "z"]).dropna().groupby("x")["z"].mean()
+        if known.empty:
             say("There are no elevations, so the ground is flat at z = 0. See --topography.")
             return None
         return known.index.to_numpy(), known.to_numpy()

@@ -66,7 +66,7 @@ def vs(
         f"to {thickness.sum():.3g} m."
     )
 
-    columns = _columns(options, given, x, thickness)
+    columns = _columns(options, given, x, Column(thickness, shortest, poisson=options.poisson))
     sites = _invert(run, options, x, list(zip(soundings, columns, strict=True)), length)
     profiles = [Profile(place, site.layers) for place, site in zip(x, sites, strict=True)]
     reach = np.array([site.depth_of_investigation for site in sites])
@@ -127,7 +127,9 @@ def _sounding(rows: pd.DataFrame) -> Sounding:
     sounding = Sounding(
         (rows["wave"] == "love").to_numpy(),
         (rows["kind"] == "group").to_numpy(),
-        *(rows[name].to_numpy() for name in ("mode", "frequency", "velocity")),
+        rows["mode"].to_numpy(),
+        rows["frequency"].to_numpy(),
+        rows["velocity"].to_numpy(),
         np.maximum(stated, _LEAST_ERROR),
     )
     known = np.isfinite(stated)
@@ -137,9 +139,9 @@ def _sounding(rows: pd.DataFrame) -> Sounding:
 
 
 def _columns(
-    options: VsOptions, model: Model | Layers | None, x: Floats, thickness: Floats
+    options: VsOptions, model: Model | Layers | None, x: Floats, plain: Column
 ) -> list[Column]:
-    held = model.properties if model else {}
+    held, thickness = model.properties if model else {}, plain.thickness
     for name, option in (("vp", "poisson"), ("rho", "density")):
         if model and name in held and getattr(options, option) is not None:
             raise InputError(f"{model.origin} has `{name}`, which is kept. Leave out --{option}.")
@@ -152,10 +154,7 @@ def _columns(
     def under(place: float, name: str, otherwise: Floats | None = None) -> Floats | None:
         return layer_values(model, name, place, thickness) if model and name in held else otherwise
 
-    return [
-        Column(thickness, under(place, "vp"), under(place, "rho", density), options.poisson)
-        for place in x
-    ]
+    return [replace(plain, vp=under(place, "vp"), rho=under(place, "rho", density)) for place in x]
 
 
 def _invert(
