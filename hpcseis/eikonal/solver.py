@@ -20,6 +20,11 @@ _MAX_SWEEPS = 100
 _TOLERANCE = {4: 1e-6, 8: 1e-14}  # relative change that counts, by bytes per value
 
 
+def node_bytes(mesh: Mesh) -> int:
+    """Memory per node of a pack's window: two fields, the owners, the slowness and a gradient."""
+    return 2 * PACK_BYTES + lanes(mesh.dtype) + 12
+
+
 class ShotPack:
     """Up to `lanes(mesh.dtype)` shots and their receivers, placed on a mesh.
 
@@ -97,7 +102,7 @@ class ShotPack:
     @property
     def bytes_needed(self) -> int:
         """Peak memory of a solve and one linear product."""
-        return int(np.prod(self.padded_shape)) * (2 * PACK_BYTES + self.width + 12)
+        return int(np.prod(self.padded_shape)) * node_bytes(self.mesh)
 
 
 class Traveltimes:
@@ -146,12 +151,17 @@ class Traveltimes:
         self.settled = self._sweep(fields, sweep.SOLVE, pending, 1.0) < _MAX_SWEEPS
         self.times = self._read(self._tau)
 
+    def mean_slowness(self, lane: int) -> NDArray[Any]:
+        """One shot's times over the distances from it, at the nodes of the pack's window."""
+        halo = sweep.HALO
+        tau = self._tau.reshape(*self.pack.padded_shape, -1)[:, halo:-halo, halo:-halo, lane]
+        return tau[halo:-halo] if len(tau) > 1 else tau
+
     def field(self, lane: int) -> Floats:
         """One shot's times at the nodes of the pack's window; infinite outside its own range."""
-        geometry, halo = self._geometry, sweep.HALO
-        tau = self._tau.reshape(*self.pack.padded_shape, -1)[:, halo:-halo, halo:-halo, lane]
+        geometry = self._geometry
         x, y, down = self._shots[:3, lane].astype(float)
-        return (tau[halo:-halo] if len(tau) > 1 else tau) * np.sqrt(
+        return self.mean_slowness(lane) * np.sqrt(
             (geometry.y[:, None, None] - y) ** 2
             + (geometry.x[:, None] - x) ** 2
             + (geometry.ground[..., None] + geometry.depth - down) ** 2,

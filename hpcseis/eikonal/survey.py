@@ -9,9 +9,13 @@ from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats, Grid
 from hpcseis.eikonal.mesh import Mesh
-from hpcseis.eikonal.solver import ShotPack, Traveltimes
+from hpcseis.eikonal.solver import ShotPack, Traveltimes, node_bytes
 from hpcseis.geometry.layout import Layout
 from hpcseis.jit.simd import lanes
+
+_SCATTER = 2.0  # a pack of shots drawn at random covers at most so many windows of neighbours
+_MARGINS = 1.1  # a window is about this much wider than its stations
+_NODES_PER_PICK = 10.0  # a pick takes as long as so many nodes of a pack, for one of its shots
 
 
 class Batch(NamedTuple):
@@ -22,7 +26,8 @@ class Batch(NamedTuple):
 class Shots:
     """The pairs of a layout, by shot, on a mesh."""
 
-    def __init__(self, mesh: Mesh, layout: Layout) -> None:
+    def __init__(self, mesh: Mesh, layout: Layout, picks: NDArray[np.intp] | None = None) -> None:
+        """`picks` counts each shot's pairs, if the layout holds only some of them."""
         self.mesh, self.layout = mesh, layout
         self._by_shot = np.argsort(layout.shot, kind="stable")
         self._starts = np.concatenate([[0], np.cumsum(np.bincount(layout.shot))])
@@ -30,14 +35,44 @@ class Shots:
         sources = layout.shots[:, : 1 + layout.is_3d]
         low = np.minimum(np.minimum.reduceat(plan, self._starts[:-1]), sources)
         high = np.maximum(np.maximum.reduceat(plan, self._starts[:-1]), sources)
-        self.costs: Floats = np.prod(high - low + 8 * np.diff(mesh.grid.x).mean(), axis=1)
+        self._low, self._high, self._spacing = low, high, np.diff(mesh.grid.x).mean()
+        # A pack sweeps the windows of all its shots at once, so they share one cost.
+        packs = self._split(np.arange(len(sources)))
+        areas = [self._area(part) for part in packs]
+        self._most_area = _SCATTER * max(areas)
+        nodes = np.repeat(areas, [len(part) for part in packs]) * len(mesh.grid.depth)
+        picks = np.diff(self._starts) if picks is None else picks
+        self.costs: Floats = nodes + _NODES_PER_PICK * picks
+
+    @property
+    def scattered_bytes(self) -> float:
+        """About the most that a pack of shots from all over the survey needs."""
+        grid = self.mesh.grid
+        columns = min(self._most_area * _MARGINS ** (1 + grid.is_3d), grid.surface.size)
+        return columns * (len(grid.depth) + 4) * node_bytes(self.mesh)
+
+    def _area(self, shots: NDArray[np.intp]) -> float:
+        """About the number of columns in the window of a pack."""
+        extent = self._high[shots].max(axis=0) - self._low[shots].min(axis=0)
+        return float(np.prod(extent / self._spacing + 8))
+
+    def _split(self, shots: NDArray[np.intp]) -> list[NDArray[np.intp]]:
+        count = -(-len(shots) // lanes(self.mesh.dtype))
+        return np.array_split(shots, count) if count else []
+
+    def _compact(self, shots: NDArray[np.intp]) -> list[NDArray[np.intp]]:
+        if self._area(shots) <= self._most_area:
+            return [shots]
+        return [part for half in np.array_split(shots, 2) for part in self._compact(half)]
+
+    def groups(self, shots: NDArray[np.intp]) -> list[NDArray[np.intp]]:
+        """These shots, in as few packs as will hold them, unless they lie far apart."""
+        return [part for pack in self._split(shots) for part in self._compact(pack)]
 
     def batches(self, shots: NDArray[np.intp]) -> list[Batch]:
-        """These shots, in as few packs as will hold them."""
-        count = -(-len(shots) // lanes(self.mesh.dtype))
-        return [self._batch(part) for part in np.array_split(shots, count)] if count else []
+        return [self.batch(part) for part in self.groups(shots)]
 
-    def _batch(self, shots: NDArray[np.intp]) -> Batch:
+    def batch(self, shots: NDArray[np.intp]) -> Batch:
         layout = self.layout
         parts = [self._by_shot[self._starts[shot] : self._starts[shot + 1]] for shot in shots]
         rows = np.concatenate(parts)

@@ -30,7 +30,7 @@ def growing_depths(first: float, bottom: float, growth: float) -> Floats:
 def grid_for(layout: Layout, spacing: float, depth: Floats, margin: float = 0.0) -> Grid:
     """An even grid that reaches `margin` past the stations, and has a node at one receiver."""
     stations = layout.stations
-    anchor = np.unique(layout.receivers, axis=0)
+    anchor = layout.receiver_stations
     anchor = anchor[len(anchor) // 2]
     edge = _EDGE_CELLS + np.ceil(margin / spacing)
     first = np.floor((stations.min(axis=0) - anchor) / spacing) - edge

@@ -10,6 +10,7 @@ from scipy.interpolate import LinearNDInterpolator, RBFInterpolator
 from scipy.spatial import QhullError, cKDTree
 
 from hpcseis.data.grid import Floats
+from hpcseis.data.points import distinct_points
 from hpcseis.geometry.line import station_spacing
 
 Ground = Callable[[Floats], Floats]  # rows of (x, y, ...) to elevations
@@ -77,7 +78,7 @@ def _in_holes(points: Floats) -> NDArray[np.bool_]:
 
 def ground_from_stations(sources: Floats, receivers: Floats, is_3d: bool) -> Ground:
     """The ground through the receivers and through the sources that are not in shot holes."""
-    sources, receivers = np.unique(sources, axis=0), np.unique(receivers, axis=0)
+    sources, receivers = distinct_points(sources), distinct_points(receivers)
     stations, which = np.unique(np.vstack([sources, receivers]), axis=0, return_inverse=True)
     buried = _in_holes(stations)[which.ravel()]
     sources, receivers = sources[~buried[: len(sources)]], receivers[~buried[len(sources) :]]

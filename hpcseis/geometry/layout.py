@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from hpcseis.data.grid import Floats
 from hpcseis.data.line import Line
 from hpcseis.data.model import Model, grid_under
 from hpcseis.data.picks import Pairs
+from hpcseis.data.points import distinct_points, numbered_points
 from hpcseis.data.topography import Topography
 from hpcseis.errors import InputError
 from hpcseis.geometry.ground import Ground, ground_from_stations, ground_through
@@ -35,14 +37,27 @@ class Layout:
         """Of each pair."""
         return self.shots[self.shot]
 
-    @property
-    def stations(self) -> Floats:
-        return np.vstack([self.shots, np.unique(self.receivers, axis=0)])
+    @cached_property
+    def receiver_stations(self) -> Floats:
+        """The distinct receivers, sorted."""
+        return distinct_points(self.receivers)
 
     @property
+    def stations(self) -> Floats:
+        return np.vstack([self.shots, self.receiver_stations])
+
+    def subset(self, rows: NDArray[np.intp]) -> Layout:
+        """Some of the pairs, on the same ground."""
+        kept, shot = np.unique(self.shot[rows], return_inverse=True)
+        receivers, distance = self.receivers[rows], self.distance[rows]
+        return replace(
+            self, shots=self.shots[kept], shot=shot, receivers=receivers, distance=distance
+        )
+
+    @cached_property
     def spacing(self) -> float:
         """The usual distance between receivers, or between shots if those are denser."""
-        receivers = np.unique(self.receivers, axis=0)
+        receivers = self.receiver_stations
         denser = receivers if len(receivers) >= len(self.shots) else self.shots
         return station_spacing(denser) or station_spacing(self.stations) or 1.0
 
@@ -64,11 +79,11 @@ def _onto_line(points: Floats, line: Line | None) -> Floats:
 def _layout(
     pairs: Pairs, ends: list[Floats], ground: Ground, is_3d: bool, line: Line | None
 ) -> Layout:
-    shots, shot = np.unique(ends[0], axis=0, return_inverse=True)
+    shots, shot = numbered_points(ends[0])
     order = compact_order(shots)
     rise = ends[1][:, 2] - ends[0][:, 2]
     offset = np.linalg.norm((pairs.receivers - pairs.sources)[:, :2], axis=1)
-    shot = np.argsort(order)[shot.ravel()]
+    shot = np.argsort(order)[shot]
     return Layout(shots[order], shot, ends[1], np.hypot(offset, rise), ground, is_3d, line)
 
 
@@ -87,7 +102,7 @@ def _stand_on(
     pairs: Pairs, ends: list[Floats], ground: Ground, tolerance: float, origin: str
 ) -> None:
     """Put stations with no elevation on a given ground, and check the others against it."""
-    heights = [ground(points) for points in ends]
+    heights = [ground(distinct)[number] for distinct, number in map(numbered_points, ends)]
     if not any(points[:, 2].any() for points in ends):
         if pairs.has_elevations and max(np.abs(height).max() for height in heights) > tolerance:
             warn(
@@ -132,7 +147,7 @@ def lay_out(
     pairs: Pairs, topography: Topography | None = None, dimensions: int | None = None
 ) -> Layout:
     """Find the line or the area of a survey, and its ground."""
-    stations = np.vstack([pairs.sources, pairs.receivers])
+    stations = distinct_points(np.vstack([pairs.sources, pairs.receivers]))
     line = fit_line(stations) if stations[:, 1].any() else None
     fits = line is None or follows_line(line, pairs.sources, pairs.receivers)
     is_3d = dimensions == 3 or (dimensions is None and not fits)

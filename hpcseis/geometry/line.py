@@ -8,6 +8,7 @@ from scipy.spatial import cKDTree
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.line import Line
+from hpcseis.data.points import distinct_points
 
 _MAX_DEGREE = 7
 _OFFSET_TOLERANCE = 0.03  # how much longer or shorter an offset may be along the line
@@ -16,7 +17,7 @@ _WIDTH_TOLERANCE = 0.02  # of the line's length
 
 def station_spacing(points: Floats) -> float:
     """The usual distance from a station to the next; 0 if all stand at one place."""
-    points = np.unique(points.round(3), axis=0)
+    points = distinct_points(points.round(3))
     if len(points) < 2:
         return 0.0
     nearest = cKDTree(points).query(points, k=2)[0][:, 1]
@@ -26,7 +27,7 @@ def station_spacing(points: Floats) -> float:
 
 def fit_line(stations: Floats) -> Line:
     """A smooth curve through map points. Distance starts at the western (or southern) end."""
-    plan = np.unique(stations[:, :2], axis=0)
+    plan = distinct_points(stations[:, :2])
     if np.ptp(plan[:, 1]) == 0:
         x = np.array([plan[0, 0], max(plan[-1, 0], plan[0, 0] + 1)])
         return Line(x, np.column_stack([x, np.full(2, plan[0, 1])]))

@@ -8,17 +8,20 @@ from __future__ import annotations
 
 import json
 import time
+from collections.abc import Callable, Sized
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from hpcseis.data.grid import Floats
-from hpcseis.errors import InputError
+from hpcseis.errors import InputError, Stopped
 from hpcseis.inversion.loss import Fit
 from hpcseis.inversion.objective import Evaluation
 from hpcseis.io import hdf5
 from hpcseis.messages import warn
+from hpcseis.parallel.stopping import StopRequest
 from hpcseis.parallel.world import World
 
 FORMAT_VERSION = 1
@@ -33,6 +36,7 @@ class Stage:
     scale: float
     stalls: int = 0  # stages in a row that gained little
     history: list[dict[str, float]] = field(default_factory=list)  # a row per iteration so far
+    rounds: dict[str, Any] = field(default_factory=dict)  # the progress of a stochastic run
 
 
 @dataclass
@@ -45,14 +49,24 @@ class State:
 
 class Checkpoints:
     def __init__(
-        self, path: Path, fingerprint: str, interval: float, world: World, owned: slice, size: int
+        self, path: Path, fingerprint: str, interval: float, world: World, owned: slice, size: int, request: StopRequest
     ) -> None:
         self.path, self._fingerprint, self._interval = path, fingerprint, interval
         self._world, self._owned, self._size = world, owned, size
         self._next = time.monotonic() + interval
+        self._request = request
 
-    def is_due(self) -> bool:
-        return time.monotonic() >= self._next
+    def save_or_stop(self, state: Callable[[], State], seconds: float, history: Sized) -> None:
+        """Collective. Save if it is time; stop if asked to, or if more `seconds` will not fit."""
+        wishes = [time.monotonic() >= self._next, self._request.is_due(2 * seconds)]
+        save, stop = self._world.sum(np.array(wishes, float))
+        if save or stop:
+            self.save(state())
+        if stop:
+            raise Stopped(
+                f"stopped after {max(len(history) - 1, 0)} iterations, with a checkpoint in "
+                f"{self.path}. Run the same command again to resume."
+            )
 
     def save(self, state: State) -> None:
         """Collective."""

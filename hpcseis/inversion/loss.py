@@ -59,11 +59,11 @@ class Fit:
 
     @property
     def used(self) -> int:
-        return int(self.sums[1])
+        return round(self.sums[1])
 
     @property
     def count(self) -> int:
-        return int(self.sums[4:].sum())
+        return round(self.sums[4:].sum())
 
     @property
     def chi2(self) -> float:

@@ -63,9 +63,16 @@ class Parameters:
 
     def model(self, variables: Floats) -> Floats:
         """Shaped (unknown, y, x, depth)."""
+        return np.exp(self._floor + self._span * expit(self._start + self._smooth(variables)))
+
+    def _smooth(self, variables: Floats) -> Floats:
         by_depth = self._taper * idct(self._gain * variables.reshape(self.shape), norm="ortho")
-        change = idctn(by_depth, axes=self._plan_axes, norm="ortho")
-        return np.exp(self._floor + self._span * expit(self._start + change))
+        return idctn(by_depth, axes=self._plan_axes, norm="ortho")
+
+    def push_forward(self, model: Floats, step: Floats) -> Floats:
+        """The change of the model for a small step of the variables."""
+        level = (np.log(model) - self._floor) / self._span
+        return self._smooth(step) * model * self._span * level * (1 - level)
 
     def pull_back(self, model: Floats, gradient: Floats) -> Floats:
         """Turn a gradient for the model into one for the variables."""

@@ -29,7 +29,10 @@ class Problem(Protocol):
         """The relative work of each shot. Neighbours in this list should be so on the ground."""
 
     def batches(self, shots: NDArray[np.intp]) -> Sequence[Any]:
-        """Group one rank's shots into the units of work that `contribution` takes."""
+        """Group one rank's shots into the units of work that `contribution` takes.
+
+        It is called again for each draw, with any ascending shots; some may come twice.
+        """
 
     def contribution(self, model: Floats, batch: Any, loss: Loss) -> Contribution:
         """Called from several threads at once; it must not communicate."""

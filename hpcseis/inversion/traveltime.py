@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats, Grid
 from hpcseis.eikonal.mesh import Mesh
-from hpcseis.eikonal.solver import Traveltimes
+from hpcseis.eikonal.solver import ShotPack, Traveltimes
 from hpcseis.eikonal.survey import Batch, Shots, compile_kernels
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout
@@ -20,6 +20,7 @@ from hpcseis.parallel.shots import in_threads, share_shots
 from hpcseis.parallel.world import World
 
 _SOLVER_SHARE = 0.7  # of a rank's memory
+ROUGH = "the model is too rough for its grid near some shots; lower --spacing."
 
 
 class Prediction(NamedTuple):
@@ -30,10 +31,11 @@ class Prediction(NamedTuple):
 class FirstArrivals:
     """The times of a layout's pairs on a grid. Construction and `predict` are collective."""
 
-    def __init__(self, grid: Grid, layout: Layout, world: World, threads: int) -> None:
-        self.shots, self._world = Shots(Mesh(grid), layout), world
-        self._mine = self.shots.batches(share_shots(self.shots.costs, world.rank, world.size))
-        needed = max(world.collect(max((b.pack.bytes_needed for b in self._mine), default=1)))
+    def __init__(self, grid: Grid, layout: Layout, world: World, threads: int, picks: NDArray[np.intp] | None = None) -> None:
+        """`picks` counts each shot's pairs, if the layout holds only some of them."""
+        self.shots, self._world = Shots(Mesh(grid), layout, picks), world
+        self.mine = self.shots.batches(share_shots(self.shots.costs, world.rank, world.size))
+        needed = max(world.collect(max((b.pack.bytes_needed for b in self.mine), default=1)))
         available = _SOLVER_SHARE * min(world.collect(world.memory))
         if needed > available:
             raise InputError(
@@ -41,7 +43,7 @@ class FirstArrivals:
                 f"{available / 2**30:.1f} GiB for them. Raise --spacing, or use fewer ranks per "
                 "machine."
             )
-        self.threads = min(threads, int(available // needed))
+        self.pack_bytes, self.threads = needed, min(threads, int(available // needed))
         world.on_root(compile_kernels)  # the other ranks then find them in the cache
 
     def predict(self, velocity: Floats, counted: NDArray[np.bool_] | None = None) -> Prediction:
@@ -55,15 +57,19 @@ class FirstArrivals:
 
         times, lengths = np.zeros(len(self.shots.layout.shot)), np.zeros(grid.shape)
         for batch, solved in zip(
-            self._mine, in_threads(solve, self._mine, self.threads), strict=True
+            self.mine, in_threads(solve, self.mine, self.threads), strict=True
         ):
             times[batch.rows], length, settled = solved
             lengths[batch.pack.window] += length
             if not settled:
-                warn("the model is too rough for its grid near some shots; lower --spacing.")
-        if counted is not None:
-            lengths = np.maximum(self._world.sum(lengths), 0) / np.gradient(grid.x)[:, None]
-        return Prediction(self._world.sum(times), lengths)
+                warn(ROUGH)
+        coverage = lengths if counted is None else self.coverage(lengths)
+        return Prediction(self._world.sum(times), coverage)
+
+    def coverage(self, lengths: Floats) -> Floats:
+        """Collective. From the length of this rank's rays at each node."""
+        spacing = np.gradient(self.shots.mesh.grid.x)[:, None]
+        return np.maximum(self._world.sum(lengths), 0) / spacing
 
 
 class TraveltimeProblem:
@@ -77,11 +83,18 @@ class TraveltimeProblem:
         return self._shots.batches(shots)
 
     def contribution(self, model: Floats, batch: Batch, loss: Loss) -> Contribution:
-        velocity, (pack, rows) = model[0], batch
-        solved = Traveltimes(pack, 1 / velocity)
-        errors = self._errors[rows]
-        residuals = (solved.times - self._times[rows]) / errors
-        picked = ~np.isnan(self._times[rows])
-        by_slowness = solved.transpose(np.where(picked, loss.slope(residuals) / errors, 0))
-        gradient = -by_slowness / velocity[pack.window] ** 2
-        return Contribution(residuals[picked], errors[picked], gradient, (0, *pack.window))
+        pack, rows = batch
+        return fit_times(pack, model[0], self._times[rows], self._errors[rows], loss)
+
+
+def fit_times(
+    pack: ShotPack, velocity: Floats, times: Floats, errors: Floats, loss: Loss
+) -> Contribution:
+    """The share of one pack in the misfit. Picks whose time is NaN take no part."""
+    slowness = np.empty_like(velocity)  # only the window is ever touched
+    slowness[pack.window] = 1 / velocity[pack.window]
+    solved = Traveltimes(pack, slowness)
+    residuals, picked = (solved.times - times) / errors, ~np.isnan(times)
+    by_slowness = solved.transpose(np.where(picked, loss.slope(residuals) / errors, 0))
+    gradient = -by_slowness / velocity[pack.window] ** 2
+    return Contribution(residuals[picked], errors[picked], gradient, (0, *pack.window))

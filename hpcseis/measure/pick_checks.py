@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
+from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.picks import Picks
@@ -13,30 +16,44 @@ from hpcseis.messages import say, warn
 
 _SLOWEST, _FASTEST = 25.0, 12_000.0  # m/s, for the median apparent velocity
 _FEWEST_PICKS = 3
+_FEWEST_FOR_SHIFT = 5
+FAULTS = (
+    "are flagged as not valid",
+    "have no time",
+    "are at zero offset",
+    "have a time of zero or less",
+)
 
 
-def usable_times(picks: Picks) -> Floats:
-    """The times, with NaN for the picks that take no part. Each kind of those is reported."""
-    pairs, time, distance = picks.pairs, picks.time, picks.pairs.distance
-    at_source = distance <= 1e-6 * distance.max()
-    usable = np.ones(len(pairs), bool)
-    for rows, why in (
-        (~picks.valid, "are flagged as not valid"),
-        (~np.isfinite(time), "have no time"),
-        (at_source, "are at zero offset"),
-        (time <= 0, "have a time of zero or less"),
-    ):
-        if (found := rows & usable).any():
-            first = pairs.lines[found.argmax()]
-            warn(
-                f"{pairs.origin}: {found.sum()} picks {why} and are left out (first: line {first})."
-            )
-        usable &= ~rows
-    if usable.sum() < _FEWEST_PICKS:
+def find_faults(
+    time: Floats, valid: NDArray[np.bool_], at_source: NDArray[np.bool_]
+) -> NDArray[np.intp]:
+    """For each pick, the first of `FAULTS` that it has, or -1 if it can be inverted."""
+    return np.select([~valid, ~np.isfinite(time), at_source, time <= 0], range(len(FAULTS)), -1)
+
+
+def report_faults(origin: str, total: int, counts: Sequence[int], lines: Sequence[int]) -> None:
+    """For each of `FAULTS`, the number of picks that have it and the line of the first."""
+    for why, count, line in zip(FAULTS, counts, lines, strict=True):
+        if count:
+            warn(f"{origin}: {count} picks {why} and are left out (first: line {line}).")
+    if (usable := total - sum(counts)) < _FEWEST_PICKS:
         raise InputError(
-            f"{pairs.origin}: only {usable.sum()} of {len(pairs)} picks are valid, with a positive "
+            f"{origin}: only {usable} of {total} picks are valid, with a positive "
             f"time and offset. Tomography needs at least {_FEWEST_PICKS}."
         )
+
+
+def usable_times(picks: Picks, *, counted: bool = True) -> Floats:
+    """The times, with NaN for the picks that take no part. If `counted`, those are reported."""
+    pairs, time, distance = picks.pairs, picks.time, picks.pairs.distance
+    at_source = distance <= 1e-6 * distance.max()
+    faults = find_faults(time, picks.valid, at_source)
+    usable = faults < 0
+    if counted:
+        kinds = [faults == kind for kind in range(len(FAULTS))]
+        lines = [pairs.lines[rows.argmax()] for rows in kinds]
+        report_faults(pairs.origin, len(pairs), [int(rows.sum()) for rows in kinds], lines)
     apparent = float(np.median(distance[usable] / time[usable]))
     if not _SLOWEST <= apparent <= _FASTEST:
         remedy = (
@@ -85,3 +102,14 @@ def pick_errors(picks: Picks, layout: Layout, times: Floats, given: float | None
         )
     say(f"Pick error: {1e3 * error:.3g} ms, from {source}.")
     return errors
+
+
+def shot_shifts(shot: NDArray[np.intp], early: Floats, count: int) -> Floats:
+    """Each shot's median of `early`, which is NaN where there is no pick; NaN if it has few."""
+    rows = np.flatnonzero(np.isfinite(early))
+    rows = rows[np.argsort(shot[rows], kind="stable")]
+    shifts = np.full(count, np.nan)
+    for gather in np.split(rows, np.flatnonzero(np.diff(shot[rows])) + 1):
+        if len(gather) >= _FEWEST_FOR_SHIFT:
+            shifts[shot[gather[0]]] = np.median(early[gather])
+    return shifts

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
 from hpcseis.data.grid import Floats
+from hpcseis.data.points import numbered_points
 from hpcseis.geometry.layout import Layout
 
 _FEWEST = 15  # differences that make an estimate
@@ -23,7 +24,8 @@ def _spread(values: Floats) -> float:
 
 def reciprocal_differences(layout: Layout, times: Floats) -> Floats:
     """t(A to B) - t(B to A), for the pairs picked both ways. NaN times are skipped."""
-    gap, at_shot = cKDTree(layout.shots).query(layout.receivers)
+    stations, number = numbered_points(layout.receivers)
+    gap, at_shot = (each[number] for each in cKDTree(layout.shots).query(stations))
     rows = np.flatnonzero((gap <= 0.05 * layout.spacing) & np.isfinite(times))
     source, receiver = layout.shot[rows], at_shot[rows]
     key = np.minimum(source, receiver) * len(layout.shots) + np.maximum(source, receiver)
@@ -52,8 +54,10 @@ def estimate_error(layout: Layout, times: Floats) -> tuple[float, str] | None:
     if len(differences) >= _FEWEST and np.mean(differences == 0) < 0.5:
         error = _spread(differences) / np.sqrt(2)
         return max(error, floor), f"{len(differences)} reciprocal pairs"
-    shots = range(0, len(layout.shots), len(layout.shots) // _MOST_SHOTS + 1)
-    gathers = [np.flatnonzero((layout.shot == shot) & np.isfinite(times)) for shot in shots]
+    picked = np.flatnonzero(np.isfinite(times))
+    picked = picked[np.argsort(layout.shot[picked], kind="stable")]
+    gathers = np.split(picked, np.flatnonzero(np.diff(layout.shot[picked])) + 1)
+    gathers = gathers[:: len(gathers) // _MOST_SHOTS + 1]
     left = [_scatter(layout, times, rows) for rows in gathers if len(rows) > _NEIGHBOURS]
     if sum(map(len, left)) < _FEWEST:
         return None

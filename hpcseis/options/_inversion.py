@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat
+from typing import Literal, Self
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
 from hpcseis.options._shared import StepOptions
 
@@ -18,7 +20,19 @@ class InversionOptions(StepOptions):
     """A fixed regularisation weight. Default: lowered until the data fit their errors."""
     robust: bool = True
     """Let outliers lose their pull; otherwise plain least squares."""
+    sampling: Literal["full", "saa", "sa", "saa+", "sa+"] = "full"
+    """All shots, one subset (saa), or a new one each iteration (sa); + makes updates sparse."""
+    fraction: float | None = Field(None, gt=0, le=1)
+    """The share of the shots in a subset. Default: 0.1, but at least 8 shots."""
+    seed: NonNegativeInt = 0
+    """The seed of the random subsets."""
     wall_time: PositiveFloat | None = None
     """Stop with a checkpoint and exit code 75 before this many seconds have passed."""
     checkpoint_interval: NonNegativeFloat = 10.0
     """Seconds between checkpoints."""
+
+    @model_validator(mode="after")
+    def _fraction_needs_sampling(self) -> Self:
+        if self.sampling == "full" and self.fraction not in (None, 1):
+            raise ValueError("--fraction needs --sampling, such as --sampling sa.")
+        return self

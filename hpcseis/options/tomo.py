@@ -1,8 +1,8 @@
 from __future__ import annotations
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, model_validator
 
 from hpcseis.options._command import Command, Input
 from hpcseis.options._inversion import InversionOptions
@@ -30,6 +30,21 @@ class TomoOptions(InversionOptions, PairTableOptions):
     """Also invert a checkerboard with the same stations and errors, to show the resolution."""
     checkerboard_size: PositiveFloat | None = None
     """Width of a checker, in m. Default: from the survey."""
+    bootstrap: int | None = Field(None, ge=2, le=1000)
+    """Invert this many resamplings of the shots too, for the uncertainty of each cell."""
+    solver: Literal["adjoint", "backprojection", "lsqr"] = "adjoint"
+    """The adjoint-state method, or one of two classical methods that store rays."""
+    rays: bool = False
+    """Also draw rays through the final model."""
+
+    @model_validator(mode="after")
+    def _rays_take_all_shots(self) -> Self:
+        extras = self.sampling != "full" or self.bootstrap or self.checkerboard or self.wall_time
+        if self.solver != "adjoint" and extras:
+            raise ValueError(
+                "--sampling, --bootstrap, --checkerboard and --wall-time need --solver adjoint."
+            )
+        return self
 
 
 COMMAND = Command(
@@ -38,7 +53,7 @@ COMMAND = Command(
     "Invert first-arrival picks for a velocity section or volume.",
     TomoOptions,
     (
-        Input("picks", "Picks, as CSV or .sgt."),
+        Input("picks", "Picks, as CSV, .sgt or a store (picks.h5)."),
         Input(
             "model",
             "Start model: a model.h5 or a layers table. Default: a profile fitted to the picks.",

@@ -10,6 +10,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from hpcseis.parallel.world import World
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -38,3 +40,13 @@ def in_threads(function: Callable[[T], R], items: Iterable[T], threads: int) -> 
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
+
+
+def first_rank_with(world: World, flags: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """Collective. For each flag, the lowest rank on which it is set; the world's size if none."""
+    ranks = np.where(flags, world.rank, world.size).astype(np.int64)
+    if world.comm:
+        from mpi4py import MPI
+
+        world.comm.Allreduce(MPI.IN_PLACE, ranks, MPI.MIN)
+    return ranks

@@ -8,13 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats
+from hpcseis.data.model import Model
+from hpcseis.data.points import numbered_points
+from hpcseis.report.sections import _section_panels, _slices, opacity
 from hpcseis.geometry.layout import Layout
 from hpcseis.report.style import DIVERGING, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_CURVES = 16
+_MOST_CURVES, _MOST_PER_CURVE = 16, 1000
 _MOST_POINTS = 100_000
 
 
@@ -33,7 +36,7 @@ def times_figure(
     for number, shot in enumerate(shots):
         axes = panels.flat[number if layout.is_3d else 0]
         rows = np.flatnonzero(layout.shot == shot)
-        rows = rows[np.argsort(along[rows])]
+        rows = rows[np.argsort(along[rows])][:: len(rows) // _MOST_PER_CURVE + 1]
         colour = f"C{number}"
         if layout.is_3d:
             axes.plot(along[rows], 1e3 * predicted[rows], "k_", markersize=5, zorder=3)
@@ -49,19 +52,20 @@ def times_figure(
     figure.supxlabel("Offset (m)" if layout.is_3d else "Distance (m)", fontsize="medium")
     figure.supylabel("Time (ms)", fontsize="medium")
     key = "" if observed is None else ": picked (dots), predicted (lines), not used (crosses)"
-    figure.suptitle(f"First arrivals of {len(shots)} of {count} shots{key}", fontsize="medium")
+    figure.suptitle(f"First arrivals of {len(shots)} shots{key}", fontsize="medium")
     return figure
 
 
 def residuals_figure(layout: Layout, residuals: Floats, errors: Floats) -> Figure:
     """Observed less predicted times, NaN where there is no pick, by shot and receiver."""
     rows = np.flatnonzero(np.isfinite(residuals))
-    rows = rows[:: len(rows) // _MOST_POINTS + 1]
+    if len(rows) > _MOST_POINTS:
+        rows = np.random.default_rng(0).choice(rows, _MOST_POINTS, replace=False)
     values = 1e3 * residuals[rows]
     limit = 3 * max(1e3 * np.median(errors[rows]), 1.48 * np.median(np.abs(values)))
     ends = [layout.sources[rows], layout.receivers[rows]]
     if layout.is_3d:
-        places = [np.unique(end, axis=0, return_inverse=True)[1].ravel() + 1.0 for end in ends]
+        places = [numbered_points(end)[1] + 1.0 for end in ends]
         names = ["Shot, numbered along x", "Receiver, numbered along x"]
     else:
         places, names = [end[:, 0] for end in ends], ["Shot position (m)", "Receiver position (m)"]
@@ -108,3 +112,11 @@ def convergence_figure(history: list[dict[str, float]], unit: tuple[str, float])
         panel.set(xlabel="Iteration", ylabel=label, yscale=scale if min(values) > 0 else "linear")
     axes[0, 1].axhline(1, color="grey", linestyle="--")
     return figure
+
+
+def uncertainty_figure(model: Model, name: str, layout: Layout) -> Figure:
+    spread, label = 100 * model[f"{name}_uncertainty"], "Standard deviation (%)"
+    colours = {"vmin": 0, "vmax": max(np.nanquantile(spread, 0.995), 1e-3), "cmap": "magma_r"}
+    if model.y is not None:
+        return _slices(model, spread, label, layout, **colours)
+    return _section_panels([(model, spread, opacity(model), label, colours)], layout)

@@ -2,12 +2,49 @@
 
 from __future__ import annotations
 
-from hpcseis.inversion.driver import OUT_OF_ITERATIONS, STALLED, START_FITS, Outcome, Settings
+from hpcseis.errors import InputError
+from hpcseis.inversion.draws import Sampling
+from hpcseis.inversion.settings import FITTED, OUT_OF_ITERATIONS, STALLED, START_FITS, Outcome, Settings
 from hpcseis.messages import say, warn
 from hpcseis.options._inversion import InversionOptions
 from hpcseis.steps.running import Run
 
 _USUAL_OUTLIERS = 0.05
+_PROGRAM_BYTES = 0.25 * 2**30
+_WHOLE_VECTORS = 14  # of the model's size, on every rank
+# Those that are split over the ranks: the optimiser's memory, and the evaluations of a stage.
+_SPLIT_VECTORS = {"stages": 130, "rounds": 70}
+
+
+def check_memory(
+    run: Run,
+    options: InversionOptions,
+    nodes: int,
+    per_thread: float,
+    threads: int,
+    others: dict[str, float],
+) -> int:
+    """Collective. Say how many bytes a rank needs at most, or refuse the run.
+
+    Returns the threads that there is room for.
+    """
+    world = run.world
+    split = _SPLIT_VECTORS["stages" if options.sampling in ("full", "saa") else "rounds"]
+    needs = {"program": _PROGRAM_BYTES, "model": 8 * nodes * (_WHOLE_VECTORS + split / world.size)}
+    needs |= others
+    available = min(world.collect(world.memory))
+    threads = int(max(1, min(threads, (available - sum(needs.values())) // per_thread)))
+    needs["fields"] = threads * per_thread
+    total = sum(needs.values())
+    parts = ", ".join(f"{name} {size / 2**30:.2f}" for name, size in needs.items())
+    if total > available:
+        raise InputError(
+            f"this run needs up to {total / 2**30:.1f} GiB per rank ({parts}), and a rank has "
+            f"{available / 2**30:.1f} GiB. Raise --spacing, or use fewer ranks per machine."
+        )
+    say(f"Memory: up to {total / 2**30:.2f} of {available / 2**30:.1f} GiB per rank ({parts}).")
+    run.summary["memory_estimate"] = round(total)
+    return threads
 
 
 def driver_settings(
@@ -23,6 +60,7 @@ def driver_settings(
         checkpoint_interval=options.checkpoint_interval,
         fingerprint=fingerprint,
         deadline=run.began + options.wall_time if options.wall_time else None,
+        sampling=Sampling(options.sampling, options.fraction, options.seed),
     )
 
 
@@ -34,7 +72,9 @@ def report_outcome(run: Run, outcome: Outcome, unit: tuple[str, float]) -> None:
         f"Stopped after {len(outcome.history) - 1} iterations: {reason}. RMS {rms}, "
         f"chi2 {fit.chi2:.2f}, {fit.count - fit.used} outliers among {fit.count}."
     )
-    if reason == STALLED and fit.chi2 > 1.2:
+    if reason == FITTED and fit.chi2 > 1.2:
+        warn(f"the drawn shots fit, but chi2 of all is {fit.chi2:.2f}; raise --fraction.")
+    elif reason == STALLED and fit.chi2 > 1.2:
         warn(f"the fit stalls at {rms}, chi2 {fit.chi2:.2f}: the errors are probably too small.")
     elif reason == OUT_OF_ITERATIONS and fit.chi2 > 1.2:
         warn(f"chi2 is still {fit.chi2:.2f} at the iteration limit; raise --iterations.")

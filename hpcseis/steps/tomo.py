@@ -5,10 +5,17 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.layers import Layers
 from hpcseis.data.model import Model, blank_model, with_properties
+from hpcseis.data.picks import Pairs
+from hpcseis.inversion.bootstrap import bootstrap
+from hpcseis.inversion.ray_tomography import RayInversion, ray_bytes
+from hpcseis.inversion.settings import Outcome
+from hpcseis.report.rays import rays_figure
+from hpcseis.steps.pick_sets import Assessment, TablePicks, opening_picks
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout, lay_out, lay_out_in
 from hpcseis.inversion.checkerboard import run_checkerboard
@@ -23,11 +30,12 @@ from hpcseis.measure.pick_checks import pick_errors, usable_times
 from hpcseis.messages import say, warn
 from hpcseis.options.tomo import COMMAND, TomoOptions
 from hpcseis.report import fits, sections
-from hpcseis.steps.inverting import driver_settings, report_outcome
+from hpcseis.steps.inverting import check_memory, driver_settings, report_outcome
 from hpcseis.steps.running import Run, step
 
 _MILLISECONDS = ("ms", 1e3)
 _MOST_OUTPUT_NODES = 50_000_000
+_OUTPUT_ARRAYS = 8  # the new properties, and the work of writing and drawing them
 
 
 @step(COMMAND)
@@ -49,71 +57,107 @@ def invert_picks(
     topography: TableSource | None = None,
 ) -> Model:
     """The whole step, inside a run that may be another command's."""
-    data = read_picks(
-        picks,
-        columns=options.column_names,
-        elevation=options.elevation,
-        time_unit=options.time_unit,
-    )
-    times = usable_times(data)
-    start = None if model is None else load_model(model)
+    with opening_picks(run, options, picks) as data:
+        return _invert(run, options, data, model, topography)
+
+
+def _place(
+    pairs: Pairs, start: Model | Layers | None, topography: TableSource | None, options: TomoOptions
+) -> Layout:
     if not isinstance(start, Model):
         surveyed = None if topography is None else read_topography(topography)
-        layout = lay_out(data.pairs, surveyed, options.dimensions)
-    elif topography is None and options.dimensions in (None, start.surface.ndim + 1):
-        layout = lay_out_in(data.pairs, start)
-    else:
-        raise InputError(
-            f"{start.origin} sets the ground; leave out --topography and --dimensions."
-        )
-    say(
-        f"{np.isfinite(times).sum()} picks from {len(layout.shots)} shots, in {2 + layout.is_3d}-D."
-    )
-    errors = pick_errors(data, layout, times, options.error)
-    if np.ptp(errors) == 0:
-        run.resolve(error=errors[0])
-    plan = plan_tomography(layout, times, start, options)
+        return lay_out(pairs, surveyed, options.dimensions)
+    if topography is None and options.dimensions in (None, start.surface.ndim + 1):
+        return lay_out_in(pairs, start)
+    raise InputError(f"{start.origin} sets the ground; leave out --topography and --dimensions.")
+
+
+def _invert(
+    run: Run,
+    options: TomoOptions,
+    data: TablePicks,
+    model: ModelSource | None,
+    topography: TableSource | None,
+) -> Model:
+    start = None if model is None else load_model(model)
+    layout = _place(data.picks.pairs, start, topography, options)
+    say(f"{data.count} picks from {len(layout.shots)} shots, in {2 + layout.is_3d}-D.")
+    data.place(layout)
+    if np.ptp(data.errors) == 0:
+        run.resolve(error=data.errors[0])
+    plan = plan_tomography(layout, data.times, start, options)
     _announce(run, plan)
     frame = _output_frame(plan, layout, start)
+    arrivals = data.arrivals(plan.grid)
+    threads = arrivals.threads = _check_memory(run, options, data, arrivals, frame)
 
-    arrivals = FirstArrivals(plan.grid, layout, run.world, run.threads)
-    fingerprint = run.fingerprint(
-        layout.sources, layout.receivers, times, errors, plan.grid.surface, plan.unknown.start
-    )
-    settings = driver_settings(run, options, fingerprint, arrivals.threads, _MILLISECONDS)
-    problem = TraveltimeProblem(arrivals.shots, times, errors)
-    outcome = invert(problem, plan.parameters(), settings, run.world)
-    report_outcome(run, outcome, _MILLISECONDS)
-
+    fingerprint = run.fingerprint(*data.digest(), plan.grid.surface, plan.unknown.start)
+    settings = driver_settings(run, options, fingerprint, threads, _MILLISECONDS)
+    settings = replace(settings, judges_all=False)  # the predictions give the fit of all picks
+    problem, parameters = data.problem(arrivals), plan.parameters()
+    if options.solver == "adjoint":
+        outcome = invert(problem, parameters, settings, run.world)
+    else:
+        rays = RayInversion(arrivals, data.times, data.errors, parameters, settings, run.world)
+        outcome = rays.run(options.solver)
     velocity, name = outcome.model[0], f"v{options.wave}"
-    predicted, coverage = arrivals.predict(velocity, np.isfinite(times))
-    used = outcome.loss.keeps((predicted - times) / errors)
-    run.summary |= {"used": int(used.sum()), "rejected": int((~used).sum())}
-    _warn_of_mistimed_shots(layout, predicted - times, errors, data.pairs.sources)
-    result = with_properties(frame, plan.grid, {name: velocity, "coverage": coverage})
+    found = data.assess(arrivals, velocity, outcome.loss)
+    report_outcome(run, replace(outcome, fit=found.fit), _MILLISECONDS)
+    run.summary["rejected"] = data.total - found.fit.used
+    _warn_of_mistimed_shots(found, layout, data.picks.pairs.sources)
+
+    added = {name: velocity, "coverage": found.coverage}
+    if options.bootstrap:
+        spread = bootstrap(problem, parameters, settings, run.world, options.bootstrap)
+        added[f"{name}_uncertainty"] = spread[0]
+    kept = {key: each for key, each in frame.properties.items() if key != f"{name}_uncertainty"}
+    result = with_properties(replace(frame, properties=kept), plan.grid, added)
     run.keep_model(result)
-    run.keep_table("predicted", data.pairs.table.assign(predicted=predicted, used=used.astype(int)))
     run.keep_figure("model", lambda: sections.model_figure(result, name, layout))
-    run.keep_figure("times", lambda: fits.times_figure(layout, predicted, times, used))
-    run.keep_figure("residuals", lambda: fits.residuals_figure(layout, times - predicted, errors))
-    run.keep_figure("convergence", lambda: fits.convergence_figure(outcome.history, _MILLISECONDS))
+    _keep_fit_figures(run, found, outcome)
+    if options.rays:
+        run.keep_figure("rays", lambda: rays_figure(plan.grid, velocity, found.layout))
+    if options.bootstrap:
+        run.keep_figure("uncertainty", lambda: fits.uncertainty_figure(result, name, layout))
     if options.checkerboard:
         size = options.checkerboard_size or float(f"{plan.grid.depth[-1] / 2:.2g}")
         run.resolve(checkerboard_size=size)
         say(f"Checkerboard test, with checkers {size:g} m wide.")
-        board = run_checkerboard(
-            plan,
-            arrivals,
-            velocity,
-            np.where(used, errors, np.nan),
-            size,
-            replace(settings, checkpoint=None),
-            run.world,
-        )
-        run.summary["checkerboard_correlation"] = board.correlation(coverage >= 1)
+        errors = np.where(_used(found, outcome), found.errors, np.nan)
+        unsaved = replace(settings, checkpoint=None)
+        board = run_checkerboard(plan, arrivals, velocity, errors, size, unsaved, run.world)
+        run.summary["checkerboard_correlation"] = board.correlation(found.coverage >= 1)
         shown = with_properties(result, plan.grid, board._asdict())
         run.keep_figure("checkerboard", lambda: sections.checkerboard_figure(shown, layout))
     return result
+
+
+def _used(found: Assessment, outcome: Outcome) -> NDArray[np.bool_]:
+    return outcome.loss.keeps((found.predicted - found.times) / found.errors)
+
+
+def _keep_fit_figures(run: Run, found: Assessment, outcome: Outcome) -> None:
+    *_, layout, times, errors, predicted = found
+    used = _used(found, outcome)
+    run.keep_figure("times", lambda: fits.times_figure(layout, predicted, times, used))
+    run.keep_figure("residuals", lambda: fits.residuals_figure(layout, times - predicted, errors))
+    run.keep_figure("convergence", lambda: fits.convergence_figure(outcome.history, _MILLISECONDS))
+
+
+def _check_memory(
+    run: Run, options: TomoOptions, data: TablePicks, arrivals: FirstArrivals, frame: Model
+) -> int:
+    """Say what the run needs, or refuse it. Returns the threads that there is room for."""
+    grid, ranks = arrivals.shots.mesh.grid, run.world.size
+    fields = float(arrivals.pack_bytes)
+    if options.sampling != "full" or options.bootstrap:
+        fields = max(fields, arrivals.shots.scattered_bytes)
+    held = float(data.bytes)
+    if options.solver != "adjoint":
+        held += ray_bytes(data.layout, float(np.diff(grid.x).mean()), len(grid.depth)) / ranks
+    output = len(frame.z) * frame.surface.size * (len(frame.properties) + _OUTPUT_ARRAYS)
+    needs = {"picks": held, "output": 8.0 * output}
+    return check_memory(run, options, int(np.prod(grid.shape)), fields, arrivals.threads, needs)
 
 
 def _announce(run: Run, plan: Plan) -> None:
@@ -149,16 +193,17 @@ def _output_frame(plan: Plan, layout: Layout, start: Model | Layers | None) -> M
     return start.added_to(frame) if start else frame
 
 
-def _warn_of_mistimed_shots(layout: Layout, early: Floats, errors: Floats, sources: Floats) -> None:
-    """`early` is the predicted less the picked time, NaN where there is no pick."""
-    rows = np.flatnonzero(np.isfinite(early))
-    rows = rows[np.argsort(layout.shot[rows], kind="stable")]
-    limit = 2 * max(np.median(errors[rows]), 1.5 * np.median(np.abs(early[rows])))
+def _warn_of_mistimed_shots(assessed: Assessment, layout: Layout, sources: Floats) -> None:
+    """`sources` are those of the layout's pairs, on the map."""
+    picked = np.isfinite(assessed.times)
+    early = np.abs(assessed.predicted - assessed.times)[picked]
+    limit = 2 * max(np.median(assessed.errors[picked]), 1.5 * np.median(early))
+    pair = np.zeros(len(layout.shots), int)
+    pair[layout.shot] = np.arange(len(layout.shot))
     found = []
-    for gather in np.split(rows, np.flatnonzero(np.diff(layout.shot[rows])) + 1):
-        if len(gather) >= 5 and abs(shift := np.median(early[gather])) > limit:
-            x, y, _ = sources[gather[0]]
-            place = f"({x:.1f}, {y:.1f})" if y else f"x = {x:g}"
-            found.append(f"{place} {1e3 * abs(shift):.2g} ms {'early' if shift > 0 else 'late'}")
+    for shot in np.flatnonzero(np.abs(assessed.shifts) > limit):
+        (x, y, _), shift = sources[pair[shot]], assessed.shifts[shot]
+        place = f"({x:.1f}, {y:.1f})" if y else f"x = {x:g}"
+        found.append(f"{place} {1e3 * abs(shift):.2g} ms {'early' if shift > 0 else 'late'}")
     if found:
         warn(f"{len(found)} shots look mistimed or misplaced: {'; '.join(found[:10])}.")

@@ -1,0 +1,74 @@
+"""What the driver is told, and what it gives back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hpcseis.data.grid import Floats
+from hpcseis.inversion.draws import Sampling
+from hpcseis.inversion.loss import Fit, Loss
+from hpcseis.messages import progress
+
+FITTED = "fitted to the errors"
+START_FITS = "the start model fits the errors"
+STALLED = "the fit no longer improves"
+CONVERGED = "converged at the given weight"
+OUT_OF_ITERATIONS = "iteration limit"
+
+
+@dataclass(frozen=True)
+class Settings:
+    iterations: int
+    threads: int
+    weight: float | None = None  # None: found from the errors
+    robust: bool = True
+    unit: tuple[str, float] = ("", 1.0)  # the RMS is shown in this unit, times this factor
+    checkpoint: Path | None = None
+    checkpoint_interval: float = 10.0
+    fingerprint: str = ""  # of all that the result depends on
+    deadline: float | None = None  # on the clock of time.monotonic
+    sampling: Sampling = field(default_factory=Sampling)
+    judges_all: bool = True  # if not, the outcome's fit may be that of a draw: the caller sees to it
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    model: Floats  # (unknown, *grid), on every rank
+    fit: Fit
+    loss: Loss
+    history: list[dict[str, float]]  # row 0 is the start model
+    stop_reason: str
+    optimiser: str
+    dictionary_seconds: float | None = None  # of processor time
+    shots_solved: int = 0  # each as often as it was
+
+    def summary(self) -> dict[str, Any]:
+        seconds = self.dictionary_seconds
+        return ({} if seconds is None else {"dictionary_seconds": seconds}) | {
+            "optimiser": self.optimiser,
+            "iterations": len(self.history) - 1,
+            "rms": self.fit.rms,
+            "chi2": self.fit.chi2,
+            "used": self.fit.used,
+            "rejected": self.fit.count - self.fit.used,
+            "stop_reason": self.stop_reason,
+            "shots_solved": self.shots_solved,
+            "weight": self.history[-1]["weight"],
+            "history": self.history,
+        }
+
+
+def history_row(fit: Fit, weight: float) -> dict[str, float]:
+    return {"chi2": fit.chi2, "rms": fit.rms, "weight": weight}
+
+
+def show_iteration(number: int, fit: Fit, weight: float, settings: Settings) -> dict[str, float]:
+    """Tell the user of an iteration, and return its row of the history."""
+    unit, factor = settings.unit
+    progress(
+        f"iteration {number:3d}  rms {fit.rms * factor:.4g} {unit}  "
+        f"chi2 {fit.chi2:.3f}  used {fit.used}/{fit.count}  weight {weight:.3g}"
+    )
+    return history_row(fit, weight)
