@@ -20,10 +20,9 @@ ERROR = 20.0
 class NoisyCopies:
     """Each shot sees the whole model, with noise."""
 
-    shot_costs = np.ones(3)
-
-    def __init__(self):
-        self.seen = TRUTH + np.random.default_rng(0).normal(0, ERROR, (3, *TRUTH.shape))
+    def __init__(self, shots=3):
+        self.shot_costs = np.ones(shots)
+        self.seen = TRUTH + np.random.default_rng(0).normal(0, ERROR, (shots, *TRUTH.shape))
 
     def batches(self, shots):
         return list(shots)

@@ -20,7 +20,7 @@ from hpcseis.inversion.objective import Objective
 evaluate, gradients = Objective.__call__, []
 def spy(self, *arguments):
     result = evaluate(self, *arguments)
-    gradients.append(self._optimiser.assemble(result.gradient))
+    gradients.append(self.optimiser.assemble(result.gradient))
     return result
 Objective.__call__ = spy
 hpcseis.tomo(sys.argv[1], output=sys.argv[2], figures=False)

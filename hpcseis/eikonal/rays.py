@@ -44,9 +44,15 @@ def _trace(
             value[:], slope[:] = 0.0, 0.0
             for corner in range(8 if last[0] else 4):
                 dj, di, dk = corner >> 2, corner >> 1 & 1, corner & 1
-                wj, wi, wk = 1 - abs(at[0] - j - dj), 1 - abs(at[1] - i - di), 1 - abs(at[2] - k - dk)
+                wj, wi, wk = (
+                    1 - abs(at[0] - j - dj),
+                    1 - abs(at[1] - i - di),
+                    1 - abs(at[2] - k - dk),
+                )
                 for n in range(4):
-                    here = place[j + dj, i + di, k + dk, n] if n < 3 else tau[j + dj, i + di, k + dk]
+                    here = (
+                        place[j + dj, i + di, k + dk, n] if n < 3 else tau[j + dj, i + di, k + dk]
+                    )
                     value[n] += wj * wi * wk * here
                     slope[n, 0] += (2 * dj - 1) * wi * wk * here
                     slope[n, 1] += (2 * di - 1) * wj * wk * here
@@ -88,12 +94,13 @@ def _trace(
 
 
 @kernel
-def _spread(
-    points: Array, ends: Array, shape: tuple[int, int, int]
-) -> tuple[Array, Array, Array]:
+def _spread(points: Array, ends: Array, shape: tuple[int, int, int]) -> tuple[Array, Array, Array]:
     """Share each step's length among the nodes around its middle: rows of a sparse matrix."""
     corners = 8 if shape[0] > 1 else 4
-    lengths, nodes = np.empty(corners * len(points), np.float32), np.empty(corners * len(points), np.int32)
+    lengths, nodes = (
+        np.empty(corners * len(points), np.float32),
+        np.empty(corners * len(points), np.int32),
+    )
     starts, slot = np.zeros(len(ends) + 1, np.int32), np.full(shape[0] * shape[1] * shape[2], -1)
     count = first = 0
     for ray in range(len(ends)):

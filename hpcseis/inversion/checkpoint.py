@@ -49,7 +49,14 @@ class State:
 
 class Checkpoints:
     def __init__(
-        self, path: Path, fingerprint: str, interval: float, world: World, owned: slice, size: int, request: StopRequest
+        self,
+        path: Path,
+        fingerprint: str,
+        interval: float,
+        world: World,
+        owned: slice,
+        size: int,
+        request: StopRequest,
     ) -> None:
         self.path, self._fingerprint, self._interval = path, fingerprint, interval
         self._world, self._owned, self._size = world, owned, size

@@ -70,11 +70,12 @@ class Dictionary:
             patches = patches[drawn]
         if not (norm := np.linalg.norm(patches)):
             return
-        patches, earlier = patches / norm, self.memory * lesson / (lesson + 1)
+        earlier = self.memory * (lesson / (lesson + 1))
+        patches /= norm
         for _ in range(_ALTERNATIONS):
             codes = patches @ self.atoms
             size = np.abs(codes)
             codes[size < np.quantile(size[::3], 1 - _KEPT)] = 0
             self.memory = earlier + patches.T @ codes
             left, _, right = np.linalg.svd(self.memory + _ANCHOR * self.atoms)
-            self.atoms = left @ right  # the orthogonal Procrustes solution
+            self.atoms = np.dot(left, right)  # the orthogonal Procrustes solution

@@ -62,7 +62,7 @@ def invert(problem: Problem, parameters: Parameters, settings: Settings, world: 
         again = "drawn anew for each iteration" if sampling.redraws else "drawn once"
         say(f"Sampling: {sampling.size(count)} of {count} shots, {again}.")
     with ExitStack() as stack:
-        checkpoints = settings.checkpoint and Checkpoints(
+        checkpoints = None if settings.checkpoint is None else Checkpoints(
             settings.checkpoint,
             f"{settings.fingerprint} {optimiser.name} {parameters.size} {sampling}",
             settings.checkpoint_interval,

@@ -127,7 +127,7 @@ class RayInversion:
                 if turn == steps:
                     break
             right = stretch * (self._transpose(at, trust * data) + damping * prior) - beta * right
-            if not (alpha := np.linalg.norm(right)):
+            if not (alpha := float(np.linalg.norm(right))):
                 break
             right /= alpha
             left, rotated, ratio = (
@@ -146,7 +146,7 @@ class RayInversion:
         settings, at = self._settings, self._trace(np.zeros(self._parameters.size))
         loss = stages.first_loss(self._fit(at, stages.PLAIN)) if settings.robust else stages.PLAIN
         fit, gradient = self._fit(at, loss), self._transpose(at, loss.slope(at.residuals))
-        stage = Stage(stages.first_weight(gradient @ gradient, fit, settings), loss.scale)
+        stage = Stage(stages.first_weight(float(gradient @ gradient), fit, settings), loss.scale)
         probed = [self._transpose(at, probe.slope(at.residuals)) for probe in PROBES]
         curvature = estimate_curvature(probed, self._parameters.shape)
         history, opening = [show_iteration(0, fit, stage.weight, settings)], fit
@@ -164,7 +164,9 @@ class RayInversion:
             history.append(show_iteration(len(history), fit, stage.weight, settings))
             if automatic and fit.excess <= 1:
                 reason = FITTED
-            elif before - self._value(at, stage) < stages.SETTLED * before * (1 if steps > 1 else 1 / 3):
+            elif before - self._value(at, stage) < stages.SETTLED * before * (
+                1 if steps > 1 else 1 / 3
+            ):
                 gain = 1 - fit.misfit / max(opening.misfit, 1e-300)
                 following = stages.next_stage(stage, fit, gain, settings, history)
                 if following.stalls >= stages.STALLS:

@@ -30,7 +30,9 @@ class Settings:
     fingerprint: str = ""  # of all that the result depends on
     deadline: float | None = None  # on the clock of time.monotonic
     sampling: Sampling = field(default_factory=Sampling)
-    judges_all: bool = True  # if not, the outcome's fit may be that of a draw: the caller sees to it
+    judges_all: bool = (
+        True  # if not, the outcome's fit may be that of a draw: the caller sees to it
+    )
 
 
 @dataclass(frozen=True, eq=False)

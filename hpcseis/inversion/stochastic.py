@@ -70,7 +70,9 @@ class _Ball:
         """Learn from a round's first gradient, and bound its update by Huang's eq. 3.57."""
         began, image = time.thread_time(), self._on_grid(gradient)
         self.dictionary.learn(image, lesson)
-        self._radius = _LOOSE * 2 * misfit / max(np.abs(self.dictionary.analyse(image)).max(), 1e-300)
+        self._radius = (
+            _LOOSE * 2 * misfit / max(np.abs(self.dictionary.analyse(image)).max(), 1e-300)
+        )
         self.seconds += time.thread_time() - began
 
     def project(self, update: Floats) -> Floats:
@@ -179,8 +181,8 @@ class Rounds:
         before, now = np.reshape(progress.values[-2 * _WINDOW :], (2, -1)).mean(axis=1)
         if before - now < stages.SETTLED * now:
             misfits = progress.misfits
-            gain = max(0.0, 1 - np.mean(misfits[-_WINDOW:]) / max(misfits[0], 1e-300))
-            following = stages.next_stage(stage, fit, float(gain), settings, stage.history)
+            gain = max(0.0, 1 - sum(misfits[-_WINDOW:]) / _WINDOW / max(misfits[0], 1e-300))
+            following = stages.next_stage(stage, fit, gain, settings, stage.history)
             if following.stalls >= stages.STALLS:
                 progress.reason = STALLED if settings.weight is None else CONVERGED
             else:
@@ -193,10 +195,10 @@ class Rounds:
     def descend(self, first: Evaluation, number: int) -> tuple[Floats, Evaluation]:
         """The update for one draw, and the evaluation at its end."""
         start, weight, loss = self.variables, self.stage.weight, Loss(self.stage.scale)
-        stretch = (self.curvature + max(weight, stages.LEAST_WEIGHT)) ** -0.5
+        stretch: Floats = (self.curvature + max(weight, stages.LEAST_WEIGHT)) ** -0.5
         update, here, value = np.zeros_like(start), first, self.value(first.fit, start)
         if self.ball:
-            self.ball.set_up(stretch * (first.gradient + weight * start), first.fit.misfit, number)
+            self.ball.set_up(np.multiply(stretch, first.gradient + weight * start), first.fit.misfit, number)
         for _ in range(_STEPS):
             gradient = here.gradient + weight * (start + update)
             step = self.step(gradient, update, stretch)

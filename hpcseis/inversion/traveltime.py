@@ -31,7 +31,14 @@ class Prediction(NamedTuple):
 class FirstArrivals:
     """The times of a layout's pairs on a grid. Construction and `predict` are collective."""
 
-    def __init__(self, grid: Grid, layout: Layout, world: World, threads: int, picks: NDArray[np.intp] | None = None) -> None:
+    def __init__(
+        self,
+        grid: Grid,
+        layout: Layout,
+        world: World,
+        threads: int,
+        picks: NDArray[np.intp] | None = None,
+    ) -> None:
         """`picks` counts each shot's pairs, if the layout holds only some of them."""
         self.shots, self._world = Shots(Mesh(grid), layout, picks), world
         self.mine = self.shots.batches(share_shots(self.shots.costs, world.rank, world.size))

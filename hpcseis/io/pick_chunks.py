@@ -44,7 +44,9 @@ def _plain(text: list[str], separator: str, head: Table) -> pd.DataFrame | None:
     return frame if numeric and known.iloc[:, -1].notna().all() else None
 
 
-def _start(path: Path, lines: list[str], columns: Sequence[str] | None) -> tuple[int, str, list[str]]:
+def _start(
+    path: Path, lines: list[str], columns: Sequence[str] | None
+) -> tuple[int, str, list[str]]:
     """The first line of data, the separator and the headings."""
     if not columns and (header := _find_header(lines, _KNOWN)):
         return header[0] + 1, header[1], header[2]
@@ -83,7 +85,9 @@ def pick_chunks(
             try:
                 rows = [(before + n, cells) for n, cells in _rows(lines, separator, first)]
             except csv.Error as error:
-                raise InputError(f"{path}: {error}. Look for a quotation mark left open.") from error
+                raise InputError(
+                    f"{path}: {error}. Look for a quotation mark left open."
+                ) from error
             if before and all(cells == headings for _, cells in rows):
                 return None
             return table_from_rows(origin, headings, iter(rows), _KNOWN)

@@ -43,7 +43,9 @@ class PickStore:
         self.origin = hdf5.text_attribute(file, "table") or str(path)
         self.axes = hdf5.text_attribute(file, "axes", "xyz")
         self.sources, self.receivers = (self._stations(file[name]) for name in _NEEDED[:2])
-        self.datasets = {name: file[name] for name in (*COLUMNS, "predicted", "used") if name in file}
+        self.datasets = {
+            name: file[name] for name in (*COLUMNS, "predicted", "used") if name in file
+        }
         fits = file["starts"].shape == (len(self.sources) + 1,)
         self.starts = np.asarray(file["starts"][()] if fits else [1], np.int64)
         if self.starts[0] != 0 or (np.diff(self.starts) <= 0).any():
@@ -91,7 +93,10 @@ class PickStore:
 
     def pairs(self, picks: Columns, elevation: str | None) -> Pairs:
         """Some picks as pairs, with their coordinates read as those of a table are."""
-        ends = {"source": self.sources[picks["shot"]], "receiver": self.receivers[picks["receiver"]]}
+        ends = {
+            "source": self.sources[picks["shot"]],
+            "receiver": self.receivers[picks["receiver"]],
+        }
         frame = {
             f"{end}_{axis}": points[:, column]
             for end, points in ends.items()

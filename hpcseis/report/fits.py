@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from hpcseis.data.grid import Floats
 from hpcseis.data.model import Model
 from hpcseis.data.points import numbered_points
-from hpcseis.report.sections import _section_panels, _slices, opacity
 from hpcseis.geometry.layout import Layout
+from hpcseis.report.sections import section_panels, _slices, opacity
 from hpcseis.report.style import DIVERGING, new_figure
 
 if TYPE_CHECKING:
@@ -119,4 +119,4 @@ def uncertainty_figure(model: Model, name: str, layout: Layout) -> Figure:
     colours = {"vmin": 0, "vmax": max(np.nanquantile(spread, 0.995), 1e-3), "cmap": "magma_r"}
     if model.y is not None:
         return _slices(model, spread, label, layout, **colours)
-    return _section_panels([(model, spread, opacity(model), label, colours)], layout)
+    return section_panels([(model, spread, opacity(model), label, colours)], layout)

@@ -4,7 +4,14 @@ from __future__ import annotations
 
 from hpcseis.errors import InputError
 from hpcseis.inversion.draws import Sampling
-from hpcseis.inversion.settings import FITTED, OUT_OF_ITERATIONS, STALLED, START_FITS, Outcome, Settings
+from hpcseis.inversion.settings import (
+    FITTED,
+    OUT_OF_ITERATIONS,
+    STALLED,
+    START_FITS,
+    Outcome,
+    Settings,
+)
 from hpcseis.messages import say, warn
 from hpcseis.options._inversion import InversionOptions
 from hpcseis.steps.running import Run

@@ -11,26 +11,24 @@ from hpcseis.data.grid import Floats
 from hpcseis.data.layers import Layers
 from hpcseis.data.model import Model, blank_model, with_properties
 from hpcseis.data.picks import Pairs
-from hpcseis.inversion.bootstrap import bootstrap
-from hpcseis.inversion.ray_tomography import RayInversion, ray_bytes
-from hpcseis.inversion.settings import Outcome
-from hpcseis.report.rays import rays_figure
-from hpcseis.steps.pick_sets import Assessment, TablePicks, opening_picks
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout, lay_out, lay_out_in
+from hpcseis.inversion.bootstrap import bootstrap
 from hpcseis.inversion.checkerboard import run_checkerboard
 from hpcseis.inversion.driver import invert
+from hpcseis.inversion.ray_tomography import RayInversion, ray_bytes
+from hpcseis.inversion.settings import Outcome
 from hpcseis.inversion.tomography import Plan, plan_tomography
-from hpcseis.inversion.traveltime import FirstArrivals, TraveltimeProblem
+from hpcseis.inversion.traveltime import FirstArrivals
 from hpcseis.io.model import ModelSource, load_model
-from hpcseis.io.picks import read_picks
 from hpcseis.io.table import TableSource
 from hpcseis.io.topography import read_topography
-from hpcseis.measure.pick_checks import pick_errors, usable_times
 from hpcseis.messages import say, warn
 from hpcseis.options.tomo import COMMAND, TomoOptions
 from hpcseis.report import fits, sections
+from hpcseis.report.rays import rays_figure
 from hpcseis.steps.inverting import check_memory, driver_settings, report_outcome
+from hpcseis.steps.pick_sets import Assessment, TablePicks, opening_picks
 from hpcseis.steps.running import Run, step
 
 _MILLISECONDS = ("ms", 1e3)

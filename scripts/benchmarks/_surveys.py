@@ -35,7 +35,9 @@ class Section(NamedTuple):
         x = np.arange(-4 * cell[0], self.length + 4 * cell[0], cell[0])
         grid = Grid(x, np.zeros(1), np.arange(0, self.bottom + 1, cell[1]), self.ground(x)[None])
         arrivals = FirstArrivals(grid, lay_out(read_pairs(table)), World(), 1)
-        return table.assign(time=arrivals.predict(self.velocity(x[:, None], grid.depth)[None]).times)
+        return table.assign(
+            time=arrivals.predict(self.velocity(x[:, None], grid.depth)[None]).times
+        )
 
     def truth_on(self, model: Model) -> Floats:
         return self.velocity(model.x, np.maximum(model.surface - model.z[:, None], 0))
@@ -54,10 +56,19 @@ def _two_ellipses(x: Floats, depth: Floats) -> Floats:
 def _foothills(x: Floats, depth: Floats) -> Floats:
     """Folded layers under uneven weathering, with a fast outcrop, lenses and a buried channel."""
     fold = depth + 70 * np.sin(x / 900) * np.tanh(depth / 150) + 40 * np.tanh((x - 14000) / 150)
-    layers = 1700 + 1.3 * depth + 350 * np.tanh((fold - 220) / 30) + 300 * np.tanh((fold - 520) / 40)
+    layers = (
+        1700 + 1.3 * depth + 350 * np.tanh((fold - 220) / 30) + 300 * np.tanh((fold - 520) / 40)
+    )
     weathering = 30 + 14 * np.sin(x / 370) + 8 * np.sin(x / 130 + 1)
-    change = -0.45 * np.exp(-((depth / weathering) ** 2)) + 0.6 * _ellipse(x, depth, 4000, 0, 600, 140)
-    for centre, level, size in ((7500, 120, 0.3), (10000, 90, -0.3), (12000, 300, -0.2), (17000, 150, 0.3)):
+    change = -0.45 * np.exp(-((depth / weathering) ** 2)) + 0.6 * _ellipse(
+        x, depth, 4000, 0, 600, 140
+    )
+    for centre, level, size in (
+        (7500, 120, 0.3),
+        (10000, 90, -0.3),
+        (12000, 300, -0.2),
+        (17000, 150, 0.3),
+    ):
         change += size * _ellipse(x, depth, centre, level, 450, 0.45 * level)
     return (layers + 600) * (1 + change)
 
@@ -78,6 +89,6 @@ def ellipse_picks(noise: float = 0.0, step: float = 12.5) -> pd.DataFrame:
 
 def dense_line_picks(shots: int = 1998) -> pd.DataFrame:
     """Shots every 10 m into receivers every 20 m, to 3 km, with 3 ms of noise."""
-    picks = FOOTHILLS.picks(5 + 10.0 * np.arange(shots), np.arange(0, 20001, 20.0), (8, 8), 3000)
+    picks = FOOTHILLS.picks(5 + 10.0 * np.arange(float(shots)), np.arange(0, 20001, 20.0), (8, 8), 3000)
     noise = np.random.default_rng(0).normal(0, 0.003, len(picks))
     return picks.assign(time=np.abs(picks["time"] + noise), error=0.003)
