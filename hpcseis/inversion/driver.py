@@ -40,6 +40,8 @@ from hpcseis.messages import say
 from hpcseis.parallel.stopping import StopRequest
 from hpcseis.parallel.world import World
 
+__all__ = ["Outcome", "Settings", "invert"]
+
 _STAGE_ITERATIONS = 25
 _SETTLED_OVER = 3  # steps
 _CHI2_TOLERANCE = 0.01
