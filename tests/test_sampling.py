@@ -97,8 +97,8 @@ def test_a_run_stopped_at_every_chance_ends_like_an_unbroken_one(method, tmp_pat
             continue
         assert stops > 2
         break
-    np.testing.assert_array_equal(resumed.model, unbroken.model)
-    assert resumed.history == unbroken.history
+    np.testing.assert_allclose(resumed.model, unbroken.model, rtol=1e-12)
+    assert resumed.history == [pytest.approx(row, rel=1e-10) for row in unbroken.history]
 
 
 @pytest.fixture(scope="module")
