@@ -58,7 +58,9 @@ def test_a_streamed_table_gives_the_results_of_one_in_memory(hillside_picks, tmp
     for key in ("used", "rejected"):
         assert streamed.summary[key] == held.summary[key]
     assert len(streamed.summary["warnings"]) == len(held.summary["warnings"])
-    assert {w for w in held.summary["warnings"] if "left out" in w} < {*streamed.summary["warnings"]}
+    assert {w for w in held.summary["warnings"] if "left out" in w} < {
+        *streamed.summary["warnings"]
+    }
     written, expected = pd.read_csv(tmp_path / "predicted.csv"), held.tables["predicted"]
     assert list(written) == list(expected)
     for name in ("source_x", "receiver_z", "time", "predicted", "used"):

@@ -87,7 +87,9 @@ def test_any_problem_can_be_sampled_and_is_judged_on_all_its_data(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_a_run_stopped_at_every_chance_ends_like_an_unbroken_one(method, tmp_path):
     problem, sampling = NoisyCopies(20), Sampling(method, 0.2, 5)
-    unbroken = driver.invert(problem, parameters(), driver.Settings(99, 1, sampling=sampling), World())
+    unbroken = driver.invert(
+        problem, parameters(), driver.Settings(99, 1, sampling=sampling), World()
+    )
     path = tmp_path / "checkpoint.h5"
     hurried = driver.Settings(99, 1, checkpoint=path, deadline=0.0, sampling=sampling)
     for stops in range(200):
@@ -116,7 +118,9 @@ def test_sampled_tomography_is_near_the_full_one(hillside_picks, full, method):
     assert relative_rms(seen(result.model, full), full["vp"]) < 0.06
     table = result.tables["predicted"].query("used == 1")
     assert result.summary["used"] == len(table) > 0.95 * len(hillside_picks)
-    assert result.summary["rms"] == pytest.approx(np.sqrt(np.mean((table.predicted - table.time) ** 2)))
+    assert result.summary["rms"] == pytest.approx(
+        np.sqrt(np.mean((table.predicted - table.time) ** 2))
+    )
 
 
 def test_sixteen_ranks_draw_the_same_shots_and_find_the_same_model(hillside_csv, tmp_path):

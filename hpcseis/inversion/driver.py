@@ -64,14 +64,18 @@ def invert(problem: Problem, parameters: Parameters, settings: Settings, world: 
         again = "drawn anew for each iteration" if sampling.redraws else "drawn once"
         say(f"Sampling: {sampling.size(count)} of {count} shots, {again}.")
     with ExitStack() as stack:
-        checkpoints = None if settings.checkpoint is None else Checkpoints(
-            settings.checkpoint,
-            f"{settings.fingerprint} {optimiser.name} {parameters.size} {sampling}",
-            settings.checkpoint_interval,
-            world,
-            optimiser.owned,
-            parameters.size,
-            stack.enter_context(StopRequest(settings.deadline)),
+        checkpoints = (
+            None
+            if settings.checkpoint is None
+            else Checkpoints(
+                settings.checkpoint,
+                f"{settings.fingerprint} {optimiser.name} {parameters.size} {sampling}",
+                settings.checkpoint_interval,
+                world,
+                optimiser.owned,
+                parameters.size,
+                stack.enter_context(StopRequest(settings.deadline)),
+            )
         )
         if state := checkpoints.load() if checkpoints else None:
             say(f"Resuming from {settings.checkpoint}.")

@@ -198,7 +198,9 @@ class Rounds:
         stretch: Floats = (self.curvature + max(weight, stages.LEAST_WEIGHT)) ** -0.5
         update, here, value = np.zeros_like(start), first, self.value(first.fit, start)
         if self.ball:
-            self.ball.set_up(np.multiply(stretch, first.gradient + weight * start), first.fit.misfit, number)
+            self.ball.set_up(
+                np.multiply(stretch, first.gradient + weight * start), first.fit.misfit, number
+            )
         for _ in range(_STEPS):
             gradient = here.gradient + weight * (start + update)
             step = self.step(gradient, update, stretch)

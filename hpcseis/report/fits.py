@@ -11,7 +11,7 @@ from hpcseis.data.grid import Floats
 from hpcseis.data.model import Model
 from hpcseis.data.points import numbered_points
 from hpcseis.geometry.layout import Layout
-from hpcseis.report.sections import section_panels, _slices, opacity
+from hpcseis.report.sections import _slices, opacity, section_panels
 from hpcseis.report.style import DIVERGING, new_figure
 
 if TYPE_CHECKING:

@@ -64,7 +64,9 @@ def write_picks(every: dict[Path, int], shots: int = 86, step: float = 47.0) -> 
     sources, receivers = sources[compact_order(sources)], stations(np.arange(0, SIDE, step))
     mesh, slowness = medium(np.arange(-100, SIDE + 101, 50.0), np.arange(0, 721, 24.0))
     random = np.random.default_rng(0)
-    texts = [[f"{x:.1f},{y:.1f},{z}," for x, y, z in each.tolist()] for each in (sources, receivers)]
+    texts = [
+        [f"{x:.1f},{y:.1f},{z}," for x, y, z in each.tolist()] for each in (sources, receivers)
+    ]
     for path in every:
         path.write_text("source_x,source_y,source_z,receiver_x,receiver_y,receiver_z,time\n")
     for first in range(0, len(sources), 16):

@@ -89,6 +89,8 @@ def ellipse_picks(noise: float = 0.0, step: float = 12.5) -> pd.DataFrame:
 
 def dense_line_picks(shots: int = 1998) -> pd.DataFrame:
     """Shots every 10 m into receivers every 20 m, to 3 km, with 3 ms of noise."""
-    picks = FOOTHILLS.picks(5 + 10.0 * np.arange(float(shots)), np.arange(0, 20001, 20.0), (8, 8), 3000)
+    picks = FOOTHILLS.picks(
+        5 + 10.0 * np.arange(float(shots)), np.arange(0, 20001, 20.0), (8, 8), 3000
+    )
     noise = np.random.default_rng(0).normal(0, 0.003, len(picks))
     return picks.assign(time=np.abs(picks["time"] + noise), error=0.003)
