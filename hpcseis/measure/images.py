@@ -13,12 +13,16 @@ import numpy as np
 from scipy.special import gammainccinv, j0, y0
 
 from hpcseis.data.grid import Floats
-from hpcseis.measure.panels import Panel, Spectra, divided, phasors, ramp, unit
+from hpcseis.measure.panels import PER_OCTAVE, Panel, Spectra, divided, phasors, ramp, unit
 from hpcseis.measure.radon import sparse_radon
 
 _PER_RIDGE = 10  # samples in one over the array's length
 _NEAR_FIELD = (0.15, 0.5)  # distances, in wavelengths, over which a trace gains its weight
+_FAR_FIELD = 1.3  # wavelengths from the source to the middle of the array
 _FALSE_ALARM = 0.01
+_SMOOTHING = (1, 2, 3, 3, 3, 2, 1)
+_LOOKS = 1.5  # independent frequencies in that average, at the least
+USUAL_SLOPE = 1.25  # of log wavenumber against log frequency: phase over group velocity
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,7 @@ class Image:
     wavenumbers: Floats  # evenly spaced from 0
     power: Floats
     each: Floats  # (panel, frequency, wavenumber)
+    panels: Sequence[Panel]
     traces: Floats  # of each panel
     length: float  # of the array; one over it is the width of a ridge
     limits: Limits
@@ -49,8 +54,22 @@ class Image:
 
     @property
     def noise(self) -> float:
-        """The power that incoherent traces seldom exceed."""
-        return float(gammainccinv(len(self.traces), _FALSE_ALARM) / self.traces.sum())
+        """The smoothed power that incoherent traces seldom exceed."""
+        looks = _LOOKS * len(self.traces)
+        return float(gammainccinv(looks, _FALSE_ALARM) / (_LOOKS * self.traces.sum()))
+
+    def smoothed(self) -> Floats:
+        """The power, averaged over neighbouring frequencies along the usual course of a ridge."""
+        total, count = np.zeros_like(self.power), len(self.frequencies)
+        columns = np.arange(self.power.shape[1])
+        for shift, weight in enumerate(_SMOOTHING, -(len(_SMOOTHING) // 2)):
+            rows = np.arange(count) + shift
+            rows = np.where((rows >= 0) & (rows < count), rows, rows - shift)
+            place = np.minimum(columns * 2 ** (USUAL_SLOPE * shift / PER_OCTAVE), columns[-1])
+            left = np.minimum(place.astype(np.intp), columns[-1] - 1)
+            low, high = self.power[rows][:, left], self.power[rows][:, left + 1]
+            total += weight * (low + (place - left) * (high - low))
+        return total / sum(_SMOOTHING)
 
     def on_velocities(self, velocities: Floats) -> Floats:
         """The amplitude at (frequency, velocity); NaN beyond the last wavenumber."""
@@ -98,7 +117,8 @@ def array_limits(panels: Sequence[Panel]) -> Limits:
     if panels[0].source is None:  # correlations run from minus to plus the aperture
         return Limits(shortest, max(panel.length for panel in panels) / 2, np.inf)
     middles = [float(panel.distance.mean()) for panel in panels]
-    return Limits(shortest, max(panel.length for panel in panels), max(middles))
+    near_field = float(np.quantile(middles, 0.75, method="higher")) / _FAR_FIELD
+    return Limits(shortest, max(panel.length for panel in panels), near_field)
 
 
 def dispersion_image(
@@ -123,4 +143,4 @@ def dispersion_image(
         sharpened = divided(sharpened, sharpened.max(axis=1, keepdims=True))
         sharpened *= power.max(axis=1, keepdims=True)
     length = float(np.average([panel.length for panel in panels], weights=traces))
-    return Image(frequencies, wavenumbers, power, each, traces, length, limits, sharpened)
+    return Image(frequencies, wavenumbers, power, each, panels, traces, length, limits, sharpened)

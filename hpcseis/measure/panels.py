@@ -42,8 +42,12 @@ class Panel:
 
     @property
     def spacing(self) -> float:
-        steps = np.diff(self.distance)
-        return float(np.median(steps[steps > 0.05 * steps.mean()]))
+        return trace_spacing(self.distance)
+
+
+def trace_spacing(distance: Floats) -> float:
+    steps = np.diff(distance)
+    return float(np.median(steps[steps > 0.05 * steps.mean()]))
 
 
 def frequency_grid(low: float, high: float) -> Floats:

@@ -7,14 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcseis.data.grid import Floats
-from hpcseis.measure.images import Image
+from hpcseis.measure.images import USUAL_SLOPE, Image
+from hpcseis.measure.overlap import without_interference
 from hpcseis.measure.panels import PER_OCTAVE
-from hpcseis.measure.ridges import Ridge, find_peaks, follow_ridges, joined, vertex
+from hpcseis.measure.ridges import Ridge, find_peaks, follow_ridges, joined, smooth_course, vertex
 
 _STEP = np.log(2) / PER_OCTAVE
 # Phase over group velocity. Aliases, reflections and hum lie outside this range.
 _DISPERSION = (0.65, 4.0)
-_SHORTEST = 8  # points of a ridge
+_SHORTEST = 10  # points of a ridge
+_SHORTEST_BRANCH = 16
+_FADING = 4  # points at each end of a ridge
+_SMOOTHING = 5.0  # rows
 _AIR = (322.0, 356.0)  # m/s
 _MODEL_ERROR = 0.01  # the ground under an array is never quite layered
 
@@ -31,6 +35,15 @@ class Branch:
 def _slope(ridge: Ridge) -> float:
     """Phase velocity over group velocity."""
     return float(np.polyfit(ridge.rows * _STEP, np.log(ridge.position), 1)[0])
+
+
+def _trimmed(ridge: Ridge, image: Image) -> Ridge:
+    """Without the ends at which another wave takes over, or another frequency leaks in."""
+    faint = _peak_near(image.power, ridge, image)[1] < 0.7 * image.power[ridge.rows].max(axis=1)
+    first, last = (int(np.append(ends[:_FADING], False).argmin()) for ends in (faint, faint[::-1]))
+    ridge = ridge[first : len(ridge) - last]
+    excess = np.log(ridge.position) - _DISPERSION[0] * _STEP * ridge.rows
+    return ridge[excess.argmin() : excess.argmax() + 1]
 
 
 def _is_side_lobe(ridge: Ridge, stronger: list[Ridge], image: Image) -> bool:
@@ -51,13 +64,14 @@ def _is_air_wave(ridge: Ridge, image: Image) -> bool:
 
 def _surface_waves(image: Image, usable: Floats, speeds: tuple[float, float]) -> list[Ridge]:
     """The ridges that could be modes, strongest first."""
-    peaks = find_peaks(image.power, image.wavenumbers, image.noise)
+    peaks = find_peaks(image.smoothed(), image.wavenumbers, image.noise)
     velocity = image.frequencies[peaks.rows] / peaks.position
     wavelength, limits = 1 / peaks.position, image.limits
     inside = (limits.aliasing <= wavelength) & (wavelength <= limits.longest)
     peaks = peaks[inside & usable[peaks.rows] & (speeds[0] <= velocity) & (velocity <= speeds[1])]
-    slopes = (_DISPERSION[0] * _STEP, 1.3 * _STEP, _DISPERSION[1] * _STEP)
+    slopes = (_DISPERSION[0] * _STEP, USUAL_SLOPE * _STEP, _DISPERSION[1] * _STEP)
     ridges = follow_ridges(peaks, slopes, lambda _, k: max(0.3 / image.length, 0.02 * k))
+    ridges = [_trimmed(ridge, image) for ridge in ridges if len(ridge) >= _SHORTEST]
     ridges = sorted((r for r in ridges if len(r) >= _SHORTEST), key=lambda r: -r.strength)
     return [
         ridge
@@ -96,7 +110,8 @@ def _lowest_branch(ridges: list[Ridge], image: Image) -> tuple[Ridge, list[Ridge
     seed = ridges[0]
     for ridge in ridges[1:]:
         near = _nearest(ridge, [seed])[1] < PER_OCTAVE / 2
-        if near and ridge.strength > 0.3 * ridges[0].strength and _compare(ridge, seed, image) < 0:
+        seen = ridge.strength > 0.3 * ridges[0].strength and len(ridge) >= PER_OCTAVE / 2
+        if near and seen and _compare(ridge, seed, image) < 0:
             seed = ridge
     chain, above = [seed], []
     for ridge in sorted((r for r in ridges if r is not seed), key=lambda r: _nearest(r, [seed])[1]):
@@ -121,23 +136,35 @@ def _peak_near(power: Floats, ridge: Ridge, image: Image) -> tuple[Floats, Float
 
 
 def _measured(ridge: Ridge, image: Image) -> Branch:
-    k = ridge.position
+    k, power = _peak_near(image.power, ridge, image)
     if image.sharpened is not None:
         k = _peak_near(image.sharpened**0.25, ridge, image)[0]
     # The error of a straight line through the phases, from their scatter about it.
-    scatter = np.maximum(1 / ridge.power - 1, 0)
+    scatter = np.maximum(1 / power - 1, 0)
     variance = 1.5 * scatter / image.traces.sum() / (np.pi * image.length) ** 2
     if len(image.each) > 1:
-        own, heights = np.array([_peak_near(one, ridge, image) for one in image.each]).swapaxes(
-            0, 1
-        )
-        weights = heights * image.traces[:, None] + 1e-12
+        own, heights = np.array([_peak_near(one, ridge, image) for one in image.each]).swapaxes(0, 1)
+        precision = image.traces * np.square([panel.length for panel in image.panels])
+        weights = heights * precision[:, None] + 1e-12
         spread = np.average((own - k) ** 2, axis=0, weights=weights)
         variance = np.maximum(variance, spread / (len(own) - 1))
+    separated = without_interference(image.panels, ridge.rows, k)
+    clean = np.isfinite(separated)
+    k = np.where(clean, separated, k)
     # Waves that the array cannot resolve pull a peak by some hundredths of its width.
-    variance += (_MODEL_ERROR * k) ** 2 + (0.04 / image.length) ** 2
+    variance += (_MODEL_ERROR * k) ** 2 + (0.05 / image.length) ** 2
+    errors = np.sqrt(variance) / k
+    smooth = smooth_course(ridge.rows, np.log(k), errors / np.where(clean, 3, 1), _SMOOTHING)
     frequency = image.frequencies[ridge.rows]
-    return Branch(frequency, frequency / k, frequency / k**2 * np.sqrt(variance))
+    velocity = frequency / np.exp(smooth)
+    return Branch(frequency, velocity, velocity * np.hypot(errors, np.log(k) - smooth))
+
+
+def _is_next_mode(branch: Branch, below: Branch) -> bool:
+    """Not the same mode over other ground, nor a guided P wave."""
+    ratio = np.median(branch.velocity / np.interp(branch.frequency, below.frequency, below.velocity))
+    overlaps = np.isin(branch.frequency, below.frequency).mean() > 0.5
+    return bool((1.1 if overlaps else 0) < ratio < 3)
 
 
 def pick_branches(
@@ -149,8 +176,8 @@ def pick_branches(
     branches: list[Branch] = []
     while ridges:
         ridge, ridges = _lowest_branch(ridges, image)
-        if len(ridge) >= 1.5 * _SHORTEST:
-            branches.append(_measured(ridge, image))
-        elif not branches and ridge.strength < sum(r.strength for r in ridges):
-            continue
+        if len(ridge) >= _SHORTEST_BRANCH:
+            branch = _measured(ridge, image)
+            if not branches or _is_next_mode(branch, branches[-1]):
+                branches.append(branch)
     return branches

@@ -39,6 +39,18 @@ def joined(ridges: list[Ridge]) -> Ridge:
     return Ridge(rows, position[first], np.concatenate([r.power for r in ridges])[first])
 
 
+def smooth_course(rows: NDArray[np.intp], values: Floats, errors: Floats, width: float) -> Floats:
+    """Local parabolas, over a Gaussian of `width` rows, that give little weight to outliers."""
+    apart = (rows - rows[:, None]) / width
+    basis, smooth = apart[..., None] ** np.arange(3), values
+    for _ in range(3):
+        weights = np.exp(-(apart**2) / 2) / (errors**2 + (values - smooth) ** 2)
+        weighted = (basis * (weights / weights.sum(axis=1, keepdims=True))[..., None]).swapaxes(1, 2)
+        normal = weighted @ basis + np.diag([0, 1e-6, 1e-3])
+        smooth = np.linalg.solve(normal, (weighted @ values)[..., None])[:, 0, 0]
+    return smooth
+
+
 def vertex(left: Any, middle: Any, right: Any) -> Any:
     """Where a parabola through three samples peaks, in samples from the middle one."""
     bend = np.minimum(left - 2 * middle + right, -1e-30)

@@ -1,8 +1,9 @@
 from __future__ import annotations
 
-from typing import Literal
+import re
+from typing import Any, Literal
 
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, field_validator
 
 from hpcseis.options._command import Command
 from hpcseis.options._records import RECORD_INPUTS, RecordsOptions
@@ -21,6 +22,11 @@ class DispersionOptions(StepOptions, RecordsOptions):
     """The distance between curves along x, in m. Default: from the aperture and the stations."""
     modes: int = Field(3, ge=1, le=20)
     """The most modes to pick, counting the fundamental."""
+    kind: Literal["phase", "group", "both"] | None = None
+    """The velocities to pick. Default: both for one spread, phase along a line."""
+    keep: str | None = None
+    """Also filter the records into survey.h5, keeping ground-roll, the rest, or the mode of this
+    number."""
     wave: Literal["rayleigh", "love"] | None = None
     """What the curves are called. Default: love on the cross-line component, else rayleigh."""
     min_frequency: PositiveFloat | None = None
@@ -31,6 +37,13 @@ class DispersionOptions(StepOptions, RecordsOptions):
     """Pick no slower phase velocity, in m/s."""
     max_velocity: PositiveFloat | None = None
     """Pick no faster phase velocity, in m/s."""
+
+    @field_validator("keep", mode="before")
+    @classmethod
+    def _part(cls, given: Any) -> str | None:
+        if given is not None and not re.fullmatch("ground-roll|rest|[0-9]{1,2}", str(given)):
+            raise ValueError("give ground-roll, rest, or the number of a mode")
+        return given if given is None else str(given)
 
 
 COMMAND = Command(

@@ -8,14 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from hpcseis.data.survey import Gather
+from hpcseis.measure.group import GroupImage
 from hpcseis.measure.images import Image
 from hpcseis.measure.panels import divided
 from hpcseis.report.curves import FREQUENCY
-from hpcseis.report.style import SEQUENTIAL, new_figure
+from hpcseis.report.style import DIVERGING, SEQUENTIAL, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_AMPLITUDE = "Amplitude, over each frequency's peak"
 _MODE_COLOURS = ("red", "white", "orange", "magenta")
 
 
@@ -73,7 +76,39 @@ def images_figure(images: Sequence[tuple[float, Image]], curves: pd.DataFrame) -
     for panel in axes.flat[len(images) :]:
         panel.remove()
     axes[0, 0].legend(fontsize="small", facecolor="0.3", labelcolor="white", loc="upper right")
-    figure.colorbar(mesh, ax=figure.axes, label="Amplitude, over each frequency's peak", aspect=40)
+    figure.colorbar(mesh, ax=figure.axes, label=_AMPLITUDE, aspect=40)
+    return figure
+
+
+def group_figure(x: float, image: GroupImage, curves: pd.DataFrame) -> Figure:
+    figure, axes = new_figure(6)
+    panel, velocities = axes[0, 0], 1 / image.slownesses
+    shown = divided(image.amplitude, image.amplitude.max(axis=1, keepdims=True))
+    mesh = panel.pcolormesh(image.frequencies, velocities, shown.T, cmap=SEQUENTIAL, vmin=0)
+    rows = curves[(curves["x"] == x) & (curves["kind"] == "group")]
+    _draw_picks(panel, rows)
+    fastest = 2 * rows["velocity"].max() if len(rows) else velocities[10]
+    panel.set(xscale="log", yscale="log", ylim=(velocities[-1], fastest), title=f"x = {x:g} m")
+    panel.set(xlabel=FREQUENCY, ylabel="Group velocity (m/s)")
+    _plain_log(panel.xaxis)
+    _plain_log(panel.yaxis)
+    if len(rows):
+        panel.legend(fontsize="small", facecolor="0.3", labelcolor="white")
+    figure.colorbar(mesh, label=_AMPLITUDE)
+    return figure
+
+
+def separation_figure(recorded: Gather, kept: Gather) -> Figure:
+    figure, axes = new_figure(6, 1, 3, sharey=True)
+    peak = np.abs(recorded.traces).max(axis=1, keepdims=True)
+    extent = (0.5, len(recorded) + 0.5, *recorded.times[[-1, 0]])
+    parts = recorded.traces, kept.traces, recorded.traces - kept.traces
+    for panel, title, traces in zip(axes[0], ("Recorded", "Kept", "Removed"), parts, strict=True):
+        colours = {"cmap": DIVERGING, "vmin": -1, "vmax": 1, "interpolation": "nearest"}
+        image = panel.imshow(divided(traces, peak).T, extent=extent, aspect="auto", **colours)
+        panel.set(xlabel="Trace", title=title)
+    axes[0, 0].set_ylabel("Time (s)")
+    figure.colorbar(image, ax=figure.axes, label="Amplitude, over the recorded trace's peak")
     return figure
 
 

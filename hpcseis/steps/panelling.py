@@ -12,6 +12,7 @@ from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Gather, Survey
 from hpcseis.errors import InputError
 from hpcseis.geometry.spreads import FEWEST_TRACES, Spreads
+from hpcseis.measure.group import Side
 from hpcseis.measure.panels import FourierTransform, Panel, frequency_grid
 
 _CYCLES = 2  # in a record, at the lowest frequency
@@ -71,6 +72,15 @@ class ShotPanels:
         """Only these shots stay in memory."""
         self._held = {n: self._held[n] if n in self._held else self._load(n) for n in shots}
         return [panel for panels in self._held.values() for panel in panels]
+
+    def traces_of(self, shots: Iterable[int], x: float, aperture: float) -> Iterator[Side]:
+        """The sides of these shots, cut to the receivers around `x`."""
+        for index in shots:
+            gather, receiver = self.survey.gather(index), self.spreads.receiver[self.survey.rows(index)]
+            for traces, distance in self.sides(index, gather):
+                inside = np.abs(receiver[traces] - x) <= aperture / 2
+                if inside.sum() >= FEWEST_TRACES:
+                    yield Side(gather.select(traces[inside]), distance[inside])
 
     def near(self, x: float, aperture: float, reach: float) -> NDArray[np.intp]:
         """The shots that were recorded around `x`: those within `reach`, or the nearest few."""
