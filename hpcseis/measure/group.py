@@ -13,7 +13,7 @@ from hpcseis.data.survey import Gather
 from hpcseis.measure.panels import divided
 from hpcseis.measure.picking import Branch
 from hpcseis.measure.ridges import find_peaks
-from hpcseis.measure.stransform import STransform
+from hpcseis.measure.stransform import STransform, Voice
 
 _SLOWNESSES = 200
 _MOST_TRACES = 48
@@ -56,34 +56,39 @@ def _sampled(envelopes: Floats, times: Floats, at: Floats) -> Floats:
     return (low + (place - left) * (high - low)).mean(axis=-1)
 
 
-def _intercept(
-    envelopes: Floats, times: Floats, distance: Floats, slowness: float, width: float
-) -> float:
-    """Of the straight line that fits the strongest arrival near this slowness."""
-    middle = distance.mean()
-    first = _sampled(envelopes, times, times[:, None] + slowness * (distance - middle)).argmax()
-    near = np.abs(times - (times[first] + slowness * (distance - middle))[:, None]) < 2 * width
-    weights = (envelopes * near) ** 4 + 1e-30
-    arrivals = weights @ times / weights.sum(axis=1)
-    return float(np.polyfit(distance, arrivals, 1, w=weights.max(axis=1) ** 0.5)[1])
+def _envelopes(voice: Voice) -> tuple[Floats, Floats]:
+    size = np.abs(voice.values)
+    return divided(size, size.max(axis=1, keepdims=True)), voice.times
 
 
-def _stack(side: Side, f: Floats, widths: Floats, axis: Floats, guide: Floats, local: bool) -> Floats:
+def _intercept(voice: Voice, distance: Floats, slowness: float, width: float) -> float:
+    """Of the straight line through the strongest arrival near this slowness."""
+    moveout = slowness * (distance - distance.mean())
+    stack = _sampled(*_envelopes(voice), voice.times[::4, None] + moveout)
+    expected = voice.times[4 * stack.argmax()] + moveout
+    arrivals = voice.ridge(expected - 1.5 * width, expected + 1.5 * width)
+    # Medians, as modes overlap on the near traces.
+    first, second = np.nonzero(distance[:, None] < distance)
+    slopes = (arrivals[second] - arrivals[first]) / (distance[second] - distance[first])
+    return float(np.median(arrivals - np.median(slopes) * distance))
+
+
+def _stack(
+    side: Side, f: Floats, widths: Floats, axis: Floats, guide: Floats, local: bool
+) -> Floats:
     some = slice(None, None, -(-len(side.distance) // _MOST_TRACES))
     gather, distance = side.gather, side.distance[some]
     transform = STransform(gather.traces[some], gather.dt, gather.t0)
-    voices = []
-    for frequency, width in zip(f, widths, strict=True):
-        voice = transform.voice(frequency, width * frequency, density=8)
-        size = np.abs(voice.values)
-        voices.append((divided(size, size.max(axis=1, keepdims=True)), voice.times))
+    voices = [transform.voice(at, w * at, density=8) for at, w in zip(f, widths, strict=True)]
     delays = np.array(
-        [_intercept(*v, distance, s, w) for v, s, w in zip(voices, guide, widths, strict=True)]
+        [_intercept(v, distance, s, w) for v, s, w in zip(voices, guide, widths, strict=True)]
     )
     if not local:  # all arrivals then start together, when the source is strongest
-        delays[:] = np.median(delays)
+        delays[:] = np.median(delays[len(f) // 3 :])
     moveout = np.outer(axis, distance)
-    return np.array([_sampled(*v, t + moveout) for v, t in zip(voices, delays, strict=True)])
+    return np.array(
+        [_sampled(*_envelopes(v), t + moveout) for v, t in zip(voices, delays, strict=True)]
+    )
 
 
 def group_image(sides: Sequence[Side], branches: Sequence[Branch], *, local: bool) -> GroupImage:

@@ -31,6 +31,13 @@ class Branch:
     velocity: Floats
     error: Floats
 
+    def __len__(self) -> int:
+        return len(self.frequency)
+
+    def up_to(self, wavelength: float) -> Branch:
+        kept = self.velocity <= wavelength * self.frequency
+        return Branch(self.frequency[kept], self.velocity[kept], self.error[kept])
+
 
 def _slope(ridge: Ridge) -> float:
     """Phase velocity over group velocity."""
@@ -64,10 +71,14 @@ def _is_air_wave(ridge: Ridge, image: Image) -> bool:
 
 def _surface_waves(image: Image, usable: Floats, speeds: tuple[float, float]) -> list[Ridge]:
     """The ridges that could be modes, strongest first."""
-    peaks = find_peaks(image.smoothed(), image.wavenumbers, image.noise)
+    power = image.smoothed()
+    unexplained = np.maximum(1 - power.max(axis=1, keepdims=True), 0.5)
+    peaks = find_peaks(power, image.wavenumbers, image.noise * unexplained)
     velocity = image.frequencies[peaks.rows] / peaks.position
     wavelength, limits = 1 / peaks.position, image.limits
-    inside = (limits.aliasing <= wavelength) & (wavelength <= limits.longest)
+    # A ridge is followed a little way into the near field, which shows what mode it is.
+    longest = min(limits.resolution, 1.3 * limits.near_field)
+    inside = (limits.aliasing <= wavelength) & (wavelength <= longest)
     peaks = peaks[inside & usable[peaks.rows] & (speeds[0] <= velocity) & (velocity <= speeds[1])]
     slopes = (_DISPERSION[0] * _STEP, USUAL_SLOPE * _STEP, _DISPERSION[1] * _STEP)
     ridges = follow_ridges(peaks, slopes, lambda _, k: max(0.3 / image.length, 0.02 * k))
@@ -143,7 +154,9 @@ def _measured(ridge: Ridge, image: Image) -> Branch:
     scatter = np.maximum(1 / power - 1, 0)
     variance = 1.5 * scatter / image.traces.sum() / (np.pi * image.length) ** 2
     if len(image.each) > 1:
-        own, heights = np.array([_peak_near(one, ridge, image) for one in image.each]).swapaxes(0, 1)
+        own, heights = np.array([_peak_near(one, ridge, image) for one in image.each]).swapaxes(
+            0, 1
+        )
         precision = image.traces * np.square([panel.length for panel in image.panels])
         weights = heights * precision[:, None] + 1e-12
         spread = np.average((own - k) ** 2, axis=0, weights=weights)
@@ -162,7 +175,9 @@ def _measured(ridge: Ridge, image: Image) -> Branch:
 
 def _is_next_mode(branch: Branch, below: Branch) -> bool:
     """Not the same mode over other ground, nor a guided P wave."""
-    ratio = np.median(branch.velocity / np.interp(branch.frequency, below.frequency, below.velocity))
+    ratio = np.median(
+        branch.velocity / np.interp(branch.frequency, below.frequency, below.velocity)
+    )
     overlaps = np.isin(branch.frequency, below.frequency).mean() > 0.5
     return bool((1.1 if overlaps else 0) < ratio < 3)
 
@@ -176,8 +191,8 @@ def pick_branches(
     branches: list[Branch] = []
     while ridges:
         ridge, ridges = _lowest_branch(ridges, image)
-        if len(ridge) >= _SHORTEST_BRANCH:
+        if (ridge.position * image.limits.longest > 1).sum() >= _SHORTEST_BRANCH:
             branch = _measured(ridge, image)
             if not branches or _is_next_mode(branch, branches[-1]):
                 branches.append(branch)
-    return branches
+    return [branch.up_to(image.limits.longest) for branch in branches]

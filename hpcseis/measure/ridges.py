@@ -45,7 +45,9 @@ def smooth_course(rows: NDArray[np.intp], values: Floats, errors: Floats, width:
     basis, smooth = apart[..., None] ** np.arange(3), values
     for _ in range(3):
         weights = np.exp(-(apart**2) / 2) / (errors**2 + (values - smooth) ** 2)
-        weighted = (basis * (weights / weights.sum(axis=1, keepdims=True))[..., None]).swapaxes(1, 2)
+        weighted = (basis * (weights / weights.sum(axis=1, keepdims=True))[..., None]).swapaxes(
+            1, 2
+        )
         normal = weighted @ basis + np.diag([0, 1e-6, 1e-3])
         smooth = np.linalg.solve(normal, (weighted @ values)[..., None])[:, 0, 0]
     return smooth

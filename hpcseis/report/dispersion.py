@@ -93,7 +93,7 @@ def group_figure(x: float, image: GroupImage, curves: pd.DataFrame) -> Figure:
     _plain_log(panel.xaxis)
     _plain_log(panel.yaxis)
     if len(rows):
-        panel.legend(fontsize="small", facecolor="0.3", labelcolor="white")
+        panel.legend(fontsize="small", facecolor="0.3", labelcolor="white", loc="upper right")
     figure.colorbar(mesh, label=_AMPLITUDE)
     return figure
 

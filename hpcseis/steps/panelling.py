@@ -76,7 +76,10 @@ class ShotPanels:
     def traces_of(self, shots: Iterable[int], x: float, aperture: float) -> Iterator[Side]:
         """The sides of these shots, cut to the receivers around `x`."""
         for index in shots:
-            gather, receiver = self.survey.gather(index), self.spreads.receiver[self.survey.rows(index)]
+            gather, receiver = (
+                self.survey.gather(index),
+                self.spreads.receiver[self.survey.rows(index)],
+            )
             for traces, distance in self.sides(index, gather):
                 inside = np.abs(receiver[traces] - x) <= aperture / 2
                 if inside.sum() >= FEWEST_TRACES:

@@ -66,4 +66,6 @@ def keep_separated(run: Run, shots: ShotPanels, curves: pd.DataFrame, keep: str)
     say(f"Filtered {len(survey)} shots.")
     run.keep_survey(stored)
     shown = shots.shots[0]
-    run.keep_figure("separation", lambda: separation_figure(survey.gather(shown), stored.gather(shown)))
+    run.keep_figure(
+        "separation", lambda: separation_figure(survey.gather(shown), stored.gather(shown))
+    )
