@@ -16,6 +16,8 @@ from hpcseis.data.line import Line
 from hpcseis.data.model import UNITS, Model
 from hpcseis.errors import InputError
 from hpcseis.io import hdf5
+from hpcseis.io.formats import trace_layout
+from hpcseis.io.segy_model import read_model_segy
 from hpcseis.io.table import TableSource, read_table
 from hpcseis.io.units import factor_to_si
 from hpcseis.messages import warn
@@ -58,8 +60,10 @@ def _in_si(path: Path, name: str, dataset: h5py.Dataset) -> Floats:
 
 
 def read_model(path: str | os.PathLike[str]) -> Model:
-    """Read a model.h5, whether a step wrote it or a person."""
+    """Read a model.h5, whether a step wrote it or a person, or a model in SEG-Y."""
     path = Path(path)
+    if not hdf5.is_hdf5(path) and (layout := trace_layout(path)):
+        return read_model_segy(path, layout)
     with hdf5.reading(path, FORMAT_VERSION) as file:
         datasets = {name: item for name, item in file.items() if isinstance(item, h5py.Dataset)}
         if missing := [name for name in ("x", "z") if name not in datasets]:
@@ -97,12 +101,16 @@ def read_layers(source: TableSource) -> Layers:
     return Layers(thickness, properties, table.origin)
 
 
+def _is_gridded(path: Path) -> bool:
+    return hdf5.is_hdf5(path) or trace_layout(path) is not None
+
+
 def load_model(source: ModelSource, needs: tuple[str, ...] = ()) -> Model | Layers:
-    """A MODEL argument: a model in memory, a model.h5 or a layers table."""
+    """A MODEL argument: a model in memory, a model.h5, SEG-Y or a layers table."""
     model: Model | Layers
     if isinstance(source, Model):
         model = source
-    elif isinstance(source, str | os.PathLike) and hdf5.is_hdf5(Path(source)):
+    elif isinstance(source, str | os.PathLike) and _is_gridded(Path(source)):
         model = read_model(source)
     else:
         model = read_layers(source)

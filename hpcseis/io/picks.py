@@ -1,4 +1,4 @@
-"""Tables of source-receiver pairs, with or without times, from CSV or .sgt."""
+"""Tables of source-receiver pairs, with or without times, from CSV, .sgt, .vs or .PCK."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from hpcseis.errors import InputError
 from hpcseis.io.files import read_lines
 from hpcseis.io.sgt import is_sgt, read_sgt
 from hpcseis.io.table import Table, TableSource, read_table
+from hpcseis.io.vendor_picks import read_vendor_picks
 from hpcseis.messages import warn
 
 _ENDS = ("source", "receiver")
@@ -22,11 +23,15 @@ _HIGHEST_GROUND = 9000.0  # m; a larger y is a northing
 
 
 def _read(source: TableSource, columns: Sequence[str] | None, needs: tuple[str, ...]) -> Table:
-    if isinstance(source, str | os.PathLike) and is_sgt(lines := read_lines(Path(source))):
-        table = read_sgt(Path(source), lines)
-        if needs and "time" not in table:
-            raise InputError(f"{source}: the picks have no column t.")
-        return table
+    if isinstance(source, str | os.PathLike):
+        path, lines = Path(source), read_lines(Path(source))
+        if is_sgt(lines):
+            table = read_sgt(path, lines)
+            if needs and "time" not in table:
+                raise InputError(f"{source}: the picks have no column t.")
+            return table
+        if not columns and (vendors := read_vendor_picks(path, lines)):
+            return vendors
     required = ("source_x", "receiver_x", *needs)
     optional = [name for name in _OPTIONAL if name not in needs]
     return read_table(source, required=required, optional=optional, columns=columns)

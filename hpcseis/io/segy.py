@@ -9,6 +9,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import segyio
+import segyio._segyio  # segyio.tools uses it, and does not import it
 from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats

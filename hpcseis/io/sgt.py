@@ -7,8 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from hpcseis.errors import InputError
+from hpcseis.io.files import replacing
 from hpcseis.io.table import Table, split_heading, table_from_rows
 from hpcseis.messages import warn
 
@@ -98,3 +100,22 @@ def read_sgt(path: Path, lines: Sequence[str]) -> Table:
         if name in rest or name in names
     }
     return Table(str(path), frame, units, picks.lines)
+
+
+def write_sgt(path: Path, picks: pd.DataFrame) -> None:
+    """From the columns of picks.csv. In a section, the format calls the elevation y."""
+    picks = picks[np.isfinite(picks["time"])]
+    axes = "xyz" if "source_y" in picks else "xz"
+    ends = [picks[[f"{end}_{axis}" for axis in axes]] for end in ("source", "receiver")]
+    stations, number = np.unique(np.vstack(ends).round(6) + 0.0, axis=0, return_inverse=True)
+    source, receiver = number.reshape(2, -1) + 1
+    rows = pd.DataFrame({"s": source, "g": receiver, "t": picks["time"].to_numpy()})
+    if "error" in picks and picks["error"].notna().all():
+        rows["err"] = picks["error"].to_numpy()
+    if "valid" in picks:
+        rows["valid"] = Table("the picks", picks, {}, np.arange(len(picks))).flags("valid") * 1
+    with replacing(path) as partial, partial.open("w") as file:
+        file.write(f"{len(stations)} # stations\n#{' '.join('xyz'[: len(axes)])}\n")
+        np.savetxt(file, stations, "%.12g")
+        file.write(f"{len(rows)} # picks\n#{' '.join(rows)}\n")
+        rows.to_csv(file, sep=" ", header=False, index=False, float_format="%.12g")

@@ -28,6 +28,8 @@ class ReceiverOptions(Options):
 
     component: Literal["z", "x", "y"] | None = None
     """The component to use: vertical, in-line or cross-line. Default: the vertical."""
+    channels: str | None = None
+    """The only channels to use, counted from 1 in each record, such as 1-48 or 1-12,14,20-24."""
     columns: str | None = None
     """The columns of a geometry table with no header, such as file,channel,source_x,receiver_x."""
     receiver_spacing: float | None = None

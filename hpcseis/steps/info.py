@@ -19,6 +19,7 @@ from hpcseis.io.formats import UnknownFormat, open_recordings
 from hpcseis.io.model import read_model
 from hpcseis.io.picks import read_picks
 from hpcseis.io.recording import Recording
+from hpcseis.io.segy_model import stated_property
 from hpcseis.io.survey import is_survey, read_survey
 from hpcseis.io.traces import groups_in_order
 from hpcseis.options.info import COMMAND, InfoOptions
@@ -106,6 +107,8 @@ def _of_picks(path: Path) -> Entry:
 def _entries(path: Path) -> list[Entry]:
     if not path.is_dir() and hdf5.is_hdf5(path):
         return [_of_survey(read_survey(path)) if is_survey(path) else _of_model(read_model(path))]
+    if not path.is_dir() and stated_property(path):
+        return [_of_model(read_model(path))]
     try:
         return [_of_recording(file) for file in open_recordings([path])]
     except UnknownFormat as unknown:

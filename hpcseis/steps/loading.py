@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -37,6 +38,31 @@ _LONGEST_OFFSET = 2e5  # m
 
 def _as_list(value: Any) -> list[Any]:
     return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _among(ranges: str, channels: np.ndarray) -> np.ndarray:
+    kept = np.zeros(len(channels), bool)
+    for part in ranges.split(","):
+        found = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:-\s*([0-9]{1,9})\s*)?", part)
+        if not found or not 1 <= int(found[1]) <= int(found[2] or found[1]):
+            raise InputError(f"--channels {ranges}: give numbers from 1, such as 1-12,14,20-24.")
+        kept |= (channels >= int(found[1])) & (channels <= int(found[2] or found[1]))
+    if not kept.any():
+        raise InputError(f"--channels {ranges}: the records have channels 1-{channels.max()}.")
+    return kept
+
+
+def _with_channels(survey: Survey, ranges: str) -> Survey:
+    wanted = np.flatnonzero(_among(ranges, np.arange(np.diff(survey.starts).max()) + 1))
+    rows = [wanted[wanted < len(shot.receivers)] for shot in survey.shots]
+    kept = [index for index, each in enumerate(rows) if len(each)]
+    return replace(
+        survey,
+        shots=[
+            replace(survey.shots[n], receivers=survey.shots[n].receivers[rows[n]]) for n in kept
+        ],
+        read=lambda index, name: survey.read(kept[index], name).select(rows[kept[index]]),
+    )
 
 
 def _apply_flags(traces: Traces, options: RecordsOptions) -> None:
@@ -114,6 +140,8 @@ def locate_traces(
     apply_geometry(_as_list(geometry), traces, columns)
     for points in (traces.sources, traces.receivers):
         np.nan_to_num(points[:, 1:], copy=False)
+    if options.channels:
+        traces.component[~_among(options.channels, traces.spread_channel())] = -1
     _refuse_bad_geometry(run, traces, passive)
     if passive:
         traces.sources[:] = 0.0
@@ -180,12 +208,13 @@ def load_survey(
     settings, items, tables = RecordsOptions(**shared), _as_list(records), _as_list(geometry)
     ground = None if topography is None else read_topography(topography)
     if survey := _ready_made(items):
-        changed = settings.model_dump(exclude_defaults=True, exclude={"component"})
+        changed = settings.model_dump(exclude_defaults=True, exclude={"component", "channels"})
         if for_raw := ["geometry"] * bool(tables) + list(changed):
             raise InputError(
                 f"{survey.origin}: {flag(for_raw[0])} is for raw files. Give it to `import`."
             )
         survey = _on_ground(survey, ground) if ground else survey
+        survey = _with_channels(survey, options.channels) if options.channels else survey
     else:
         traces = locate_traces(run, settings, list(map(Path, items)), tables, ground, passive)
         stack = settings.stack and not passive
