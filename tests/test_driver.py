@@ -89,3 +89,12 @@ def test_a_stale_checkpoint_is_not_resumed(hillside_picks, tmp_path, change):
     result = hpcseis.tomo(picks, robust=change != "option", **options)
     assert "starts afresh" in result.summary["warnings"][0]
     assert not (tmp_path / "checkpoint.h5").exists()
+
+
+def test_a_given_first_scale_is_kept_and_saves_an_evaluation():
+    found, given = (
+        driver.invert(NoisyCopies(4), parameters(), driver.Settings(0, 1, **own), World())
+        for own in ({}, {"first_scale": 1.5})
+    )
+    assert given.loss.scale == 1.5 != found.loss.scale
+    assert given.shots_solved == found.shots_solved - 4

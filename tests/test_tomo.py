@@ -181,3 +181,30 @@ def test_milliseconds_are_caught_and_can_be_declared(hillside_picks):
 def test_bad_options_are_refused(hillside_picks, options, message):
     with pytest.raises(hpcseis.InputError, match=message):
         hpcseis.tomo(hillside_picks, **options)
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "complaint"),
+    [
+        ("receiver_x", 1e6, "from most other stations"),
+        ("source_x", -4e4, "from most other stations"),
+        ("receiver_z", -9000, "from most other stations"),
+        ("receiver_z", 500, "above the stations around it"),
+        ("source_z", 150, "above the stations around it"),
+    ],
+)
+def test_one_wild_coordinate_is_refused_by_its_line(
+    hillside_picks, tmp_path, column, value, complaint
+):
+    picks, row = hillside_picks.copy(), hillside_picks["time"].idxmax()
+    picks.loc[row, column] = value
+    picks.to_csv(tmp_path / "picks.csv", index=False)
+    with pytest.raises(hpcseis.InputError, match=f"line {row + 2}: the {column[:-2]}.*{complaint}"):
+        hpcseis.tomo(tmp_path / "picks.csv")
+
+
+def test_a_far_shot_with_late_times_is_not_wild(hillside_picks):
+    far = hillside_picks[hillside_picks["source_x"] == hillside_picks["source_x"].min()]
+    far = far.assign(source_x=far["source_x"] - 1500, time=far["time"] + 0.5)
+    picks = pd.concat([hillside_picks, far])
+    assert hpcseis.tomo(picks, iterations=0, quiet=True).model.x[0] < -1400

@@ -87,7 +87,8 @@ def _layout(
     return Layout(shots[order], shot, ends[1], np.hypot(offset, rise), ground, is_3d, line)
 
 
-def _refuse(pairs: Pairs, wrong: list[NDArray[np.bool_]], complaint: str) -> None:
+def refuse_stations(pairs: Pairs, wrong: list[NDArray[np.bool_]], complaint: str) -> None:
+    """Name the first row whose source, or else whose receiver, is `wrong`."""
     for end, points, rows in zip(
         ("source", "receiver"), (pairs.sources, pairs.receivers), wrong, strict=True
     ):
@@ -111,7 +112,7 @@ def _stand_on(
         for points, height in zip(ends, heights, strict=True):
             points[:, 2] = height
     above = [points[:, 2] - height for points, height in zip(ends, heights, strict=True)]
-    _refuse(
+    refuse_stations(
         pairs,
         [excess > tolerance for excess in above],
         f"is above the ground of {origin}. Both need the same datum, with z positive up.",
@@ -187,7 +188,9 @@ def lay_out_in(pairs: Pairs, model: Model) -> Layout:
         if used:
             width = 0.05 * np.ptp(model.x) + np.diff(model.x).max()
             wide = [used.project(points)[1] > width for points in ends]
-            _refuse(pairs, wide, f"is far to the side of the 2-D section in {model.origin}.")
+            refuse_stations(
+                pairs, wide, f"is far to the side of the 2-D section in {model.origin}."
+            )
         ends = [_onto_line(points, used) for points in ends]
 
     grid = grid_under(model, np.zeros(1))
@@ -197,9 +200,9 @@ def lay_out_in(pairs: Pairs, model: Model) -> Layout:
             np.abs(p[:, column] - np.clip(p[:, column], *axis[[0, -1]])) > slack for p in ends
         ]
         extent = f"{name} from {axis[0]:.10g} to {axis[-1]:.10g}"
-        _refuse(pairs, outside, f"is outside {model.origin}, which has {extent}.")
+        refuse_stations(pairs, outside, f"is outside {model.origin}, which has {extent}.")
     cell = max(np.diff(model.x).max(), -np.diff(model.z).min())
     _stand_on(pairs, ends, grid.ground_at, cell, model.origin)
     deep = [points[:, 2] < model.z[-1] - 1e-6 for points in ends]
-    _refuse(pairs, deep, f"is below {model.origin}, which ends at z = {model.z[-1]:g}.")
+    refuse_stations(pairs, deep, f"is below {model.origin}, which ends at z = {model.z[-1]:g}.")
     return _layout(pairs, ends, grid.ground_at, is_3d, line)

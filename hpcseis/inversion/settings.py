@@ -30,9 +30,9 @@ class Settings:
     fingerprint: str = ""  # of all that the result depends on
     deadline: float | None = None  # on the clock of time.monotonic
     sampling: Sampling = field(default_factory=Sampling)
-    judges_all: bool = (
-        True  # if not, the outcome's fit may be that of a draw: the caller sees to it
-    )
+    # If not, the outcome's fit may be that of a draw, and the caller judges all the data.
+    judges_all: bool = True
+    first_scale: float | None = None  # of the robust loss; None: from the start model's fit
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,9 +35,9 @@ def first_state(objective: Objective, settings: Settings) -> State:
     """Collective."""
     optimiser = objective.optimiser
     zero = np.zeros(optimiser.owned.stop - optimiser.owned.start)
-    loss = PLAIN
+    loss = Loss(settings.first_scale) if settings.robust and settings.first_scale else PLAIN
     fit, gradient = objective(zero, loss)
-    if settings.robust:
+    if settings.robust and not settings.first_scale:
         loss = first_loss(fit)
         fit, gradient = objective(zero, loss)
     weight = first_weight(objective.dot(gradient, gradient), fit, settings)

@@ -31,7 +31,6 @@ from hpcseis.inversion.settings import (
     show_iteration,
 )
 
-_LOOSE = 1
 _STEPS = 2  # per round
 _PAIRS = 12  # of steps and gradient changes that are remembered
 _WINDOW = 2  # a stage is judged by its last rounds against as many before them
@@ -70,9 +69,7 @@ class _Ball:
         """Learn from a round's first gradient, and bound its update by Huang's eq. 3.57."""
         began, image = time.thread_time(), self._on_grid(gradient)
         self.dictionary.learn(image, lesson)
-        self._radius = (
-            _LOOSE * 2 * misfit / max(np.abs(self.dictionary.analyse(image)).max(), 1e-300)
-        )
+        self._radius = 2 * misfit / max(np.abs(self.dictionary.analyse(image)).max(), 1e-300)
         self.seconds += time.thread_time() - began
 
     def project(self, update: Floats) -> Floats:

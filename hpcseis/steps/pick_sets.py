@@ -27,6 +27,7 @@ from hpcseis.io.pick_streaming import store_table, write_predicted_table
 from hpcseis.io.picks import read_picks
 from hpcseis.io.table import TableSource
 from hpcseis.measure.pick_checks import pick_errors, shot_shifts, usable_times
+from hpcseis.measure.wild_stations import refuse_strays
 from hpcseis.messages import say, warn
 from hpcseis.options.tomo import TomoOptions
 from hpcseis.parallel.shots import in_threads, share_shots
@@ -54,6 +55,7 @@ class TablePicks:
 
     def __init__(self, run: Run, options: TomoOptions, picks: Picks, counted: bool = True) -> None:
         self._run, self._options, self.picks = run, options, picks
+        refuse_strays(picks)
         self.times = usable_times(picks, counted=counted)
         self.count, self.total = int(np.isfinite(self.times).sum()), len(self.times)
         self.bytes = _BYTES_PER_PICK * len(self.times)

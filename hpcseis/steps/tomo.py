@@ -23,6 +23,7 @@ from hpcseis.inversion.traveltime import FirstArrivals
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.table import TableSource
 from hpcseis.io.topography import read_topography
+from hpcseis.measure.wild_stations import refuse_spikes
 from hpcseis.messages import say, warn
 from hpcseis.options.tomo import COMMAND, TomoOptions
 from hpcseis.report import fits, sections
@@ -63,6 +64,8 @@ def _place(
     pairs: Pairs, start: Model | Layers | None, topography: TableSource | None, options: TomoOptions
 ) -> Layout:
     if not isinstance(start, Model):
+        if topography is None:
+            refuse_spikes(pairs)
         surveyed = None if topography is None else read_topography(topography)
         return lay_out(pairs, surveyed, options.dimensions)
     if topography is None and options.dimensions in (None, start.surface.ndim + 1):

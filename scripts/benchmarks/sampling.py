@@ -1,0 +1,88 @@
+"""Huang's (2021) tests of shot sampling and of rays, remade. Times are those of one core."""
+
+from __future__ import annotations
+
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import hpcseis
+from benchmarks._harness import Row
+from benchmarks._surveys import ELLIPSES, FOOTHILLS, Section, dense_line_picks, ellipse_picks
+from hpcseis.data.grid import Floats
+from hpcseis.data.model import Model
+
+_METHODS = ("saa", "sa", "saa+", "sa+")
+_FRACTIONS = (0.02, 0.05, 0.1, 0.25)
+_SEEDS = (0, 1, 2)
+_CLEAN_ERROR = 0.001
+_HIS_GRID = {"spacing": 12.5, "depth": 1280}
+_SMOOTHER = {"horizontal_smoothing": 75, "vertical_smoothing": 12}
+
+
+class Inversion(NamedTuple):
+    model: Model
+    summary: dict[str, Any]
+    seconds: float
+
+
+def invert(picks: pd.DataFrame, **options: Any) -> Inversion:
+    began = time.process_time()
+    result = hpcseis.tomo(picks, threads=1, quiet=True, **options)
+    assert result.model
+    return Inversion(result.model, result.summary, time.process_time() - began)
+
+
+def _apart(model: Model, velocity: Floats, full: Model) -> float:
+    """The RMS difference where the rays of the full inversion cover the ground."""
+    return float(np.sqrt(np.mean((model["vp"] - velocity)[full["coverage"] >= 1] ** 2)))
+
+
+def compare(case: str, runs: list[Inversion], full: Inversion, section: Section) -> Row:
+    """Means over the seeds."""
+    truth, seconds = section.truth_on(full.model), np.mean([run.seconds for run in runs])
+    from_full = [_apart(run.model, full.model["vp"], full.model) for run in runs]
+    learning = np.mean([run.summary.get("dictionary_seconds", 0) for run in runs])
+    return {
+        "case": case,
+        "peer": "all shots",
+        "ratio": full.seconds / seconds,
+        "seconds": seconds,
+        "m_per_s_from_full": np.mean(from_full),
+        "worst_seed_from_full": max(from_full),
+        "m_per_s_from_truth": np.mean([_apart(run.model, truth, full.model) for run in runs]),
+        "chi2_of_all_picks": np.mean([run.summary["chi2"] for run in runs]),
+        "shots_solved": np.mean([run.summary["shots_solved"] for run in runs]),
+        "dictionary_share": learning / seconds,
+    }
+
+
+def ellipses(noise: float) -> list[Row]:
+    picks, name = ellipse_picks(noise), f"ellipses, {noise:.0%} noise"
+    options = _HIS_GRID | ({} if noise else {"error": _CLEAN_ERROR})
+    invert(picks, iterations=0, **options)  # loads the kernels
+    full = invert(picks, **options)
+    rows = [compare(f"{name}, all shots", [full], full, ELLIPSES)]
+    variants = {method: {"sampling": method} for method in _METHODS}
+    variants["smoother sa"] = {"sampling": "sa"} | _SMOOTHER
+    for fraction in _FRACTIONS:
+        for label, own in variants.items():
+            runs = [invert(picks, fraction=fraction, seed=n, **options, **own) for n in _SEEDS]
+            rows.append(compare(f"{name}, {label} at {fraction:.0%}", runs, full, ELLIPSES))
+    return rows
+
+
+def dense_line() -> list[Row]:
+    picks = dense_line_picks()
+    full = invert(picks)
+    rows = [compare(f"dense line, {len(picks)} picks, all shots", [full], full, FOOTHILLS)]
+    for method, fraction in (("sa+", 0.02), ("sa+", 0.05), ("sa", 0.02), ("sa", 0.05)):
+        run = invert(picks, sampling=method, fraction=fraction)
+        rows.append(compare(f"dense line, {method} at {fraction:.0%}", [run], full, FOOTHILLS))
+    return rows
+
+
+def run() -> list[Row]:
+    return [*ellipses(0.0), *ellipses(0.08), *dense_line()]
