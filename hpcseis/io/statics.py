@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from hpcseis.data.grid import Floats
 from hpcseis.data.picks import Pairs
+from hpcseis.data.statics import Statics
 from hpcseis.data.survey import Survey
 from hpcseis.io.files import read_lines
 from hpcseis.io.picks import read_pairs
@@ -35,14 +34,6 @@ def read_stations(source: Survey | TableSource) -> Pairs:
         [table.numbers(axis, "m") if axis in table else np.zeros(len(table)) for axis in "xyz"]
     )
     return Pairs(points, points, "z" in table, table.frame, table.origin, table.lines)
-
-
-@dataclass(frozen=True, eq=False)
-class Statics:
-    points: Floats  # (x, y, elevation), on the map if the table tells where that is
-    along: Floats | None  # the distance along a line; None in 3-D
-    times: dict[str, Floats]  # by wave, "p" or "s"
-    origin: str
 
 
 def read_statics(source: TableSource, waves: str) -> Statics:

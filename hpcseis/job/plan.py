@@ -10,9 +10,11 @@ from typing import Any
 
 from hpcseis.errors import InputError
 from hpcseis.io.hdf5 import is_hdf5
+from hpcseis.io.segy_copy import are_segy
 from hpcseis.io.toml import Document, read_toml
 from hpcseis.options import command_names
 from hpcseis.options._command import Command, Input, OptionError, load_command, suggestion
+from hpcseis.options._shared import RUNNING
 
 FORMAT_VERSION = 1
 # The file through which a step hands an input of this name to later steps.
@@ -22,7 +24,9 @@ _HANDED_ON = {
     "curves": "curves.csv",
     "tstar": "tstar.csv",
     "model": "model.h5",
+    "statics": "statics.csv",
 }
+_HANDED_TO = {("statics", "geometry"): "survey.h5"}  # for one command's input
 # They describe the user's own files; what a step writes already includes them.
 _DESCRIPTIONS = ("geometry", "topography")
 _STEP_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]*")
@@ -37,6 +41,9 @@ class Step:
     given: dict[str, list[Path]] = field(default_factory=dict)  # the user's files, by input
     handed: dict[str, list[str]] = field(default_factory=dict)  # earlier steps, latest first
 
+    def handed_file(self, name: str) -> str | None:
+        return _HANDED_TO.get((self.command.name, name)) or _HANDED_ON.get(name)
+
 
 @dataclass(frozen=True)
 class Job:
@@ -48,7 +55,7 @@ class Job:
         """The step's files as they are now. A step that could tell nothing wrote no model."""
         found = dict(step.given)
         for name, makers in step.handed.items():
-            paths = [self.output / maker / _HANDED_ON[name] for maker in makers]
+            paths = [self.output / maker / str(step.handed_file(name)) for maker in makers]
             found[name] = [next(filter(Path.exists, paths), paths[0])]
         return found
 
@@ -119,16 +126,29 @@ class _Planner:
         step = Step(name, module, command, values)
         for each in command.inputs:
             self.wire(step, each, stated.get(each.name), spelt.get(each.name, each.name))
+        # `correct` copies all headers, which a survey.h5 has not kept.
+        if command.name == "correct" and "records" not in stated and (origin := self.segy_import()):
+            del step.handed["records"]
+            step.given.update(origin.given | step.given)
+            known = command.options.model_fields.keys() - RUNNING
+            step.options.update({k: v for k, v in origin.options.items() if k in known} | values)
         self.steps.append(step)
 
-    def makers(self, name: str) -> list[str]:
-        return [s.name for s in reversed(self.steps) if _HANDED_ON.get(name) in s.command.writes]
+    def makers(self, file: str | None) -> list[str]:
+        return [each.name for each in reversed(self.steps) if file in each.command.writes]
+
+    def segy_import(self) -> Step | None:
+        """The step that made the latest survey, if it did so from SEG-Y files."""
+        made = (each for each in reversed(self.steps) if "survey.h5" in each.command.writes)
+        maker = next(made, None)
+        is_import = maker and maker.command.name == "import"
+        return maker if maker and is_import and are_segy(maker.given.get("records", [])) else None
 
     def wire(self, step: Step, wanted: Input, stated: Any, key: str) -> None:
         name, place = wanted.name, self.document.place(step.name, key)
         if name == "records" and stated is None and self.needs_import(step):
             self.add("import", {})
-        makers = self.makers(name)
+        makers = self.makers(step.handed_file(name))
         if stated in makers:
             step.handed[name] = makers[makers.index(stated) :]
         elif stated is not None and stated is not False:
@@ -147,7 +167,11 @@ class _Planner:
 
     def needs_import(self, step: Step) -> bool:
         """Raw records are read once, by an import step, and not by every step."""
-        if step.command.name == "import" or self.makers("records") or "records" not in self.shared:
+        if (
+            step.command.name == "import"
+            or self.makers("survey.h5")
+            or "records" not in self.shared
+        ):
             return False
         if "import" in self.document.values:
             raise InputError(f"{self.document.place('import')}: [import] must come first.")

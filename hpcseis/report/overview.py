@@ -30,21 +30,18 @@ def _section(model: Model, row: int) -> Model:
     return replace(model, y=None, surface=model.surface[row], properties=cut)
 
 
+def _best_covered_row(model: Model) -> int:
+    ground = np.less_equal.outer(model.z, model.surface)
+    return int((opacity(model) * ground).sum(axis=(0, 2)).argmax())
+
+
 def properties_figure(models: list[Model]) -> Figure:
     """Vp, Vs, their ratios, Qp and Qs on common axes, each faded where its own data end.
 
     `models` are those of the steps, in order. A volume is cut along its best covered row.
     """
     final = models[-1]
-    row = (
-        0
-        if final.y is None
-        else int(
-            (opacity(final) * np.isfinite(next(iter(final.properties.values()))))
-            .sum(axis=(0, 2))
-            .argmax()
-        )
-    )
+    row = 0 if final.y is None else _best_covered_row(final)
     section = _section(final, row)
     alpha = {
         name: opacity(_section(last_to_change(models, name), row))

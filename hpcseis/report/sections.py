@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, grey_closing
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.model import Model
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FAINTEST = 0.12
-_PANEL_HEIGHT = (2.2, 5.0)  # inches
+_PANEL_HEIGHT, _STACKED_HEIGHT = (2.2, 5.0), (1.4, 2.8)  # inches
 
 
 def opacity(model: Model) -> Floats:
@@ -29,6 +29,7 @@ def opacity(model: Model) -> Floats:
     seen /= np.maximum(gaussian_filter(1.0 * ground, 1.5), 1e-6)
     # Rays that cross a layer steeply still time it, so all above a seen cell is partly seen.
     seen = np.maximum(seen, 0.27 * np.maximum.accumulate(seen[::-1], axis=0)[::-1])
+    seen = grey_closing(seen, 5, mode="nearest")  # a gap between two rays is no blind spot
     return np.clip(seen / 0.3, _FAINTEST, 1)
 
 
@@ -57,7 +58,8 @@ def draw_section(
     axes: Any, x: Floats, z: Floats, surface: Floats, values: Floats, alpha: Floats, **colours: Any
 ) -> Any:
     """A (z, x) image under its ground line."""
-    first = np.isfinite(values).argmax(axis=0)
+    first = np.minimum(np.searchsorted(-z, -surface), len(z) - 2)
+    first += np.isnan(values[first, np.arange(len(x))])  # the node on the ground may be blank
     # Colour runs on into the air, and the air is painted over it, so the ground is no staircase.
     rows = np.maximum(np.arange(len(z))[:, None], first)
     values, alpha = (np.take_along_axis(part, rows, 0)[::-1] for part in (values, alpha))
@@ -85,12 +87,17 @@ def section_panels(
     """Sections one above the other; each is (model, values, opacity, label, colours)."""
     model = panels[-1][0]
     length, thickness = np.ptp(model.x), np.ptp(model.z)
-    natural = 0.85 * WIDTH * thickness / length
-    exaggeration = int(np.ceil(_PANEL_HEIGHT[0] / natural))
-    height = min(float(natural * exaggeration), _PANEL_HEIGHT[1])
+    natural = 0.83 * WIDTH * thickness / length
+    lowest, highest = _PANEL_HEIGHT if len(panels) < 4 else _STACKED_HEIGHT
+    exaggeration = int(np.ceil(lowest / natural))
+    height = min(float(natural * exaggeration), highest)
     figure, axes = new_figure(
-        len(panels) * (height + 0.3) + 0.6, len(panels), sharex=True, sharey=True
+        len(panels) * (height + 0.25) + 0.6, len(panels), sharex=True, sharey=True
     )
+    # The layout engine overlooks colour bars that hang on a panel of fixed aspect.
+    figure.set_layout_engine("none")
+    inches = figure.get_figheight()
+    figure.subplots_adjust(0.07, 0.55 / inches, 0.9, 1 - 0.3 / inches, hspace=0.25 / height)
     for panel, (shown, values, alpha, label, colours) in zip(axes[:, 0], panels, strict=True):
         scale = draw_section(panel, shown.x, shown.z, shown.surface, values, alpha, **colours)
         panel.set_aspect(exaggeration)

@@ -1,12 +1,14 @@
-"""The figure of statics."""
+"""Figures of statics, and of the stacks that show their effect."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from hpcseis.data.grid import Floats
+from hpcseis.data.survey import Samples
 from hpcseis.report.style import SEQUENTIAL, new_figure
 
 if TYPE_CHECKING:
@@ -38,4 +40,16 @@ def statics_figure(table: pd.DataFrame, ground: Floats, datum: Floats, base: flo
     for axes in panels.flat:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
         axes.grid(alpha=0.3)
+    return figure
+
+
+def stacks_figure(distance: Floats, times: Floats, before: Samples, after: Samples) -> Figure:
+    figure, panels = new_figure(5.5, 1, 2, sharex=True, sharey=True)
+    limit = float(np.quantile(np.abs([before, after]), 0.99)) or 1.0
+    half = (distance[1] - distance[0]) / 2 if len(distance) > 1 else 0.5
+    extent = (distance[0] - half, distance[-1] + half, times[-1], times[0])
+    for axes, stack, title in zip(panels.flat, (before, after), ("before", "after"), strict=True):
+        axes.imshow(stack.T, "gray_r", aspect="auto", vmin=-limit, vmax=limit, extent=extent)
+        axes.set(title=f"Stack {title} correction, with automatic gain", xlabel="Distance (m)")
+    panels[0, 0].set_ylabel("Zero-offset time (s)")
     return figure
