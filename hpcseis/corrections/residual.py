@@ -49,32 +49,37 @@ def stack_power_statics(
     dt, count = times[1] - times[0], max(end.max() for end in ends) + 1
     reach = min(max(int(np.ceil(largest / dt)), 2), len(times))
     size = fft.next_fast_len(len(times) + reach, real=True)
+    touching = np.float32(0.5) * ((np.diff(bins.column) == 1) & (np.diff(bins.row) == 0))[:, None]
 
     def stack(statics: Floats) -> tuple[Samples, float]:
         sums = np.zeros((len(bins.row), len(times)), np.float32)
         for rows, traces in flattened(statics[ends[0]] + statics[ends[1]]):
             add_rows(sums, bins.of_trace[rows], traces)
         sums = total(sums)
-        return sums, float(np.sum(sums**2, dtype=float))
+        # Neighbours join in, or stations that share no bin would settle at different times.
+        pilots = sums.copy()
+        pilots[1:] += touching * sums[:-1]
+        pilots[:-1] += touching * sums[1:]
+        return pilots, float(np.sum(sums * pilots, dtype=float))
 
-    def lags(statics: Floats, sums: Samples) -> Floats:
+    def lags(statics: Floats, pilots: Samples) -> Floats:
         correlations = np.zeros((count, 2 * reach + 1))
         for rows, traces in flattened(statics[ends[0]] + statics[ends[1]]):
-            others = fft.rfft(sums[bins.of_trace[rows]] - traces, size)
+            others = fft.rfft(pilots[bins.of_trace[rows]] - traces, size)
             whole = fft.irfft(others * fft.rfft(traces, size).conj(), size)
             for end in ends:
                 add_rows(correlations, end[rows], whole[:, np.arange(-reach, reach + 1)])
         return dt * _peak_lags(total(correlations))
 
     statics = np.zeros(count)
-    sums, first = stack(statics)
+    pilots, first = stack(statics)
     power = first
     for _ in range(_MOST_PASSES):
-        trial = statics + lags(statics, sums)
+        trial = statics + lags(statics, pilots)
         for stations in (np.unique(end[bins.of_trace >= 0]) for end in ends):
             trial[stations] -= trial[stations].mean()
         trial = np.clip(trial, -largest, largest)
-        sums, reached = stack(trial)
+        pilots, reached = stack(trial)
         settled = reached <= _LEAST_RISE * power
         if reached > power:
             statics, power = trial, reached

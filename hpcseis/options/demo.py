@@ -6,7 +6,7 @@ from hpcseis.options._shared import StepOptions
 COMMAND = Command(
     "demo",
     90,
-    "Make a small survey over a known model, invert it, and compare.",
+    "Simulate a small survey, run the whole chain on it, and compare with the truth.",
     StepOptions,
-    writes=("picks.csv", "truth.h5", "model.h5", "predicted.csv"),
+    writes=("survey.h5", "truth.h5", "job.toml", "model.h5"),
 )

@@ -101,7 +101,7 @@ def _look_up_statics(stations: _Stations, source: TableSource) -> None:
         apart = np.abs(elevation - points[:, 2]).max()
         if stations.pairs.has_elevations and statics.points[:, 2].any() and apart > _SAME_ELEVATION:
             warn(
-                f"{statics.origin} is for elevations up to {apart:.1f} m from those of the records. "
+                f"{statics.origin} is for elevations up to {apart:.1f} m from the records'. "
                 "For shots in holes, run `statics` with the records' survey.h5 as --geometry."
             )
     total = 1e3 * stations.of_traces("static").sum(axis=1)

@@ -1,37 +1,93 @@
-"""`demo`: a worked example that needs no data."""
+"""`demo`: the whole chain, on a survey that it simulates itself."""
 
 from __future__ import annotations
 
+import functools
+from pathlib import Path
+
 import numpy as np
 
-from hpcseis import synthetic
+from hpcseis import demo_line
+from hpcseis.data.model import Model
+from hpcseis.errors import InputError
+from hpcseis.io.files import replacing
 from hpcseis.io.model import write_model
+from hpcseis.io.survey import store_survey
+from hpcseis.job.plan import read_job
 from hpcseis.messages import say
 from hpcseis.options._shared import StepOptions
 from hpcseis.options.demo import COMMAND
-from hpcseis.options.tomo import TomoOptions
-from hpcseis.report import sections
+from hpcseis.parallel.shots import share_shots
+from hpcseis.report import overview, sections
+from hpcseis.steps.run import run_steps
 from hpcseis.steps.running import Run, step
-from hpcseis.steps.tomo import invert_picks
-from hpcseis.steps.traveltime import traveltime
+from hpcseis.steps.simulate import simulate
 
-_PICK_ERROR = 0.0005
+_JOB = """\
+# The demo's job. Change it, and use `hpcseis run` to redo what depends on the change.
+records = "survey.h5"
+output = "."
+
+[pick]
+[tomo]
+[dispersion]
+[vs]
+[wd]
+[tstar]
+[qtomo]
+[qrayleigh]
+[wqs]
+[statics]
+"""
+
+
+def _simulate(run: Run, output: Path) -> None:
+    say("Simulating a hammer line over a slow, lossy channel, and adding noise.")
+    truth, world = demo_line.true_model(), run.world
+    clean = simulate(
+        truth,
+        demo_line.stations(),
+        wavelet=demo_line.blow(),
+        threads=run.threads,
+        quiet=run.options.quiet,
+        **demo_line.SIMULATION,
+    ).survey
+    mine = share_shots(clean.costs, world.rank, world.size)
+    noisy = ((n, [demo_line.with_noise(clean.gather(n), n)]) for n in mine)
+    store_survey(output / "survey.h5", clean.shots, noisy, world, source_type=clean.source_type)
+    write_model(output / "truth.h5", truth, world)
+
+
+def _write_job(path: Path) -> None:
+    if path.exists() and path.read_text(errors="replace") != _JOB:
+        raise InputError(f"{path} is not the demo's own. Give it to `run`, or choose another -o.")
+    with replacing(path) as partial:
+        partial.write_text(_JOB)
+
+
+def _error(model: Model, name: str) -> float:
+    """The relative RMS error where the data see the model; for Q, that of 1/Q."""
+    ratio = model[name] / demo_line.true_values(name, model.x, model.surface - model.z[:, None])
+    seen = (sections.opacity(model) > 0.9) & np.isfinite(ratio)
+    return float(np.sqrt(np.mean(((1 / ratio if name[0] == "q" else ratio)[seen] - 1) ** 2)))
 
 
 @step(COMMAND)
 def demo(run: Run, options: StepOptions) -> None:
-    say("Making noisy picks over a hillside with a fast and a slow body.")
-    truth = synthetic.true_model()
-    exact = traveltime(truth, synthetic.survey(), threads=options.threads, quiet=True)
-    picks = synthetic.with_noise(exact.tables["picks"], _PICK_ERROR)
-    model = invert_picks(run, TomoOptions(**options.model_dump()), picks)
+    if (output := run.output) is None:
+        raise InputError("demo hands files from step to step, so it needs an output folder.")
+    run.world.on_root(lambda: _write_job(output / "job.toml"))
+    _simulate(run, output)
+    models = run_steps(run, run.world.on_root(lambda: read_job(output / "job.toml", output)))
 
-    depth = model.surface - model.z[:, None]
-    error = (model["vp"] / synthetic.velocity(model.x, depth) - 1)[model["coverage"] >= 1]
-    rms = float(np.sqrt(np.mean(error**2)))
-    run.summary["model_error"] = {"vp": rms}
-    say(f"Vp is within {rms:.1%} RMS of the truth where rays pass.")
-    run.keep_table("picks", picks)
-    run.keep_figure("truth", lambda: sections.comparison_figure(truth, model, "vp"))
-    if run.output:
-        write_model(run.output / "truth.h5", truth, run.world)
+    say("\nRMS error against the truth, where the data see the model:")
+    errors = run.summary["model_error"] = {}
+    for name in ("vp", "vs", "qp", "qs"):
+        if name not in models[-1]:
+            say(f"  {name.capitalize()}  not measurable")
+            continue
+        model = overview.last_to_change(models, name)
+        errors[name] = _error(model, name)
+        say(f"  {name.capitalize()}  {100 * errors[name]:4.1f} %")
+        figure = functools.partial(sections.comparison_figure, demo_line.true_model(), model, name)
+        run.keep_figure(f"true-{name}", figure)

@@ -106,7 +106,7 @@ class Stacker:
         return self._stream.map(flatten, rows[self._run.world.share(len(rows))])
 
     def refuse_too_large(self) -> None:
-        needed, memory = 12 * len(self.bins.row) * len(self.times), self._run.world.memory
+        needed, memory = 20 * len(self.bins.row) * len(self.times), self._run.world.memory
         if needed > memory / 2:
             raise InputError(
                 f"--residual-statics needs {needed / 2**30:.1f} GiB on each rank for the stack, "

@@ -1,0 +1,198 @@
+"""The work of `scripts/checks/kills`: FOLDER KILLS SEED."""
+
+from __future__ import annotations
+
+import json
+import random
+import shutil
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import psutil
+from matplotlib.image import imread
+
+RUN = Path(__file__).parents[1] / "run"
+INTERVAL = 0.5  # s between checkpoints
+KILLS_PER_FOLDER = 3
+COMMANDS = {
+    "tomo": f"tomo picks.csv --error 0.0005 --checkerboard --checkpoint-interval {INTERVAL}",
+    "wqs": f"wqs shots/survey.h5 --model start.csv --iterations 6 --checkpoint-interval {INTERVAL}",
+    "simulate": "simulate layers.csv pairs.csv --frequency 25 --duration 0.45",
+    "run": "run job.toml",
+}
+JOB = f"""\
+[traveltime]
+model = "layers.csv"
+table = "picks.csv"
+[tomo]
+error = 0.0003
+checkpoint_interval = {INTERVAL}
+[statics]
+"""
+MAKE_INPUTS = """\
+import hpcseis, numpy as np, pandas as pd
+from hpcseis import synthetic
+exact = hpcseis.traveltime(synthetic.true_model(), synthetic.survey(32, 128), quiet=True)
+synthetic.with_noise(exact.tables["picks"], 0.0005).to_csv("picks.csv", index=False)
+source, receiver = np.meshgrid(np.arange(-3.0, 70, 14), np.arange(0.0, 64, 2), indexing="ij")
+ends = {"source_x": source.ravel(), "receiver_x": receiver.ravel()}
+pd.DataFrame(ends).assign(source_z=0, receiver_z=0).to_csv("pairs.csv", index=False)
+for name, q in (("layers", 15), ("start", 50)):
+    rows = [(6, 600, 280, 1800, q, q), (0, 1300, 500, 2000, 50, 50)]
+    table = pd.DataFrame(rows, columns=["thickness", "vp", "vs", "rho", "qp", "qs"])
+    table.to_csv(f"{name}.csv", index=False)
+"""
+
+
+class Job:
+    """A running command, and the times at which it has printed its lines."""
+
+    def __init__(self, work: Path, words: str, output: str, ranks: int) -> None:
+        command = [str(RUN), "-n", str(ranks), *words.split(), "-o", output]
+        self.process = psutil.Popen(
+            command, cwd=work, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        )
+        self.lines: list[tuple[float, str]] = []
+        self._reader = threading.Thread(target=self._read)
+        self._reader.start()
+
+    def _read(self) -> None:
+        for line in self.process.stdout:
+            self.lines.append((time.time(), line))
+
+    def kill(self, pick: random.Random) -> bool:
+        """SIGKILL for one rank, or for every process. False if the job had ended already."""
+        family = []
+        with suppress(psutil.NoSuchProcess):
+            family = [self.process, *self.process.children(recursive=True)]
+        if self.process.poll() is not None:
+            return False
+        one = family[1:] and pick.random() < 0.5
+        for process in [pick.choice(family[1:])] if one else family:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+        _, alive = psutil.wait_procs(family[1:], timeout=20)
+        assert all(p.status() == psutil.STATUS_ZOMBIE for p in alive), "ranks outlive a kill"
+        self.process.wait(20)
+        self._reader.join()
+        return True
+
+    def finish(self) -> str:
+        code = self.process.wait(600)
+        self._reader.join()
+        text = "".join(line for _, line in self.lines)
+        assert code == 0, text
+        return text
+
+
+def arrays(path: Path) -> dict[str, np.ndarray]:
+    with h5py.File(path) as file:
+        return {name: item[()] for name, item in file.items() if item.dtype.kind in "fiu"}
+
+
+def check_files(folder: Path, unbroken: Path) -> float:
+    """Every file under its final name must be whole. Returns the largest relative difference."""
+    worst = 0.0
+    for path in folder.rglob("*"):
+        relative = path.relative_to(folder)
+        if path.is_dir() or any(part.startswith(".") for part in relative.parts):
+            continue
+        if path.name == "checkpoint.h5":
+            assert np.isfinite(arrays(path)["vectors"]).all(), path
+        elif path.suffix == ".h5":
+            found = arrays(path)
+            for name, wanted in arrays(unbroken / relative).items():
+                scale = np.abs(wanted) if name[0] in "vq" else np.nanmax(np.abs(wanted))
+                change = np.abs(found[name] - wanted.astype(float)) / np.maximum(scale, 1e-300)
+                worst = max(worst, float(np.nanmax(change)))
+        elif path.suffix == ".csv":
+            assert pd.read_csv(path).shape == pd.read_csv(unbroken / relative).shape, path
+        elif path.suffix == ".png":
+            imread(path)
+        elif path.suffix == ".html":
+            assert path.read_text().rstrip().endswith("</html>"), path
+        elif path.name == "summary.json":
+            json.loads(path.read_text())
+            beside = {each.name for each in (unbroken / relative).parent.iterdir()}
+            assert beside - {"made-from.json"} <= {each.name for each in path.parent.iterdir()}, (
+                path
+            )
+    assert worst < 0.01, f"{folder} differs from the unbroken run by {worst:.1%}"
+    return worst
+
+
+def seconds_lost(job: Job, folder: Path) -> float:
+    """The iterating done since the last checkpoint, less the iteration that was to end in one."""
+    times = []
+    for moment, line in reversed(job.lines):
+        if not line.startswith("iteration"):
+            break
+        times.append(moment)
+    if len(times) < 2:
+        return 0.0
+    saved = max((path.stat().st_mtime for path in folder.rglob("checkpoint*.h5")), default=0)
+    return max(times[0] - max(saved, times[-1]) + float(np.diff(times).min()), 0.0)
+
+
+def check_stale(work: Path, name: str, changed: str) -> None:
+    words, output = COMMANDS[name], f"stale-{name}"
+    stopped = Job(work, f"{words} --wall-time 0.001", output, 2)
+    assert stopped.process.wait(600) == 75 and (work / output / "checkpoint.h5").exists()
+    text = Job(work, changed, output, 2).finish()
+    assert "starts afresh" in text and "Resuming" not in text, text
+
+
+def main(work: Path, kills: int, seed: int) -> None:
+    subprocess.run([sys.executable, "-c", MAKE_INPUTS], cwd=work, check=True)
+    (work / "job.toml").write_text(JOB)
+    Job(work, COMMANDS["simulate"], "shots", 2).finish()
+    pick = random.Random(seed)
+    for number, (name, words) in enumerate(COMMANDS.items()):
+        unbroken, folder = work / f"unbroken-{name}", work / "killed"
+        began = time.monotonic()
+        Job(work, words, unbroken.name, 2).finish()
+        span = time.monotonic() - began
+        wanted, done, resumed, lost, worst = (
+            len(range(number, kills, len(COMMANDS))),
+            0,
+            0,
+            0.0,
+            0.0,
+        )
+        while done < wanted:
+            shutil.rmtree(folder, ignore_errors=True)
+            jobs = []
+            for _ in range(min(KILLS_PER_FOLDER, wanted - done)):
+                jobs.append(job := Job(work, words, folder.name, pick.choice((1, 2, 2, 3))))
+                time.sleep(pick.uniform(0.15, 1) * span)
+                if not job.kill(pick):
+                    span *= 0.9
+                    break
+                done += 1
+                check_files(folder, unbroken)
+                lost = max(lost, seconds_lost(job, folder))
+            jobs.append(last := Job(work, words, folder.name, pick.choice((1, 3))))
+            last.finish()
+            assert (folder / "summary.json").exists()
+            worst = max(worst, check_files(folder, unbroken))
+            resumed += sum("Resuming" in line for job in jobs for _, line in job.lines)
+        print(
+            f"{name}: {done} kills, {resumed} resumed checkpoints, at most {lost:.2f} s lost, "
+            f"results within {worst:.1e} of the unbroken run",
+            flush=True,
+        )
+        assert lost < 2 * INTERVAL, "more than a checkpoint interval and its writing was lost"
+    check_stale(work, "tomo", COMMANDS["tomo"].replace("0.0005", "0.0006"))
+    check_stale(work, "wqs", COMMANDS["wqs"].replace("start.csv", "layers.csv"))
+    print("Changed options and inputs start afresh.")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3]))
