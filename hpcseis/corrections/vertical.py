@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcseis.data.grid import Floats, fractional_index
 from hpcseis.data.layers import Layers
-from hpcseis.data.model import Model, _continued_upward
+from hpcseis.data.model import Model, continued_upward, coverage_of
 
 
 def _through_layers(layers: Layers, names: tuple[str, ...], depth: Floats) -> Floats:
@@ -29,7 +29,7 @@ def _down_columns(down: Floats, values: Floats, level: Floats) -> Floats:
 
 
 def _through_model(model: Model, names: tuple[str, ...], points: Floats, depth: Floats) -> Floats:
-    values = 1 / np.prod([_continued_upward(model, name) for name in names], axis=0)
+    values = 1 / np.prod([continued_upward(model, name) for name in names], axis=0)
     down = -np.concatenate([[2 * model.z[0] - model.z[1]], model.z])
     ground = np.atleast_2d(model.surface)
     sides = []
@@ -61,12 +61,13 @@ def vertical_integral(
 
 
 def natural_base(medium: Model | Layers) -> float:
-    """The top of the half-space; or the usual depth to which a model is covered by data."""
+    """The top of the half-space; or the usual depth to which data cover its velocities."""
     if isinstance(medium, Layers):
         return float(medium.thickness.sum())
-    whole = float(medium.surface.min() - medium.z[-1])
-    if "coverage" not in medium or not (covered := medium["coverage"] > 0).any():
-        return whole
+    depths = [float(medium.surface.min() - medium.z[-1])]
     depth = -np.subtract.outer(medium.z, medium.surface)
-    deepest = np.where(covered, depth, 0).max(axis=0)
-    return min(whole, float(np.median(deepest[covered.any(axis=0)])))
+    for name in {"vp", "vs"} & medium.properties.keys():
+        if (coverage := coverage_of(medium, name)) is not None and (covered := coverage > 0).any():
+            deepest = np.where(covered, depth, 0).max(axis=0)
+            depths.append(float(np.median(deepest[covered.any(axis=0)])))
+    return min(depths)

@@ -76,6 +76,11 @@ class Model:
         return name in self.properties
 
 
+def coverage_of(model: Model, name: str) -> Floats | None:
+    """How well data see a property: its own NAME_coverage, or else the model's `coverage`."""
+    return model.properties.get(f"{name}_coverage", model.properties.get("coverage"))
+
+
 def _plan_y(model: Model) -> Floats:
     return np.zeros(1) if model.y is None else model.y
 
@@ -93,11 +98,11 @@ def grid_under(model: Model, depth: Floats, spacing: float | None = None) -> Gri
     return Grid(x, y, depth, own.ground_at(plan.reshape(-1, 2)).reshape(plan.shape[:2]))
 
 
-def _continued_upward(model: Model, name: str) -> Floats:
+def continued_upward(model: Model, name: str) -> Floats:
     """A property as (z, y, x) with the air filled in, and one more row on top."""
     values = model[name].reshape(len(model.z), -1, len(model.x))
     ground = np.atleast_2d(model.surface)
-    known = np.isfinite(values) if name == "coverage" else values > 0
+    known = np.isfinite(values) if name.endswith("coverage") else values > 0
     top = known.argmax(axis=0)
     # The node at the ground itself may be left blank; any deeper gap is a mistake.
     first_needed = np.minimum(np.searchsorted(-model.z, -ground) + 1, len(model.z) - 1)
@@ -122,7 +127,7 @@ def _continued_upward(model: Model, name: str) -> Floats:
 
 def sample(model: Model, name: str, grid: Grid) -> Floats:
     """A property at the nodes of a grid. Beyond the model, its edge values continue."""
-    values = _continued_upward(model, name)
+    values = continued_upward(model, name)
     down = -np.concatenate([[2 * model.z[0] - model.z[1]], model.z])
     result = np.empty(grid.shape)
     across = fractional_index(model.x, grid.x)[:, None]

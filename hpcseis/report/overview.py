@@ -16,13 +16,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def last_to_change(models: list[Model], name: str) -> Model:
-    """The model of the step that made a property what it finally is; its coverage applies."""
-    final = models[-1][name]
-    same = (m for m in models if name in m and np.array_equal(m[name], final, equal_nan=True))
-    return next(same)
-
-
 def _section(model: Model, row: int) -> Model:
     if model.y is None:
         return model
@@ -35,19 +28,14 @@ def _best_covered_row(model: Model) -> int:
     return int((opacity(model) * ground).sum(axis=(0, 2)).argmax())
 
 
-def properties_figure(models: list[Model]) -> Figure:
+def properties_figure(final: Model) -> Figure:
     """Vp, Vs, their ratios, Qp and Qs on common axes, each faded where its own data end.
 
-    `models` are those of the steps, in order. A volume is cut along its best covered row.
+    A volume is cut along its best covered row.
     """
-    final = models[-1]
     row = 0 if final.y is None else _best_covered_row(final)
     section = _section(final, row)
-    alpha = {
-        name: opacity(_section(last_to_change(models, name), row))
-        for name in ("vp", "vs", "qp", "qs")
-        if name in final
-    }
+    alpha = {name: opacity(section, name) for name in ("vp", "vs", "qp", "qs") if name in final}
     shown: list[tuple[Floats, Floats, str]] = [(section[n], alpha[n], LABELS[n]) for n in alpha]
     if "vp" in alpha and "vs" in alpha:
         both, ratio = np.minimum(alpha["vp"], alpha["vs"]), section["vp"] / section["vs"]

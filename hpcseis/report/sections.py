@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, grey_closing
 
 from hpcseis.data.grid import Floats
-from hpcseis.data.model import Model
+from hpcseis.data.model import Model, coverage_of
 from hpcseis.geometry.layout import Layout
 from hpcseis.report.style import DIVERGING, LABELS, SEQUENTIAL, WIDTH, new_figure
 
@@ -19,11 +19,10 @@ _FAINTEST = 0.12
 _PANEL_HEIGHT, _STACKED_HEIGHT = (2.2, 5.0), (1.4, 2.8)  # inches
 
 
-def opacity(model: Model) -> Floats:
-    """1 where the data see the model, fading to nearly nothing where they do not."""
-    if "coverage" not in model:
+def opacity(model: Model, name: str = "vp") -> Floats:
+    """1 where the data see a property, fading to nearly nothing where they do not."""
+    if (coverage := coverage_of(model, name)) is None:
         return np.ones((len(model.z), *model.surface.shape))
-    coverage = model["coverage"]
     ground = np.isfinite(coverage)
     seen = gaussian_filter(np.minimum(np.nan_to_num(coverage), 1), 1.5)
     seen /= np.maximum(gaussian_filter(1.0 * ground, 1.5), 1e-6)
@@ -163,8 +162,9 @@ def model_figure(model: Model, name: str, layout: Layout | None = None) -> Figur
 
 
 def comparison_figure(truth: Model, model: Model, name: str) -> Figure:
-    alpha = opacity(model)
-    colours = colour_range(model[name], alpha)
+    depth = (model.surface - model.z[:, None])[opacity(model, name) > 0.5].max(initial=1)
+    alpha = opacity(model, name)
+    colours = colour_range(truth[name], np.less_equal(truth.surface - truth.z[:, None], depth))
     return section_panels(
         [
             (truth, truth[name], opacity(truth), f"True {LABELS[name]}", colours),

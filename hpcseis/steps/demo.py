@@ -18,7 +18,7 @@ from hpcseis.messages import say
 from hpcseis.options._shared import StepOptions
 from hpcseis.options.demo import COMMAND
 from hpcseis.parallel.shots import share_shots
-from hpcseis.report import overview, sections
+from hpcseis.report import sections
 from hpcseis.steps.run import run_steps
 from hpcseis.steps.running import Run, step
 from hpcseis.steps.simulate import simulate
@@ -68,7 +68,7 @@ def _write_job(path: Path) -> None:
 def _error(model: Model, name: str) -> float:
     """The relative RMS error where the data see the model; for Q, that of 1/Q."""
     ratio = model[name] / demo_line.true_values(name, model.x, model.surface - model.z[:, None])
-    seen = (sections.opacity(model) > 0.9) & np.isfinite(ratio)
+    seen = (sections.opacity(model, name) > 0.9) & np.isfinite(ratio)
     return float(np.sqrt(np.mean(((1 / ratio if name[0] == "q" else ratio)[seen] - 1) ** 2)))
 
 
@@ -78,15 +78,14 @@ def demo(run: Run, options: StepOptions) -> None:
         raise InputError("demo hands files from step to step, so it needs an output folder.")
     run.world.on_root(lambda: _write_job(output / "job.toml"))
     _simulate(run, output)
-    models = run_steps(run, run.world.on_root(lambda: read_job(output / "job.toml", output)))
+    model = run_steps(run, run.world.on_root(lambda: read_job(output / "job.toml", output)))
 
     say("\nRMS error against the truth, where the data see the model:")
     errors = run.summary["model_error"] = {}
     for name in ("vp", "vs", "qp", "qs"):
-        if name not in models[-1]:
+        if model is None or name not in model:
             say(f"  {name.capitalize()}  not measurable")
             continue
-        model = overview.last_to_change(models, name)
         errors[name] = _error(model, name)
         say(f"  {name.capitalize()}  {100 * errors[name]:4.1f} %")
         figure = functools.partial(sections.comparison_figure, demo_line.true_model(), model, name)

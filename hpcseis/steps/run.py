@@ -34,8 +34,8 @@ def run(outer: Run, options: RunOptions, job: str | Path) -> Result:
         return inner.finish()
 
 
-def run_steps(run: Run, job: Job, wall_time: float | None = None) -> list[Model]:
-    """Bring every step up to date, and give the run their reports, and return their models."""
+def run_steps(run: Run, job: Job, wall_time: float | None = None) -> Model | None:
+    """Bring every step up to date, and and give the run their last model and their reports."""
     own = [path for each in job.steps for paths in each.given.values() for path in paths]
     targets = [job.output / s.name / name for s in job.steps for name in s.command.writes]
     run.world.on_root(lambda: refuse_overwriting([job.output / "model.h5", *targets], own))
@@ -47,11 +47,12 @@ def run_steps(run: Run, job: Job, wall_time: float | None = None) -> list[Model]
     for name, folder in folders.items():
         run.include(name, folder, json.loads((folder / "summary.json").read_text()))
     paths = [folder / "model.h5" for folder in folders.values()]
-    models = [read_model(path) for path in paths if path.exists()]
-    if models:
-        run.keep_model(models[-1])
-        run.keep_figure("properties", lambda: overview.properties_figure(models))
-    return models
+    if (last := next(filter(Path.exists, reversed(paths)), None)) is None:
+        return None
+    model = read_model(last)
+    run.keep_model(model)
+    run.keep_figure("properties", lambda: overview.properties_figure(model))
+    return model
 
 
 def _bring_up_to_date(run: Run, job: Job, step: Step, title: str, deadline: float | None) -> None:
