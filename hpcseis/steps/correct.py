@@ -33,7 +33,6 @@ from hpcseis.io.traces import Traces
 from hpcseis.messages import listening, say, warn
 from hpcseis.options._records import RecordsOptions
 from hpcseis.options.correct import COMMAND, CorrectOptions
-from hpcseis.parallel.shots import share_shots
 from hpcseis.report.statics import stacks_figure
 from hpcseis.steps.loading import GeometrySource, RecordsSource, load_survey, locate_traces
 from hpcseis.steps.running import Run, step
@@ -148,9 +147,7 @@ def _as_segy(
         survey = load_survey(run, options, records, geometry, topography)
         plain = staging(output) / "plain.sgy"
         run.world.on_root(lambda: plain.parent.mkdir(exist_ok=True))
-        mine = share_shots(survey.costs, run.world.rank, run.world.size)
-        gathers = ((n, [survey.gather(n, name) for name in survey.components]) for n in mine)
-        write_segy(plain, survey, gathers, run.world)
+        write_segy(plain, survey, run.world)
         traces = locate_traces(run, RecordsOptions(), [plain], None, None)
         return traces, [output / "corrected.sgy"], survey.origin
     ground = None if topography is None else read_topography(topography)

@@ -71,7 +71,8 @@ class SegyStream:
                     self._traces.files, self._layouts, partials, strict=True
                 )
             ]
-            world.on_root(lambda: [copy.create() for copy in copies])
+            for copy in copies:
+                world.on_root(copy.create)
             self._fill(copies, change, statics)
             world.barrier()
         for copy, target in zip(copies, targets, strict=True):
