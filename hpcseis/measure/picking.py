@@ -165,12 +165,16 @@ def _measured(ridge: Ridge, image: Image) -> Branch:
     clean = np.isfinite(separated)
     k = np.where(clean, separated, k)
     # Waves that the array cannot resolve pull a peak by some hundredths of its width.
-    variance += (_MODEL_ERROR * k) ** 2 + (0.05 / image.length) ** 2
+    variance += (_MODEL_ERROR * k) ** 2 + (np.where(clean, 0.05, 0.08) / image.length) ** 2
     errors = np.sqrt(variance) / k
     smooth = smooth_course(ridge.rows, np.log(k), errors / np.where(clean, 3, 1), _SMOOTHING)
     frequency = image.frequencies[ridge.rows]
     velocity = frequency / np.exp(smooth)
-    return Branch(frequency, velocity, velocity * np.hypot(errors, np.log(k) - smooth))
+    errors = velocity * np.hypot(errors, np.log(k) - smooth)
+    # On clean traces, the longest waves defy separation only where a leaking wave swamps them.
+    long = k * image.limits.near_field < 1.3
+    kept = ~long | (np.cumsum(clean) > 0) | (clean.sum() < _SHORTEST_BRANCH)
+    return Branch(frequency[kept], velocity[kept], errors[kept])
 
 
 def _is_next_mode(branch: Branch, below: Branch) -> bool:

@@ -29,7 +29,7 @@ _TRIAL_SHOTS, _SPREAD_SHOTS = 12, 200
 _SHOWN = 6  # images in the figure
 # Higher modes lie about a fifth apart in wavenumber, so fewer cycles over the array blend them.
 _HIGHER_MODE_CYCLES = 5
-_FEWEST = 6  # picks of a mode
+_FEWEST = {"phase": 12, "group": 6}  # picks of a mode
 
 
 def _band(options: DispersionOptions, low: float, high: float) -> tuple[float, float]:
@@ -99,7 +99,9 @@ def _reported(curves: pd.DataFrame, options: DispersionOptions) -> pd.DataFrame:
     curves = curves[curves["resolved"] & (curves["mode"] < options.modes)]
     if options.kind != "both":
         curves = curves[curves["kind"] == options.kind]
-    long = curves.groupby(["x", "mode", "kind"])["x"].transform("size") >= _FEWEST
+    long = curves.groupby(["x", "mode", "kind"])["x"].transform("size") >= curves["kind"].map(
+        _FEWEST
+    )
     return curves[long].drop(columns="resolved").reset_index(drop=True)
 
 
