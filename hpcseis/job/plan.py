@@ -155,6 +155,9 @@ class _Planner:
             step.given[name] = _files(self.document, step.name, key, stated)
         elif stated is None and makers:
             step.handed[name] = makers
+        elif stated is None and step.handed_file(name) == "survey.h5" and self.is_imported():
+            step.given[name] = self.shared["records"]
+            self.unused.discard("records")
         elif stated is None and name in self.shared and not (name in _DESCRIPTIONS and step.handed):
             step.given[name] = self.shared[name]
             self.unused.discard(name)
@@ -175,8 +178,11 @@ class _Planner:
             return False
         if "import" in self.document.values:
             raise InputError(f"{self.document.place('import')}: [import] must come first.")
-        first = self.shared["records"][0]
-        return first.is_dir() or not is_hdf5(first)
+        return not self.is_imported()
+
+    def is_imported(self) -> bool:
+        """Whether the job's own records are a survey.h5."""
+        return any(path.is_file() and is_hdf5(path) for path in self.shared.get("records", [])[:1])
 
 
 def read_job(path: Path, output: Path | None = None) -> Job:

@@ -94,7 +94,7 @@ def section_panels(
         len(panels) * (height + 0.25) + 0.6, len(panels), sharex=True, sharey=True
     )
     # The layout engine overlooks colour bars that hang on a panel of fixed aspect.
-    figure.set_layout_engine("none")
+    figure.set_layout_engine(None)
     inches = figure.get_figheight()
     figure.subplots_adjust(0.07, 0.55 / inches, 0.9, 1 - 0.3 / inches, hspace=0.25 / height)
     for panel, (shown, values, alpha, label, colours) in zip(axes[:, 0], panels, strict=True):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -83,7 +84,7 @@ def _roughness(arrivals: Floats, statics: pd.DataFrame | None, folder: Path) -> 
     return 1e3 * float(np.std(peaks - np.polyval(np.polyfit(offsets, peaks, 2), offsets)))
 
 
-def _read(folder: Path) -> Floats:
+def _read(folder: Path) -> Any:
     with segyio.open(str(folder / "corrected.sgy"), ignore_geometry=True) as file:
         return file.trace.raw[:]
 
@@ -106,7 +107,7 @@ def _compensation(folder: Path) -> Row:
     table["receiver_x"] = [2, 4, 6, 8]
     setting = {"frequency": 40, "duration": 0.3, "spacing": 0.6, "depth": 150, "quiet": True}
 
-    def reflection(model: dict[str, list[float]]) -> Gather:
+    def reflection(model: dict[str, Any]) -> Gather:
         """Less the records without the reflector, so that it stands alone."""
         without = model | {name: [*model[name][:2], model[name][1]] for name in ("vp", "vs", "rho")}
         full, rest = (
