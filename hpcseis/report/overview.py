@@ -44,7 +44,7 @@ def properties_figure(final: Model) -> Figure:
         poisson = (square - 2) / (2 * square - 2)
         shown[2:2] = [(ratio, both, "Vp/Vs"), (poisson, both, "Poisson's ratio")]
     panels = [
-        (section, values, seen, label, colour_range(values, seen))
+        (section, values, seen, label, colour_range(values, seen, label.lower()))
         for values, seen, label in shown
         if np.isfinite(values).any()
     ]

@@ -32,9 +32,14 @@ def opacity(model: Model, name: str = "vp") -> Floats:
     return np.clip(seen / 0.3, _FAINTEST, 1)
 
 
-def colour_range(values: Floats, alpha: Floats) -> dict[str, Any]:
+def colour_range(values: Floats, alpha: Floats, name: str = "") -> dict[str, Any]:
+    """A Q that spans a factor of several gets a logarithmic scale."""
+    from matplotlib.colors import LogNorm
+
     seen = values[(alpha > 0.5) & np.isfinite(values)]
     low, high = np.quantile(seen if seen.size else values[np.isfinite(values)], [0.002, 0.995])
+    if name in ("qp", "qs") and high > 6 * low > 0:
+        return {"norm": LogNorm(low, high), "cmap": SEQUENTIAL}
     return {"vmin": low, "vmax": max(high, 1.01 * low), "cmap": SEQUENTIAL}
 
 
@@ -149,8 +154,8 @@ def model_figure(model: Model, name: str, layout: Layout | None = None) -> Figur
     """One property, faded where it is not covered; under a section, the coverage too."""
     from matplotlib.colors import LogNorm
 
-    alpha = opacity(model)
-    colours = colour_range(model[name], alpha)
+    alpha = opacity(model, name)
+    colours = colour_range(model[name], alpha, name)
     if model.y is not None:
         return _slices(model, model[name], LABELS[name], layout, **colours)
     panels = [(model, model[name], alpha, LABELS[name], colours)]
@@ -164,7 +169,7 @@ def model_figure(model: Model, name: str, layout: Layout | None = None) -> Figur
 def comparison_figure(truth: Model, model: Model, name: str) -> Figure:
     depth = (model.surface - model.z[:, None])[opacity(model, name) > 0.5].max(initial=1)
     alpha = opacity(model, name)
-    colours = colour_range(truth[name], np.less_equal(truth.surface - truth.z[:, None], depth))
+    colours = colour_range(truth[name], 1.0 * (truth.surface - truth.z[:, None] <= depth), name)
     return section_panels(
         [
             (truth, truth[name], opacity(truth), f"True {LABELS[name]}", colours),
