@@ -14,6 +14,7 @@ import numpy as np
 from hpcseis.data.grid import Floats
 
 _DRIFT = 0.05  # of log Vs, over a distance of one smoothing length
+_STEP = 0.15  # of log Vs: the usual size of a step
 _ALIKE_LAYERS = 6.0  # a change is shared by about this many layers
 
 
@@ -22,14 +23,20 @@ class Estimate(NamedTuple):
 
     mean: Floats
     covariance: Floats
+    poor: bool = False  # a step beside a poor fit is not believed
 
 
 def _drift(one: Estimate, other: Estimate, share: float) -> Floats:
     """The covariance of the change between neighbours. A clear step between them widens it."""
     change, layers = one.mean - other.mean, np.arange(len(one.mean))
-    surprise = change @ np.linalg.solve(one.covariance + other.covariance, change)
     alike = np.exp(-np.abs(np.subtract.outer(layers, layers)) / _ALIKE_LAYERS)
-    return _DRIFT**2 * share * alike + np.outer(change, change) * min(surprise / 30, 1) ** 2
+    usual = _DRIFT**2 * share * alike
+    if one.poor or other.poor:
+        return usual
+    doubt = one.covariance + other.covariance
+    surprise = change @ np.linalg.solve(doubt + usual, change) / len(change)
+    step = alike @ np.linalg.solve(alike + doubt / _STEP**2, change)
+    return usual + np.outer(step, step) * min(surprise / 2, 1) ** 2
 
 
 def _from_one_side(estimates: Sequence[Estimate], shares: Floats) -> list[tuple[Floats, Floats]]:

@@ -12,9 +12,11 @@ from hpcseis.data.layers import Layers
 from hpcseis.data.profiles import time_average
 from hpcseis.layered.ensemble import ensemble
 from hpcseis.layered.fitting import Fit
+from hpcseis.layered.search import is_poor
+from hpcseis.layered.sounding import Sounding
 from hpcseis.layered.start import REACH
 
-BAND = 1.645  # standard deviations that hold 90 %
+BAND, _BAND_DEVIATIONS = 0.9, 1.645
 VS30_DEPTH = 30.0
 _LOVE_REACH = 0.25  # wavelengths
 _LINEAR_MEMBERS = 100
@@ -27,6 +29,8 @@ class Site(NamedTuple):
     vs30_error: float
     predicted: Floats  # NaN where the mode is not trapped
     used: NDArray[np.bool_]
+    kept: NDArray[np.bool_]  # False on the curves that were set aside
+    poor: bool
     iterations: int
     settled: bool
 
@@ -42,23 +46,36 @@ def _depth_of_investigation(fit: Fit) -> float:
     )
 
 
-def describe(alone: Fit, final: Fit, members: int) -> Site:
+def _half_width(departures: Floats) -> Floats:
+    """A quantile, so that a member which failed to converge does not set it."""
+    return np.quantile(np.abs(departures), BAND, axis=0, method="weibull")
+
+
+def describe(
+    sounding: Sounding, kept: NDArray[np.bool_], alone: Fit, final: Fit, members: int
+) -> Site:
     """The band is that of the fit `alone`: neighbours share traces, so they must not narrow it."""
     departures = ensemble(alone, members or _LINEAR_MEMBERS, linear=not members)
     departures -= alone.state.unknowns[: departures.shape[1]]
-    thickness, vp, vs, rho = final.problem.column.medium(final.state.unknowns)
-    spread = np.sqrt(np.mean(departures**2, axis=0))
-    band = {"vs_low": vs * np.exp(-BAND * spread), "vs_high": vs * np.exp(BAND * spread)}
+    thickness, vp, vs, rho = medium = final.problem.column.medium(final.state.unknowns)
+    spread = _half_width(departures)
+    band = {"vs_low": vs * np.exp(-spread), "vs_high": vs * np.exp(spread)}
     vs30 = time_average(thickness, vs, VS30_DEPTH)
     others = time_average(thickness, vs * np.exp(departures), VS30_DEPTH)
-    found = final.state.found
+    found, used = sounding.predict(medium), kept.copy()
+    used[kept] = final.used
     return Site(
-        Layers(thickness, {"vp": vp, "vs": vs, "rho": rho, "vs_error": vs * spread} | band),
+        Layers(
+            thickness,
+            {"vp": vp, "vs": vs, "rho": rho, "vs_error": vs * spread / _BAND_DEVIATIONS} | band,
+        ),
         _depth_of_investigation(final),
         float(vs30),
-        float(np.sqrt(np.mean((others - vs30) ** 2))),
+        float(_half_width(others - vs30) / _BAND_DEVIATIONS),
         np.where(np.isfinite(found.phase), found.velocity, np.nan),
-        final.used,
+        used & np.isfinite(found.phase),
+        kept,
+        is_poor(final),
         final.state.iterations,
         final.state.settled,
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,6 +46,22 @@ class Sounding:
         label = 4 * self.mode + 2 * self.group + self.love
         order = np.lexsort((self.frequency, label))
         return np.split(order, np.flatnonzero(np.diff(label[order])) + 1)
+
+    def binned(self, per_octave: int) -> Sounding:
+        """Close frequencies of a curve as their weighted mean, which is quicker to fit."""
+        curves = self.curves()
+        order, first = np.concatenate(curves), np.cumsum([0, *map(len, curves[:-1])])
+        band = np.floor(per_octave * np.log2(self.frequency[order]))
+        first = np.union1d(first, np.flatnonzero(np.diff(band)) + 1)
+        weights = self.error[order] ** -2
+        total = np.add.reduceat(weights, first)
+        frequency, velocity = (
+            np.exp(np.add.reduceat(weights * np.log(values[order]), first) / total)
+            for values in (self.frequency, self.velocity)
+        )
+        return replace(
+            self[order[first]], frequency=frequency, velocity=velocity, error=total**-0.5
+        )
 
     def predict(self, medium: Medium) -> Prediction:
         """Past its cut-off a mode keeps the half-space's vs, so that the misfit has no jump."""

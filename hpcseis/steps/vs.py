@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from hpcseis.data.curves import Curves
 from hpcseis.data.grid import Floats
@@ -17,9 +18,10 @@ from hpcseis.io.curves import read_curves
 from hpcseis.io.model import ModelSource
 from hpcseis.io.table import TableSource
 from hpcseis.layered.column import LEAST_VP_VS, USUAL_POISSON, Column
-from hpcseis.layered.fitting import Fit, estimate, fit_profile, pulled
+from hpcseis.layered.fitting import Fit, estimate, pulled
 from hpcseis.layered.lateral import Estimate, pulls
-from hpcseis.layered.site import VS30_DEPTH, Site, describe
+from hpcseis.layered.search import fit_profile, is_poor
+from hpcseis.layered.site import BAND, VS30_DEPTH, Site, describe
 from hpcseis.layered.sounding import Sounding, scatter
 from hpcseis.layered.start import layering, rough_phase
 from hpcseis.messages import say, warn
@@ -37,7 +39,6 @@ from hpcseis.steps.running import Run, step
 _FEWEST_POINTS, _MOST_POINTS = 3, 5000  # at one x
 _LEAST_ERROR, _LEAST_GUESSED_ERROR = 0.002, 0.01  # of the velocity
 _HALF_SPACE = 0.7  # longest wavelengths down
-_POOR_FIT = 0.03  # of the velocity, if it is also twice the errors
 
 
 @step(COMMAND)
@@ -76,7 +77,7 @@ def vs(
     for (_, rows), sounding, site in zip(places, soundings, sites, strict=True):
         predicted.loc[rows.index, "error"] = sounding.error * sounding.velocity
         predicted.loc[rows.index, "predicted"] = site.predicted
-        predicted.loc[rows.index, "used"] = 1 * (site.used & np.isfinite(site.predicted))
+        predicted.loc[rows.index, "used"] = 1 * site.used
     fitted = predicted.loc[np.concatenate([rows.index for _, rows in places])]
     table = _sites_table(sites, fitted, section)
     _report(run, options, sites, fitted, table)
@@ -161,18 +162,19 @@ def _invert(
     run: Run, options: VsOptions, x: Floats, tasks: list[tuple[Sounding, Column]], length: float
 ) -> list[Site]:
     # `over_places` deals the same places to a rank each time, so fits need not travel.
-    fits: dict[int, Fit] = {}
+    fits: dict[int, tuple[Fit, NDArray[np.bool_]]] = {}
 
     def fit_alone(n: int) -> Estimate:
         fits[n] = fit_profile(*tasks[n], options.optimiser, options.iterations)
-        return estimate(fits[n])
+        return estimate(fits[n][0])._replace(poor=is_poor(fits[n][0]))
 
     estimates = over_places(run, fit_alone, range(len(x)))
     ties = pulls(x, estimates, length) if length and len(x) > 1 else None
 
     def conclude(n: int) -> Site:
-        final = pulled(fits[n], *ties[n], options.iterations) if ties else fits[n]
-        return describe(fits[n], final, options.ensemble)
+        alone, kept = fits[n]
+        final = pulled(alone, *ties[n], options.iterations) if ties else alone
+        return describe(tasks[n][0], kept, alone, final, options.ensemble)
 
     return over_places(run, conclude, range(len(x)))
 
@@ -240,13 +242,13 @@ def _report(
         "rejected": len(fitted) - used,
         "stop_reason": "converged" if settled else "iteration limit",
         "profiles": len(sites),
-        "band": 0.9,
+        "band": BAND,
         "depth_of_investigation": float(table["depth_of_investigation"].median()),
         "vs30": float(table["vs30"].median()),
         "vs30_extrapolated": bool(table["vs30_extrapolated"].any()),
     }
     say(
-        f"RMS {misfit['rms']:.3g} m/s, chi2 {misfit['chi2']:.2f}, {len(fitted) - used} outliers "
+        f"RMS {misfit['rms']:.3g} m/s, chi2 {misfit['chi2']:.2f}, {len(fitted) - used} unused "
         f"among {len(fitted)}. Depth of investigation {_span(table['depth_of_investigation'])} m."
     )
     short = int(table["vs30_extrapolated"].sum())
@@ -254,17 +256,19 @@ def _report(
         f", extrapolated at {short} of {len(sites)} places" if len(sites) > 1 else ", extrapolated"
     )
     say(f"Vs30 is {_span(table['vs30'])} m/s{note if short else ''}.")
-    _warn_of_poor_fits(fitted)
+    _warn_of_poor_fits(sites, fitted)
 
 
-def _warn_of_poor_fits(fitted: pd.DataFrame) -> None:
-    off = (fitted["velocity"] - fitted["predicted"].fillna(0)).abs()
-    missed = off > np.maximum(2 * fitted["error"], _POOR_FIT * fitted["velocity"])
-    share = missed.groupby([fitted[name] for name in ("x", "wave", "mode", "kind")]).mean()
-    if len(poor := share[share > 1 / 3]):
-        x, wave, mode, kind = poor.idxmax()
+def _warn_of_poor_fits(sites: list[Site], fitted: pd.DataFrame) -> None:
+    aside = fitted[~np.concatenate([site.kept for site in sites])]
+    for (wave, mode, kind), rows in aside.groupby(["wave", "mode", "kind"]):
+        where = f" at {rows['x'].nunique()} of {len(sites)} places" * (len(sites) > 1)
         warn(
-            f"{len(poor)} of {len(share)} curves are fitted poorly and count for less; the worst "
-            f"is the {kind} velocity of {wave.title()} mode {mode} at x = {x:g}. Check its mode "
-            "number and its errors against fit.png, or use fewer --modes."
+            f"The {kind} velocity of {wave.title()} mode {mode} is set aside{where}: no profile "
+            "fits it with the lower modes. Check its mode number and errors against fit.png."
+        )
+    if poor := [x for x, site in zip(fitted["x"].unique(), sites, strict=True) if site.poor]:
+        warn(
+            f"The fit is poor at {len(poor)} of {len(sites)} places, the first at x = {poor[0]:g}, "
+            "and the band is wider for it. See fit.png: a curve may mix modes."
         )
