@@ -1,6 +1,6 @@
 """Q of layers from Rayleigh attenuation: damped, non-negative least squares for 1/Q.
 
-The damping acts on the steps between layers and on the distance from the one Q that fits best,
+The damping acts on the steps between layers and on their distance from their mean,
 so a layer that the data do not see follows its neighbours instead of losing all attenuation.
 """
 
@@ -18,6 +18,10 @@ from hpcseis.layered.dissipation import Kernel
 QP_OVER_QS = 2.0
 _TO_MEAN, _TO_TIE = 0.3, 2.0  # damping, beside that of the steps
 _DAMPINGS = np.logspace(-4.5, 1, 67)  # times the kernel's largest singular value
+_CAUTION = 1.5  # times the likeliest damping: too little does more harm than too much
+_EXACT = 0.1  # of their errors: data that fit better than this are no measurements
+_MOST_ALIKE = 0.7  # the correlation of neighbouring residuals
+_LIKELY_STEP = 0.5  # of 1/Q, from one layer to the next
 _PER_OCTAVE = 2  # independent values of alpha, for the error of the mean
 
 
@@ -54,67 +58,88 @@ def uniform_fit(
     return value, float(np.sqrt(excess * max(1, len(alpha) / independent) / leverage))
 
 
+def _noise_factor(left: Floats, spare: int, stated: bool) -> float:
+    """What the errors must be multiplied by, given the residuals of the closest fit in them.
+
+    Residuals that run on from one frequency to the next are fewer than they seem.
+    """
+    size = max(float(np.sqrt(left @ left / max(spare, 1))), 1e-9)
+    if spare < 3 or (stated and size > _EXACT):
+        size = max(size, 1.0)
+    alike = float(left[1:] @ left[:-1] / (left @ left + 1e-300))
+    alike = min(alike, _MOST_ALIKE) * (alike > 2 / np.sqrt(len(left)))
+    return size * float(np.sqrt((1 + alike) / (1 - alike)))
+
+
 class LayeredQ:
     def __init__(
-        self, kernel: Kernel, free: NDArray[np.bool_], alpha: Floats, errors: Floats, least: float
+        self,
+        kernel: Kernel,
+        free: NDArray[np.bool_],
+        alpha: Floats,
+        errors: Floats,
+        least: float,
+        stated: bool = True,
     ) -> None:
-        """Qp is an unknown in the `free` layers, and tied elsewhere. 1/Q stays above `least`."""
+        """Qp is an unknown in the `free` layers, and tied elsewhere. 1/Q stays above `least`.
+
+        Frequencies ascend. Errors that were not `stated` only set the weights.
+        """
         count, self._free, self._least = len(free), free, least
         self._kernel = np.hstack([kernel.s + kernel.p * ~free / QP_OVER_QS, kernel.p[:, free]])
-        self._unit = float(np.mean(errors**-2.0) ** -0.5)
-        self._matrix = self._kernel * (self._unit / errors)[:, None]
-        self._data = alpha * self._unit / errors
+        unit = float(np.mean(errors**-2.0) ** -0.5)
+        self._matrix, self._data = self._kernel * (unit / errors)[:, None], alpha * unit / errors
         s, p = np.split(np.eye(count + free.sum()), [count])
-        self._damped = np.vstack(
-            [np.diff(s, axis=0), _TO_MEAN * s, _TO_TIE * (QP_OVER_QS * p - s[free])]
-        )
-        uniform = s.sum(axis=0) + p.sum(axis=0) / QP_OVER_QS
-        column = self._matrix @ uniform
-        self._start = uniform * max(float(column @ self._data / (column @ column)), least)
+        steps, ties = np.diff(s, axis=0), QP_OVER_QS * p - s[free]
+        self._damped = np.vstack([steps, _TO_MEAN * (s - s.mean(axis=0)), _TO_TIE * ties])
+        self._uniform = self._matrix @ (s.sum(axis=0) + p.sum(axis=0) / QP_OVER_QS)
+        self._dampings = _DAMPINGS * np.linalg.norm(self._matrix, 2)
+        closest = self._unknowns(self._dampings[0])
+        left = (self._matrix @ closest - self._data) / unit
+        self._noise = unit * _noise_factor(left, len(alpha) - np.sum(closest > least), stated)
 
     def _unknowns(self, damping: float) -> Floats:
         matrix = np.vstack([self._matrix, damping * self._damped])
-        data = np.append(self._data, damping * self._damped @ self._start)
+        data = np.append(self._data, np.zeros(len(self._damped)))
         above = nnls(matrix, data - self._least * matrix.sum(axis=1), maxiter=100 * len(matrix))[0]
         return self._least + above
 
-    def _likelihood(self, dampings: Floats) -> Floats:
-        """Of the data, if the damping is a prior. The errors are known but for a factor."""
-        root = np.linalg.qr(self._damped, mode="r")
-        basis, gains, _ = np.linalg.svd(np.linalg.solve(root.T, self._matrix.T).T, False)
-        left = self._data - self._matrix @ self._start
-        seen = basis.T @ left
-        variance = 1 + np.outer(1 / dampings, gains) ** 2
-        total = (seen**2 / variance).sum(axis=1) + np.sum((left - basis @ seen) ** 2)
-        return -0.5 * (len(left) * np.log(total + 1e-300) + np.log(variance).sum(axis=1))
+    def _likelihood(self) -> Floats:
+        """Of what uniform ground leaves of the data, if the damping is a prior."""
+        uniform = self._uniform / np.linalg.norm(self._uniform)
+        matrix = self._matrix @ np.linalg.pinv(self._damped, 1e-10)
+        basis, gains, _ = np.linalg.svd(matrix - np.outer(uniform, uniform @ matrix), False)
+        seen = basis.T @ (self._data - uniform * (uniform @ self._data)) / self._noise
+        variance = 1 + np.outer(1 / self._dampings, gains) ** 2
+        return -0.5 * (seen**2 / variance + np.log(variance)).sum(axis=1)
 
     def tradeoff(self) -> Tradeoff:
-        dampings = _DAMPINGS * np.linalg.norm(self._matrix, 2)
-        models = np.array([self._unknowns(each) for each in dampings])
+        models = np.array([self._unknowns(each) for each in self._dampings])
         misfit = np.linalg.norm(models @ self._matrix.T - self._data, axis=1)
-        length = np.linalg.norm((models - self._start) @ self._damped.T, axis=1)
-        l_value = misfit + dampings * np.linalg.norm(1 / models, axis=1)
+        length = np.linalg.norm(models @ self._damped.T, axis=1)
+        l_value = misfit + self._dampings * np.linalg.norm(1 / models, axis=1)
         l_value[(models <= self._least).any(axis=1)] = np.nan
-        return Tradeoff(dampings, misfit, length, l_value, self._likelihood(dampings))
+        return Tradeoff(self._dampings, misfit, length, l_value, self._likelihood())
 
     def solve(self, damping: float) -> Solution:
         unknowns, count = self._unknowns(damping), len(self._free)
-        excess = max(1.0, float(np.std(self._matrix @ unknowns - self._data)) / self._unit)
         normal = self._matrix.T @ self._matrix
-        inverse = np.linalg.inv(normal + damping**2 * self._damped.T @ self._damped)
-        error = excess * self._unit * np.sqrt(np.diag(inverse))
-        parts = np.array([unknowns, error, np.clip(np.diag(inverse @ normal), 0, 1)])
+        # Data that ask for no change with depth do not prove that there is none.
+        wide = min(damping, self._noise / (_LIKELY_STEP * unknowns[:count].mean()))
+        inverse = np.linalg.inv(normal + wide**2 * self._damped.T @ self._damped)
+        resolution = np.clip(np.diag(inverse @ normal), 0, 1)
+        parts = np.array([unknowns, self._noise * np.sqrt(np.abs(np.diag(inverse))), resolution])
         of_p = np.full((3, count), np.nan)
         of_p[:, self._free] = parts[:, count:]
         return Solution(*parts[:, :count], *of_p, self._kernel @ unknowns)
 
 
 def _corner(curve: Tradeoff) -> int:
-    """The point of the L-curve that lies farthest under the chord between its ends."""
-    x, y = np.log(curve.misfit + 1e-300), np.log(curve.length + 1e-300)
-    dx, dy = np.gradient(x), np.gradient(y)
+    """Where the L-curve bends most, in logarithms. Its ends, where it stands still, do not count."""
+    dx, dy = (np.gradient(np.log(each + 1e-300)) for each in (curve.misfit, curve.length))
     speed = np.hypot(dx, dy)
-    bend = (dx * np.gradient(dy) - dy * np.gradient(dx)) / np.maximum(speed, 0.1 * speed.max()) ** 3
+    speed = np.maximum(speed, 0.1 * speed.max() + 1e-9)
+    bend = (dx * np.gradient(dy) - dy * np.gradient(dx)) / speed**3
     return int(bend.argmax()) if bend.max() > 0 else 0
 
 
@@ -122,5 +147,6 @@ def chosen_damping(curve: Tradeoff, rule: str) -> float:
     """`rule` is likelihood, l-curve or l-value."""
     if rule == "l-curve":
         return float(curve.damping[_corner(curve)])
-    score = -curve.likelihood if rule == "likelihood" else curve.l_value
-    return float(curve.damping[np.nanargmin(score) if np.isfinite(score).any() else -1])
+    if rule == "likelihood":
+        return _CAUTION * float(curve.damping[curve.likelihood.argmax()])
+    return float(curve.damping[np.nanargmin(curve.l_value) if (curve.l_value > 0).any() else -1])

@@ -104,7 +104,7 @@ def _columns(solution: Solution, kernel: Kernel, max_q: float) -> dict[str, Floa
         )
         columns |= {
             name: best,
-            f"{name}_error": (high - low) / 2,
+            f"{name}_error": np.minimum(error * best**2, high - low),
             f"{name}_low": low,
             f"{name}_high": high,
             f"{name}_resolution": np.nan_to_num(resolution),
@@ -116,7 +116,7 @@ def _columns(solution: Solution, kernel: Kernel, max_q: float) -> dict[str, Floa
 
 
 def invert_place(x: float, rows: pd.DataFrame, model: Model | Layers, rules: Rules) -> Place:
-    medium = medium_under(model, x)
+    medium, rows = medium_under(model, x), rows.sort_values("frequency", kind="stable")
     fine = attenuation_kernel(medium, rows["frequency"].to_numpy())
     trapped = np.isfinite(fine.s).all(axis=1)
     if not trapped.all():
@@ -153,7 +153,8 @@ def invert_place(x: float, rows: pd.DataFrame, model: Model | Layers, rules: Rul
                 "kept, but Qs is solved for without it."
             )
     free = (kept["vs"] > _P_SHOWS * kept["vp"]) & kernel.p.any(axis=0)
-    problem = LayeredQ(kernel, free, alpha - known, errors, 1 / rules.max_q)
+    stated = bool(used["error"].notna().any())
+    problem = LayeredQ(kernel, free, alpha - known, errors, 1 / rules.max_q, stated)
     tradeoff = problem.tradeoff()
     damping = rules.damping or chosen_damping(tradeoff, rules.rule)
     solution = problem.solve(damping)

@@ -1,7 +1,8 @@
 """How fast the fundamental Rayleigh mode decays along one side of a shot.
 
 The mode is cut out twice: in time about its group arrival, and in space about its wavenumber.
-Its log amplitude, with the spreading removed, is then fitted by a line over all offsets.
+Its log amplitude, with the spreading removed, is then fitted by a line over all offsets. Where
+a few damped waves explain the traces, as on even layers, their fit refines the result.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from scipy.ndimage import median_filter
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Gather
+from hpcseis.measure.damped_waves import separated_decay
 
 Spectra = NDArray[np.complex128]
 
@@ -28,6 +30,8 @@ _MISMATCH = 0.25  # how far the wavenumber may be from that of the model
 _SMOOTHING = 0.6  # wavelengths
 _COHERENT = 0.6  # the mode's share of the power around a trace, for it to count
 _LEAST_SCATTER = 0.03  # of log amplitude
+_EXPLAINED = 0.02  # of the power: the most that a fit of damped waves may leave
+_STRAY = 0.06  # of the wavenumber, against the other frequencies: beyond it lurks another wave
 _PASSES = 3
 
 
@@ -106,8 +110,8 @@ def _slope(distance: Floats, weights: Floats) -> Floats:
     return weights * centred / (weights @ centred**2)
 
 
-def _decay(values: Spectra, distance: Floats, wavenumber: float) -> tuple[float, float]:
-    """Alpha and its error, or NaN. `values` are free of spreading, and distances ascend."""
+def _log_decay(values: Spectra, distance: Floats, wavenumber: float) -> tuple[float, float, int]:
+    """Alpha and its error, or NaN; and the number of traces up to the last that holds the mode."""
     wavelength, gap = 2 * np.pi / wavenumber, np.ptp(distance) / (len(distance) - 1)
     width = max(_SMOOTHING * wavelength, 1.5 * gap)
     smooth = np.exp(-0.5 * (np.subtract.outer(distance, distance) / width) ** 2)
@@ -127,7 +131,7 @@ def _decay(values: Spectra, distance: Floats, wavenumber: float) -> tuple[float,
         lead = np.cumsum(np.where(good, 1, -1) * (np.cumsum(good) > 0))
         good[lead.argmax() + 1 :] = False
         if good.sum() < FEWEST_TRACES or np.ptp(distance[good]) < _SHORTEST * wavelength:
-            return np.nan, np.nan
+            return np.nan, np.nan, 0
         variance = (1 - share) / share / 2 + _LEAST_SCATTER**2
         weights = good / variance
         slope = _slope(distance, weights)
@@ -138,7 +142,20 @@ def _decay(values: Spectra, distance: Floats, wavenumber: float) -> tuple[float,
     # What is left runs on over a wavelength, so its traces are not independent.
     alike = max(1.0, wavelength / gap / 2)
     excess = max(1.0, float(weights @ left**2) / (good.sum() - 2))
-    return alpha, float(np.sqrt(alike * excess * (slope**2 @ variance)))
+    error = float(np.sqrt(alike * excess * (slope**2 @ variance)))
+    return alpha, error, int(np.flatnonzero(good)[-1]) + 1
+
+
+def _decay(values: Spectra, distance: Floats, wavenumber: float) -> tuple[float, float]:
+    """Alpha and its error, or NaN. `values` are free of spreading, and distances ascend."""
+    alpha, error, count = _log_decay(values, distance, wavenumber)
+    if count < 2 * FEWEST_TRACES or error * np.ptp(distance[:count]) > 1:
+        return alpha, error
+    refined, doubt, left = separated_decay(values[:count], distance[:count], wavenumber, alpha)
+    # Its formal error knows nothing of waves that were left out.
+    doubt = float(np.hypot(3 * doubt, error / 3))
+    agrees = abs(refined - alpha) * np.ptp(distance[:count]) < 1.5
+    return (refined, doubt) if left < _EXPLAINED and doubt < error and agrees else (alpha, error)
 
 
 def mode_decay(spectra: Spectra, distance: Floats, mode: Mode, spreads: bool) -> Floats:
@@ -148,7 +165,7 @@ def mode_decay(spectra: Spectra, distance: Floats, mode: Mode, spreads: bool) ->
     """
     spectra = _evened(spectra * np.sqrt(distance) if spreads else spectra)
     result = np.full((2, len(mode.frequencies)), np.nan)
-    gap = np.ptp(distance) / (len(distance) - 1)
+    gap, ratio = np.ptp(distance) / (len(distance) - 1), np.full(len(spectra), np.nan)
     for n, (values, frequency) in enumerate(zip(spectra, mode.frequencies, strict=True)):
         wavelength = mode.phase[n] / frequency
         far = (distance >= _NEAR_FIELD * wavelength) & (values != 0)
@@ -158,6 +175,10 @@ def mode_decay(spectra: Spectra, distance: Floats, mode: Mode, spreads: bool) ->
         wavenumber = _wavenumber(values, distance[far], 2 * np.pi / wavelength, rival)
         if wavenumber > 0:
             result[:, n] = _decay(values, distance[far], wavenumber)
+            ratio[n] = wavenumber * wavelength / (2 * np.pi)
+    if (shown := np.isfinite(result[0])).any():
+        stray = (ratio - np.median(ratio[shown])) / _STRAY
+        result[1] = np.hypot(result[1], 0.15 * result[0] * np.minimum(stray**2, 4))
     return result
 
 
