@@ -47,10 +47,11 @@ def _upper_hull(x: Floats, y: Floats) -> tuple[Floats, Floats]:
 
 def _zones(distance: Floats, times: Floats, apart: float) -> list[tuple[float, float]]:
     """The offset of each kink in the times, and how far its branches stay within `apart`."""
-    if len(times) < 6 or distance.max() <= 0:
+    distance, times = distance[distance > 0], times[distance > 0]
+    if len(times) < 6:
         return []
     # Means over ranges of offset iron out the scatter of a 3-D shot.
-    ranges = np.unique(np.round(_BINS * np.log(distance + 1e-9)), return_inverse=True)[1]
+    ranges = np.unique(np.round(_BINS * np.log(distance)), return_inverse=True)[1]
     x, t = (np.bincount(ranges, values) / np.bincount(ranges) for values in (distance, times))
     hull = _upper_hull(x, t)
     at = np.interp(np.outer([0.65, 0.9, 1.1, 1.35], x), *hull)

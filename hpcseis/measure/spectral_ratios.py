@@ -38,12 +38,13 @@ class RatioFit(NamedTuple):
     fitted: Floats
 
 
-def integrated(wavelet: Floats, step: float) -> Floats:
-    """The time integral from the first sample, which is the wavelet of a head wave."""
-    spectrum = rfft(wavelet)
-    spectrum[1:] /= 2j * np.pi * rfftfreq(SAMPLES, step)[1:]
-    result = irfft(spectrum, SAMPLES) + wavelet.mean() * step * np.arange(SAMPLES)
-    return result - result[0]
+def integrated(wavelet: Floats, order: float) -> Floats:
+    """The time integral, which is the wavelet of a head wave, or a fraction of it."""
+    # Padding and a decay that is undone afterwards keep the tail from wrapping round.
+    count = 8 * SAMPLES
+    decay = np.exp(-8 * np.arange(SAMPLES) / count)
+    spectrum = rfft(wavelet * decay, count) * (2j * np.pi * rfftfreq(count) + 8 / count) ** -order
+    return irfft(spectrum, count)[:SAMPLES] / decay
 
 
 class SpectralRatios:

@@ -9,23 +9,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.fft import rfft
-from scipy.spatial import cKDTree
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Gather
 from hpcseis.measure.interference import near_crossovers, under_ground_roll
 from hpcseis.measure.pulses import Pulse, cut
-from hpcseis.measure.spectral_ratios import RatioFit, SpectralRatios, either, integrated
+from hpcseis.measure.spectral_ratios import RatioFit, SpectralRatios
 from hpcseis.measure.tstar_terms import spread
+from hpcseis.measure.wave_types import typed_fit
 
 LEAST_SIMILARITY = 0.5
 KEPT = ""
 _REFERENCE_TRACES = 4
 _CLEAN, _AUDIBLE = 10.0, 2.0  # RMS over that of the noise: for a reference, and for any trace
 _ALIKE = 0.9  # the similarity of traces that are averaged into a reference
-_DECISIVE = 4.0  # a ratio of the two misfits that needs no support from neighbours
-_NEIGHBOURS = 5
-_LEAST_MISFIT = 0.002  # 1 - similarity², under which nothing counts as interference
+_LEAST_MISFIT = 0.01  # 1 - similarity², under which nothing counts as interference
 _LEAST_ERROR = 0.002  # periods
 _NEAR = 2.5  # times the reference's traveltime: the traces that tell its own t*
 
@@ -69,37 +67,6 @@ def _resampled(wavelet: tuple[Floats, Floats], times: Floats) -> Floats:
     at, values = wavelet
     onset = at[np.argmax(np.abs(values) >= 0.03 * np.abs(values).max())]
     return np.nan_to_num(CubicSpline(at - onset, values, extrapolate=False)(times))
-
-
-def _is_head(direct: RatioFit, head: RatioFit, receivers: Floats) -> NDArray[np.bool_]:
-    """The more similar type; neighbours settle a close call, as a wrong type shifts t* far."""
-    misfits = [1 + 1e-9 - np.where(np.isnan(f.tstar), 0, f.similarity) ** 2 for f in (direct, head)]
-    favour, decisive = np.log(misfits[0] / misfits[1]), np.log(_DECISIVE)
-    count = list(range(1, min(_NEIGHBOURS, len(favour)) + 1))
-    near = cKDTree(receivers).query(receivers, count)[1]
-    shared = np.clip(favour, -decisive, decisive)[near].mean(axis=1)
-    return np.where(np.abs(favour) > decisive, favour, shared) > 0
-
-
-def _best_fit(
-    ratios: SpectralRatios, values: Floats, noise: Floats, wavelets: list[Floats], receivers: Floats
-) -> tuple[RatioFit, NDArray[np.bool_]]:
-    """The fit of each trace as its type of wave, and whether that is the last of `wavelets`."""
-
-    def solve(
-        rows: NDArray[np.intp] | slice, dispersive: bool
-    ) -> tuple[RatioFit, NDArray[np.bool_]]:
-        fits = [ratios.fit(values[rows], noise[rows], each, dispersive) for each in wavelets]
-        is_head = _is_head(fits[0], fits[-1], receivers[rows])
-        return either(fits[0], fits[-1], is_head), is_head
-
-    fit, is_head = solve(slice(None), True)
-    # Records that were corrected for dispersion show it where they have lost most.
-    lossy = np.argsort(np.nan_to_num(fit.tstar) * (fit.similarity > _ALIKE))[-_NEIGHBOURS:]
-    plain = solve(lossy, False)[0]
-    if np.median(1 - plain.similarity) < np.median(1 - fit.similarity[lossy]) / _DECISIVE:
-        return solve(slice(None), False)
-    return fit, is_head
 
 
 def _distorted(fit: RatioFit, noise_share: Floats, period: float) -> NDArray[np.bool_]:
@@ -162,8 +129,8 @@ def measure_shot(
         clean = np.flatnonzero(noise_share <= max(_CLEAN**-2, np.quantile(noise_share, 0.3)))
         wavelet, chosen = _average(ratios, values[clean[:_REFERENCE_TRACES]])
         rows.loc[live[clean[:_REFERENCE_TRACES][chosen]], "reference"] = True
-    wavelets = [wavelet, integrated(wavelet, segments.step)][: 1 + method.head_waves]
-    fit, is_head = _best_fit(ratios, values, noise, wavelets, gather.receivers[good])
+    receivers = gather.receivers[good]
+    fit, is_head = typed_fit(ratios, values, noise, wavelet, receivers, method.head_waves)
 
     reject(live[fit.similarity < LEAST_SIMILARITY], "low similarity")
     reject(live[np.isnan(fit.tstar)], "narrow band")
@@ -209,7 +176,8 @@ def reference_tstar(rows: pd.DataFrame) -> pd.Series:
         if later.sum() >= 3:
             slope = np.median((tstar[:, None] - tstar)[later] / (t[:, None] - t)[later])
             left = tstar - slope * t
-            variance = spread(left - np.median(left)) ** 2 / t.var() + 1e-12
+            scatter = max(spread(left - np.median(left)), near["error"].median() / 2)
+            variance = scatter**2 / t.var() + 1e-12
         found[shot] = time, slope, variance
     shots = pd.DataFrame.from_dict(found, orient="index", columns=["time", "slope", "variance"])
     known = shots.dropna()
@@ -219,5 +187,7 @@ def reference_tstar(rows: pd.DataFrame) -> pd.Series:
     between = max(
         spread((known["slope"] - usual).to_numpy()) ** 2 - known["variance"].median(), 1e-6
     )
-    own = (shots["slope"] - usual) * between / (between + shots["variance"])
+    if usual < 2 * np.sqrt(known["variance"].median() / len(known)):
+        usual = 0.0  # noise would only add shot terms
+    own = (shots["slope"] - usual) * between / (between + 4 * shots["variance"])
     return ((usual + own.fillna(0)).clip(lower=0) * shots["time"]).fillna(0)

@@ -143,8 +143,8 @@ def _judge(run: Run, rows: pd.DataFrame, share: float) -> None:
     )
     error, similarity = float(rows["error"].median()), float(rows["similarity"].median())
     say(f"Median error {1e3 * error:.2g} ms, median similarity {similarity:.2f}.")
-    about_shot = rows["tstar"] - rows.groupby("shot")["tstar"].transform("median")
-    stands_out = float(np.mean(np.abs(about_shot) > 5 * errors)) > 0.1
+    least = rows.groupby("shot")["tstar"].transform("quantile", 0.25).clip(lower=0)
+    stands_out = float(np.mean(rows["tstar"] - least > 5 * errors)) > 0.1
     run.summary |= {
         "measurable": bool(trend.is_significant or stands_out),
         "mean_inverse_q": trend.dissipation,
