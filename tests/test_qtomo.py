@@ -121,6 +121,12 @@ def test_an_elastic_survey_gets_no_q_model():
     assert any("no measurable attenuation" in text for text in result.summary["warnings"])
 
 
+def test_a_table_with_no_usable_row_hands_the_model_on():
+    result = invert(noisy(lossy_body).assign(similarity=0.3))
+    assert list(result.model.properties) == ["vp"] and not result.tables["predicted"]["used"].any()
+    assert any("only 0 of 1020 rows" in text for text in result.summary["warnings"])
+
+
 def test_fields_that_do_not_fit_the_memory_are_solved_again():
     kept, solved = (invert(noisy(lossy_body), memory=size, iterations=4) for size in (1, 0))
     assert (kept.summary["fields_kept"], solved.summary["fields_kept"]) == (1, 0)
@@ -168,7 +174,6 @@ def test_two_ranks_from_files(tmp_path):
     [
         (lambda t: t.assign(tstar=1e3 * t["tstar"]), r"tstar \[ms\]"),
         (lambda t: t.drop(columns="tstar"), "no column tstar"),
-        (lambda t: t.assign(similarity=0.3), "only 0 of"),
         (lambda t: t.assign(similarity=80), "line 1: similarity"),
     ],
 )

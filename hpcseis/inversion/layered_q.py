@@ -18,7 +18,6 @@ from hpcseis.layered.dissipation import Kernel
 QP_OVER_QS = 2.0
 _TO_MEAN, _TO_TIE = 0.3, 2.0  # damping, beside that of the steps
 _DAMPINGS = np.logspace(-4.5, 1, 67)  # times the kernel's largest singular value
-_CAUTION = 1.5  # times the likeliest damping: too little does more harm than too much
 _EXACT = 0.1  # of their errors: data that fit better than this are no measurements
 _MOST_ALIKE = 0.7  # the correlation of neighbouring residuals
 _LIKELY_STEP = 0.5  # of 1/Q, from one layer to the next
@@ -111,7 +110,10 @@ class LayeredQ:
         basis, gains, _ = np.linalg.svd(matrix - np.outer(uniform, uniform @ matrix), False)
         seen = basis.T @ (self._data - uniform * (uniform @ self._data)) / self._noise
         variance = 1 + np.outer(1 / self._dampings, gains) ** 2
-        return -0.5 * (seen**2 / variance + np.log(variance)).sum(axis=1)
+        level = abs(float(uniform @ self._data)) / np.linalg.norm(self._uniform) + self._least
+        # A damping that allows steps of 1/Q far beyond its mean is unlikely in itself.
+        steps = self._noise / self._dampings / (_LIKELY_STEP * level)
+        return -0.5 * ((seen**2 / variance + np.log(variance)).sum(axis=1) + steps**2)
 
     def tradeoff(self) -> Tradeoff:
         models = np.array([self._unknowns(each) for each in self._dampings])
@@ -135,7 +137,7 @@ class LayeredQ:
 
 
 def _corner(curve: Tradeoff) -> int:
-    """Where the L-curve bends most, in logarithms. Its ends, where it stands still, do not count."""
+    """Where the L-curve bends most, in logarithms. Its ends stand still, and do not count."""
     dx, dy = (np.gradient(np.log(each + 1e-300)) for each in (curve.misfit, curve.length))
     speed = np.hypot(dx, dy)
     speed = np.maximum(speed, 0.1 * speed.max() + 1e-9)
@@ -148,5 +150,5 @@ def chosen_damping(curve: Tradeoff, rule: str) -> float:
     if rule == "l-curve":
         return float(curve.damping[_corner(curve)])
     if rule == "likelihood":
-        return _CAUTION * float(curve.damping[curve.likelihood.argmax()])
+        return float(curve.damping[curve.likelihood.argmax()])
     return float(curve.damping[np.nanargmin(curve.l_value) if (curve.l_value > 0).any() else -1])

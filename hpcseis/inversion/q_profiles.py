@@ -53,6 +53,7 @@ class Place:
     profile: Profile | None = None
     tradeoff: Tradeoff | None = None
     damping: float = np.nan
+    reach: float = 0.0  # the depth that the longest wave sees
 
 
 def _slices(model: Model | Layers) -> Floats:
@@ -77,9 +78,8 @@ def medium_under(model: Model | Layers, x: float) -> Medium:
     return Medium(thickness, np.maximum(vp, _LEAST_VP_OVER_VS * vs), vs, rho)
 
 
-def _first_slices(medium: Medium, frequencies: Floats) -> NDArray[np.intp]:
+def _first_slices(medium: Medium, wavelengths: Floats) -> NDArray[np.intp]:
     """Of each layer of Q: they thicken down to half the longest wavelength."""
-    wavelengths = phase_velocity(medium, frequencies) / frequencies
     top, bottom = wavelengths.min() / 4, wavelengths.max() / 2
     count = int(np.clip(2 * np.log2(bottom / top), 2, _MOST_LAYERS - 1))
     depths = np.append(0, np.cumsum(medium.thickness))
@@ -112,7 +112,7 @@ def _columns(solution: Solution, kernel: Kernel, max_q: float) -> dict[str, Floa
     columns["qp"] = np.where(np.isnan(solution.p), QP_OVER_QS * columns["qs"], columns["qp"])
     share = kernel.s / kernel.s.sum(axis=1, keepdims=True)
     resolved = (solution.s_resolution >= _RESOLVED) & (solution.s_error < _RESOLVED * solution.s)
-    return columns | {"qs_coverage": np.maximum(share.max(axis=0), 0), "resolved": 1.0 * resolved}
+    return columns | {"qs_share": np.maximum(share.max(axis=0), 0), "resolved": 1.0 * resolved}
 
 
 def invert_place(x: float, rows: pd.DataFrame, model: Model | Layers, rules: Rules) -> Place:
@@ -136,7 +136,8 @@ def invert_place(x: float, rows: pd.DataFrame, model: Model | Layers, rules: Rul
         return Place(x, rows, mean, mean_error)
 
     is_layered = isinstance(model, Layers)
-    first = np.arange(len(medium.vs)) if is_layered else _first_slices(medium, frequencies)
+    wavelengths = phase_velocity(medium, frequencies) / frequencies
+    first = np.arange(len(medium.vs)) if is_layered else _first_slices(medium, wavelengths)
     thickness = np.diff(np.append(0, np.cumsum(medium.thickness))[first])
     held = [name for name in ("vp", "vs", "rho", "qp") if name in model.properties]
     kept = {name: layer_values(model, name, x, thickness) for name in held}
@@ -163,4 +164,4 @@ def invert_place(x: float, rows: pd.DataFrame, model: Model | Layers, rules: Rul
     if "qp" in kept:
         found = {name: values for name, values in found.items() if not name.startswith("qp")}
     profile = Profile(x, Layers(thickness, kept | found))
-    return Place(x, rows, mean, mean_error, profile, tradeoff, damping)
+    return Place(x, rows, mean, mean_error, profile, tradeoff, damping, wavelengths.max() / 2)

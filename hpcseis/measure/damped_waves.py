@@ -13,11 +13,10 @@ Complexes = NDArray[np.complex128]
 
 _MOST_WAVES = 4
 _TRACES_PER_WAVE = 5
-_ITERATIONS = 25
-_WORTHWHILE = 0.7  # of the misfit: what one more wave may leave
+_ITERATIONS = 15
+_WORTHWHILE = 0.8  # of the misfit: what one more wave may leave
 _LEAST_SHARE = 0.3  # of the power, that the mode must keep
 _S_WAVE = 0.12j  # about its exponent, over the wavenumber
-_FASTER = 0.97  # of the mode's wavenumber: the limit for every other wave
 
 
 class Fit(NamedTuple):
@@ -52,13 +51,19 @@ def _refined(values: Complexes, x: Floats, exponents: Complexes) -> Fit:
         trial = _amplitudes(values, x, fit.exponents + step * min(1, reach / (size + 1e-30)))
         if not trial.misfit < fit.misfit:
             reach = min(reach, size) / 3
-        elif trial.misfit > 0.99 * fit.misfit:
+        elif trial.misfit > 0.98 * fit.misfit:
             return trial
         else:
             fit, reach = trial, min(2 * reach, 1.0)
         if reach < 0.01:
             break
     return fit
+
+
+def _keeps_mode(fit: Fit) -> bool:
+    """Whether the first wave is still the slowest, and strong."""
+    is_slowest = (fit.exponents[1:].imag > fit.exponents[0].imag).all()
+    return bool(is_slowest and np.mean(np.abs(fit.waves[:, 0]) ** 2) > _LEAST_SHARE)
 
 
 def separated_decay(
@@ -79,15 +84,18 @@ def separated_decay(
     for _ in range(min(_MOST_WAVES, len(x) // _TRACES_PER_WAVE) - 1):
         strongest = 1j * trials[np.abs(steering @ fit.left).argmax()]
         # The S wave runs just ahead of the mode and soon fades, so it makes no peak.
-        for start in (strongest, _S_WAVE * phase - 2):
-            more = _refined(values, x, np.append(fit.exponents, start))
-            is_slowest = (more.exponents[1:].imag > (1 - _FASTER) * phase).all()
-            is_major = np.sum(np.abs(more.waves[:, 0]) ** 2) > _LEAST_SHARE * len(x)
-            if more.misfit < _WORTHWHILE * fit.misfit and is_slowest and is_major:
-                fit = more
-                break
-        else:
+        starts = [strongest, _S_WAVE * phase - 2][: 1 + (len(fit.exponents) < 3)]
+        tried = [_refined(values, x, np.append(fit.exponents, start)) for start in starts]
+        more = min(
+            (each for each in tried if _keeps_mode(each)), key=lambda each: each.misfit, default=fit
+        )
+        if not more.misfit < _WORTHWHILE * fit.misfit:
             break
+        fit = more
     variance = fit.misfit / max(len(x) - 2 * len(fit.exponents), 1) / 2
     variance *= abs(np.linalg.inv(_normal(fit, x)[0])[0, 0])
-    return alpha - fit.exponents[0].real / half, float(np.sqrt(variance)) / half, fit.misfit / len(x)
+    return (
+        alpha - fit.exponents[0].real / half,
+        float(np.sqrt(variance)) / half,
+        fit.misfit / len(x),
+    )

@@ -25,12 +25,12 @@ _EARLY, _LATE = 0.7, 1.35  # times the group delay of the model: the window
 _MARGIN = 2.5  # periods more on either side
 _BAND = 0.5  # of a frequency: none farther from it leaks in
 _NEAR_FIELD = 0.75  # wavelengths
-_SHORTEST = 1.0  # wavelengths that a fit must span
+_SHORTEST = 1.5  # wavelengths that a fit must span
 _MISMATCH = 0.25  # how far the wavenumber may be from that of the model
 _SMOOTHING = 0.6  # wavelengths
 _COHERENT = 0.6  # the mode's share of the power around a trace, for it to count
 _LEAST_SCATTER = 0.03  # of log amplitude
-_EXPLAINED = 0.02  # of the power: the most that a fit of damped waves may leave
+_EXPLAINED = 0.03  # of the power: the most that a fit of damped waves may leave
 _STRAY = 0.06  # of the wavenumber, against the other frequencies: beyond it lurks another wave
 _PASSES = 3
 
@@ -154,8 +154,9 @@ def _decay(values: Spectra, distance: Floats, wavenumber: float) -> tuple[float,
     refined, doubt, left = separated_decay(values[:count], distance[:count], wavenumber, alpha)
     # Its formal error knows nothing of waves that were left out.
     doubt = float(np.hypot(3 * doubt, error / 3))
-    agrees = abs(refined - alpha) * np.ptp(distance[:count]) < 1.5
-    return (refined, doubt) if left < _EXPLAINED and doubt < error and agrees else (alpha, error)
+    agrees = abs(refined - alpha) * np.ptp(distance[:count]) < 3
+    is_better = doubt < max(error, abs(refined - alpha) / 2)
+    return (refined, doubt) if left < _EXPLAINED and is_better and agrees else (alpha, error)
 
 
 def mode_decay(spectra: Spectra, distance: Floats, mode: Mode, spreads: bool) -> Floats:
@@ -169,7 +170,10 @@ def mode_decay(spectra: Spectra, distance: Floats, mode: Mode, spreads: bool) ->
     for n, (values, frequency) in enumerate(zip(spectra, mode.frequencies, strict=True)):
         wavelength = mode.phase[n] / frequency
         far = (distance >= _NEAR_FIELD * wavelength) & (values != 0)
-        if far.sum() < FEWEST_TRACES or not 1.3 * gap < wavelength < np.ptp(distance[far]):
+        if (
+            far.sum() < FEWEST_TRACES
+            or not 1.3 * gap < wavelength < np.ptp(distance[far]) / _SHORTEST
+        ):
             continue
         values, rival = values[far] / np.abs(values).max(), 2 * np.pi * frequency / mode.higher[n]
         wavenumber = _wavenumber(values, distance[far], 2 * np.pi / wavelength, rival)

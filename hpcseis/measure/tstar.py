@@ -23,7 +23,7 @@ KEPT = ""
 _REFERENCE_TRACES = 4
 _CLEAN, _AUDIBLE = 10.0, 2.0  # RMS over that of the noise: for a reference, and for any trace
 _ALIKE = 0.9  # the similarity of traces that are averaged into a reference
-_LEAST_MISFIT = 0.01  # 1 - similarity², under which nothing counts as interference
+_LEAST_MISFIT = 0.003  # 1 - similarity², under which nothing counts as interference
 _LEAST_ERROR = 0.002  # periods
 _NEAR = 2.5  # times the reference's traveltime: the traces that tell its own t*
 
@@ -187,7 +187,7 @@ def reference_tstar(rows: pd.DataFrame) -> pd.Series:
     between = max(
         spread((known["slope"] - usual).to_numpy()) ** 2 - known["variance"].median(), 1e-6
     )
-    if usual < 2 * np.sqrt(known["variance"].median() / len(known)):
+    if usual**2 * len(known) < known["variance"].median() / 2 + 4 * between:
         usual = 0.0  # noise would only add shot terms
     own = (shots["slope"] - usual) * between / (between + 4 * shots["variance"])
     return ((usual + own.fillna(0)).clip(lower=0) * shots["time"]).fillna(0)

@@ -11,7 +11,6 @@ from hpcseis.measure.tstar import LEAST_SIMILARITY
 from hpcseis.measure.tstar_terms import Roughness, spread
 from hpcseis.messages import say, warn
 
-_FEWEST = 5
 _MODELLING_ERROR = 0.02  # of the RMS of t*: rays in a tomogram are no better
 _LEAST_ERROR = 1e-7  # s
 
@@ -32,11 +31,6 @@ def usable_tstar(data: TstarTable) -> Floats:
                 f"{pairs.origin}: {found.sum()} rows {why} and are left out (first: line {first})."
             )
         usable &= ~rows
-    if usable.sum() < _FEWEST:
-        raise InputError(
-            f"{pairs.origin}: only {usable.sum()} of {len(pairs)} rows have a usable t*, and "
-            f"tomography needs at least {_FEWEST}. Measure more shots."
-        )
     return np.where(usable, data.tstar, np.nan)
 
 

@@ -67,12 +67,21 @@ class Trend(NamedTuple):
         return self.dissipation > _SIGNIFICANT * self.error
 
     @property
+    def is_reversed(self) -> bool:
+        return self.dissipation < -2 * self.error
+
+    @property
     def least_q(self) -> float:
         return 1 / (max(self.dissipation, 0) + 2 * self.error)
 
     @property
     def denial(self) -> str:
         """What is left to say where no attenuation shows."""
+        if self.is_reversed:
+            return (
+                "no measurable attenuation: t* falls along the rays, so interference or the near "
+                "field shapes these spectra more than Q does."
+            )
         bound = f"the mean Q is above {self.least_q:.3g}, or " if self.least_q > 2 else ""
         return (
             "no measurable attenuation: t* does not grow along the rays beyond its errors, so "

@@ -73,7 +73,7 @@ def typed_fit(
     # Records that were corrected for dispersion show it where they have lost most.
     lossy = np.argsort(np.nan_to_num(fit.tstar) * (fit.similarity > 0.9))[-_LOSSIEST:]
     plain = [_misfit(ratios.fit(values[lossy], noise[lossy], each, False)) for each in wavelets]
-    dispersive = np.median(np.min(plain, axis=0) / _misfit(fit)[lossy]) > 1 / _DECISIVE
+    dispersive = np.median(np.min(plain, axis=0) / _misfit(fit)[lossy]) > 0.5
     if not dispersive:
         fits = [ratios.fit(values, noise, each, False) for each in wavelets]
         is_head = _is_head(fits[0], fits[-1], receivers, pulse.period)

@@ -23,14 +23,21 @@ _MOST_POINTS = 20_000
 _LOSS_COLOURS = "magma_r"
 
 
+def _down_to_coverage(model: Model) -> Model:
+    seen = np.flatnonzero((model["coverage"] > 0.3).reshape(len(model.z), -1).any(axis=1))
+    lowest = np.searchsorted(-model.z, -model.surface.min())
+    rows = int(1.25 * max(seen.max(initial=0), lowest)) + 3
+    properties = {name: values[:rows] for name, values in model.properties.items()}
+    return replace(model, z=model.z[:rows], properties=properties)
+
+
 def q_figure(model: Model, name: str, layout: Layout | None = None) -> Figure:
     """1/Q, faded where the data do not see it; under a section, Q and its error too."""
     from matplotlib.colors import LogNorm
 
-    if f"{name}_coverage" in model:
-        model = replace(
-            model, properties=model.properties | {"coverage": model[f"{name}_coverage"]}
-        )
+    shown = {key: values for key, values in model.properties.items() if key.startswith(name)}
+    model = replace(model, properties=shown | {"coverage": model[f"{name}_coverage"]})
+    model = _down_to_coverage(model)
     alpha, quality, label = sections.opacity(model), model[name], LABELS[name]
     seen = np.isfinite(quality) & (alpha >= min(0.5, alpha.max()))
     low, high = np.quantile(quality[seen], [0.002, 0.995]) * [0.9, 1.1]
@@ -44,7 +51,11 @@ def q_figure(model: Model, name: str, layout: Layout | None = None) -> Figure:
     if f"{name}_error" in model:
         error = 100 * model[f"{name}_error"] / quality
         panels.append((model, error, alpha, "Error (%)", {"vmin": 0, "vmax": 100, "cmap": "Reds"}))
-    return sections.section_panels(panels, layout)
+    figure = sections.section_panels(panels, layout)
+    scale = figure.axes[1].child_axes[0].yaxis
+    scale.set_major_formatter("{x:g}")
+    scale.set_minor_formatter("{x:g}" if high < 8 * low else "")
+    return figure
 
 
 def fit_figure(layout: Layout, observed: Floats, path: Floats, used: NDArray[np.bool_]) -> Figure:

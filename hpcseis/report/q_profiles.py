@@ -17,9 +17,9 @@ if TYPE_CHECKING:
 _MOST_PLACES = 4
 
 
-def _draw_profile(axes: Any, layers: Layers) -> None:
+def _draw_profile(axes: Any, layers: Layers, reach: float) -> None:
     held = layers.properties
-    edges = np.concatenate([[0], layers.interfaces, [1.3 * layers.thickness.sum() or 10]])
+    edges = np.concatenate([[0], layers.interfaces, [max(1.2 * layers.thickness.sum(), reach)]])
     depth, qs = edges.repeat(2)[1:-1], held["qs"]
     low, high = held["qs_low"], held["qs_high"]
     axes.fill_betweenx(depth, low.repeat(2), high.repeat(2), alpha=0.25, linewidth=0)
@@ -42,9 +42,9 @@ def profiles_figure(places: Sequence[Place]) -> Figure:
         above.errorbar(rows["frequency"], rows["alpha"], errors, fmt="k.", label="Measured")
         above.plot(rows["frequency"], rows["predicted"], "C3", label="Fitted")
         above.axhline(0, color="grey", linewidth=0.6)
-        above.set(title=f"x = {place.x:.5g} m", xlabel="Frequency (Hz)")
+        above.set(title=f"x = {place.x:.1f} m", xlabel="Frequency (Hz)")
         if place.profile:
-            _draw_profile(below, place.profile.layers)
+            _draw_profile(below, place.profile.layers, place.reach)
         else:
             below.text(0.5, 0.5, "The data cannot tell Q", ha="center")
             below.set_axis_off()
@@ -75,5 +75,5 @@ def damping_figure(places: Sequence[Place]) -> Figure:
         panel.set_xscale("log" if (x > 0).any() else "linear")
         panel.set_yscale("log" if (y > 0).any() and y is not likelihood else "linear")
     axes[0, 0].legend()
-    figure.suptitle(f"x = {place.x:.5g} m", fontsize="medium")
+    figure.suptitle(f"x = {place.x:.1f} m", fontsize="medium")
     return figure

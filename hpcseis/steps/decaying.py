@@ -37,7 +37,7 @@ _STATIONS, _WAVELENGTHS = 24, 8  # in a window, at least
 _FEWEST_SHOTS = 4  # to tell a change along the line from a change with offset
 _AGREEING = 0.2  # of the gathers that show the best frequency: so many must show any other
 _MODEL_ERROR = 0.03  # of alpha
-_AMPLITUDE_ERROR = 0.03  # over a window: what spreading and the other waves leave
+_AMPLITUDE_ERROR = 0.03  # over a window of many wavelengths; other waves add to it in a short one
 
 
 class _Window(NamedTuple):
@@ -145,10 +145,11 @@ def _of_window(window: _Window, sides: list[tuple[bool, Floats]]) -> list[tuple[
     counts = shown.sum(axis=1)
     # A mode runs on in frequency; a lone value is chance.
     steady = binary_opening(counts >= max(1, _AGREEING * counts.max()), np.ones(3))
-    rows = []
+    rows, length = [], window.end - window.start
     for n in np.flatnonzero(steady):
         value, scatter = combined(alpha[n, shown[n]], error[n, shown[n]], ahead[shown[n]])
-        floor = np.hypot(_MODEL_ERROR * value, _AMPLITUDE_ERROR / (window.end - window.start))
+        share = window.mode.phase[n] / window.mode.frequencies[n] / length
+        floor = np.hypot(_MODEL_ERROR * value, (_AMPLITUDE_ERROR + share**2) / length)
         rows.append(
             (window.x, window.mode.frequencies[n], value, np.hypot(scatter, floor), counts[n])
         )

@@ -12,10 +12,9 @@ import numpy as np
 import pandas as pd
 
 from hpcseis.data.curves import Attenuation
-from hpcseis.data.grid import Floats
 from hpcseis.data.layers import Layers
 from hpcseis.data.model import Model
-from hpcseis.data.profiles import Profile, frame_for, profiles_table, with_profiles
+from hpcseis.data.profiles import Profile, profiles_table, with_profiles
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout, lay_out, lay_out_in
 from hpcseis.inversion.q_profiles import LEAST_Q, Place, Rules, invert_place
@@ -23,21 +22,18 @@ from hpcseis.io.curves import read_attenuation
 from hpcseis.io.files import opening_binary
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.table import TableSource
-from hpcseis.io.topography import read_topography
 from hpcseis.messages import say, warn
 from hpcseis.options.qrayleigh import COMMAND, QrayleighOptions
 from hpcseis.report import attenuation, q_profiles
 from hpcseis.steps.decaying import measure_attenuation
 from hpcseis.steps.loading import GeometrySource, RecordsSource, load_survey
+from hpcseis.steps.profiling import Ground, ground_of, over_places, section_frame, section_or_layers
 from hpcseis.steps.running import Run, step
 from hpcseis.steps.trimming import within_model
 
 _LOOSE = 0.3  # a relative error of Q that calls for a warning
 _POOR_FIT = 4.0  # chi2
-_FULLY_SEEN = 0.25  # a layer's share of alpha that counts as full coverage
 _PROFILE_COLUMNS = ["x", "depth", "thickness", "vp", "vs", "qp", "qs", "qs_error"]
-
-_Ground = tuple[Floats, Floats]
 
 
 @step(COMMAND)
@@ -53,13 +49,15 @@ def qrayleigh(
     if limits[0] >= limits[1]:
         raise InputError(f"--min-frequency {limits[0]:g} must be below --max-frequency.")
     medium = load_model(model, needs=("vs", "vp"))
-    if isinstance(medium, Model) and medium.y is not None:
-        raise InputError(f"{medium.origin} is a volume. Give a section or a layers table.")
     layout: Layout | None = None
     if (table := _as_table(records)) is not None:
-        data = _within(read_attenuation(table), limits, medium)
-        ground = _ground_of_table(data, topography)
+        data = _within(read_attenuation(table), limits)
+        if isinstance(medium, Model):
+            section_or_layers(medium, np.unique(data.table["x"]))
+        ground = ground_of(data.table, medium, topography)
     else:
+        if isinstance(medium, Model) and medium.y is not None:
+            raise InputError(f"{medium.origin} is a volume. Give a 2-D section or a layers table.")
         survey = load_survey(run, options, records, geometry, topography)  # type: ignore[arg-type]
         survey = within_model(survey, medium)
         if survey.components[0] == "y":
@@ -72,10 +70,7 @@ def qrayleigh(
         ground = _ground_of_survey(layout)
 
     rules = Rules(options.damping, options.rule, options.max_q)
-    mine = np.array_split(np.arange(data.table["x"].nunique()), run.world.size)[run.world.rank]
-    given = list(data.places())
-    found = [invert_place(*given[number], medium, rules) for number in mine]
-    places = [place for theirs in run.world.collect(found) for place in theirs]
+    places = over_places(run, lambda each: invert_place(*each, medium, rules), list(data.places()))
     profiles = [place.profile for place in places if place.profile]
     if layout is None and profiles and min(p.mean for p in places if p.profile) > 2 / LEAST_Q:
         raise InputError(
@@ -86,9 +81,13 @@ def qrayleigh(
     rows = rows.sort_index()
     _judge(run, places, rows)
 
-    result = _frame(medium, [place.x for place in places], ground, layout)
+    # With no place at all, the layers still need a frame.
+    at = [place.x for place in places] or [float(ground[0].mean()) if ground else 0.0]
+    columns = [Profile(x, medium) for x in at] if isinstance(medium, Layers) else []
+    result = section_frame(medium, columns, ground, 0.0)
+    result = replace(result, line=layout.line) if layout else result
     if profiles:
-        result = _with_q(result, profiles)
+        result = _with_q(result, places)
         run.keep_figure("model", lambda: attenuation.q_figure(result, "qs", layout))
         run.keep_figure("damping", lambda: q_profiles.damping_figure(places))
     if places:
@@ -112,68 +111,39 @@ def _as_table(records: Any) -> TableSource | None:
     return records if b"\0" not in start or start[:2] in (b"\xff\xfe", b"\xfe\xff") else None
 
 
-def _within(data: Attenuation, limits: tuple[float, float], model: Model | Layers) -> Attenuation:
+def _within(data: Attenuation, limits: tuple[float, float]) -> Attenuation:
     rows = data.table[data.table["frequency"].between(*limits)]
     if rows.empty:
         raise InputError(f"{data.origin}: no row lies between --min-frequency and --max-frequency.")
-    if isinstance(model, Model):
-        slack = np.diff(model.x).max()
-        if (outside := ~rows["x"].between(model.x[0] - slack, model.x[-1] + slack)).any():
-            raise InputError(
-                f"{data.origin}: x = {rows['x'][outside].iloc[0]:g} is outside {model.origin}, "
-                f"which runs from {model.x[0]:g} to {model.x[-1]:g}. Correct the column x."
-            )
     if rows["error"].isna().any():
         warn(f"{data.origin}: where alpha has no error, one is estimated from the other rows.")
     say(f"{len(rows)} coefficients at {rows['x'].nunique()} x.")
     return Attenuation(rows, data.origin)
 
 
-def _ground_of_table(data: Attenuation, topography: TableSource | None) -> _Ground | None:
-    if topography is not None:
-        surveyed = read_topography(topography)
-        if surveyed.positions.shape[1] > 1:
-            raise InputError(f"{surveyed.origin}: with a table, give the ground as x and z alone.")
-        order = np.argsort(surveyed.positions[:, 0])
-        return surveyed.positions[order, 0], surveyed.elevation[order]
-    heights = data.table.groupby("x")["z"].mean().dropna() if "z" in data.table else []
-    return (heights.index.to_numpy(), heights.to_numpy()) if len(heights) else None
-
-
-def _ground_of_survey(layout: Layout) -> _Ground:
+def _ground_of_survey(layout: Layout) -> Ground:
     stations = layout.stations
     x = np.unique(stations[:, 0])
     y = np.full(len(x), stations[:, 1].mean())
     return x, layout.ground(np.column_stack([x, y, 0 * x]))
 
 
-def _frame(
-    medium: Model | Layers,
-    places: list[float],
-    ground: _Ground | None,
-    layout: Layout | None,
-) -> Model:
-    if isinstance(medium, Model):
-        return replace(medium, line=layout.line) if layout else medium
-    at = places or [float(ground[0].mean()) if ground else 0.0]
-    frame = frame_for([Profile(x, medium) for x in at], ground)
-    return medium.added_to(replace(frame, line=layout.line if layout else None))
-
-
-def _with_q(frame: Model, profiles: list[Profile]) -> Model:
+def _with_q(frame: Model, places: list[Place]) -> Model:
     """It is 1/Q that varies smoothly between profiles."""
     names = ["qs"] if "qp" in frame else ["qp", "qs"]
-    inverse = []
-    for profile in profiles:
-        held = profile.layers.properties
-        values = {name: 1 / held[name] for name in names} | {
-            "qs_error": held["qs"] / held["qs_low"] - 1,
-            "qs_coverage": np.minimum(held["qs_coverage"] / _FULLY_SEEN, 1),
-        }
-        inverse.append(Profile(profile.x, Layers(profile.layers.thickness, values)))
-    found = with_profiles(frame, inverse, list(values)).properties
+    inverse, reach = [], []
+    for place in places:
+        if place.profile:
+            held = place.profile.layers.properties
+            values = {name: 1 / held[name] for name in names}
+            values["qs_error"] = held["qs_error"] / held["qs"]
+            inverse.append(Profile(place.x, Layers(place.profile.layers.thickness, values)))
+        reach.append(place.reach)
+    found = with_profiles(frame, inverse, [*names, "qs_error"]).properties
     found |= {name: 1 / found[name] for name in names}
     found["qs_error"] *= found["qs"]
+    seen = np.interp(frame.x, [place.x for place in places], reach)
+    found["qs_coverage"] = 1.0 * (frame.surface - frame.z[:, None] < seen)
     return replace(frame, properties=found)
 
 
@@ -211,7 +181,7 @@ def _judge(run: Run, places: list[Place], rows: pd.DataFrame) -> None:
             f"{silent[0]}). The section takes Q there from the nearest profiles."
         )
     table, told = profiles_table(profiles), [place for place in places if place.profile]
-    seen = table["qs_coverage"]
+    seen = table["qs_share"]
     usual = float((seen / table["qs_low"]).sum() / (seen / table["qs"]).sum() - 1)
     resolved = int(table["resolved"].sum())
     run.resolve(damping=float(np.median([place.damping for place in told])))

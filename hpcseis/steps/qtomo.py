@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter
 from hpcseis.data.grid import Floats, Grid
 from hpcseis.data.layers import Layers
 from hpcseis.data.model import Model, blank_model, with_properties
+from hpcseis.data.picks import Pairs
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout
 from hpcseis.geometry.medium import place_in_medium
@@ -35,6 +36,9 @@ _MILLISECONDS = ("ms", 1e3)
 _GROWTH = 1.04  # of the row spacing with depth
 _MEMORY_SHARE = 0.25
 _EXPLAINED = 0.6  # of the misfit of no attenuation, that bodies must remove to be believed
+_EXPLAINED_AGAINST_TREND = 0.9  # the same, where t* falls along the rays
+_UNSTEADY = "no measurable attenuation: the two halves of the shots give different bodies."
+_FEWEST_VALUES = 5
 _FEWEST_SHOTS = 4  # to split in two
 _LOOSE = 0.3  # a relative error of Q that calls for a warning
 
@@ -84,6 +88,8 @@ def qtomo(
     layout, grid, velocity = place_in_medium(
         table.pairs, medium, speed, surveyed, options.spacing, _GROWTH
     )
+    if given.sum() < _FEWEST_VALUES:
+        return _without_data(run, table.pairs, given.sum(), _frame(medium, grid, layout))
     say(f"{given.sum()} values of t* from {len(layout.shots)} shots, in {2 + layout.is_3d}-D.")
     memory = _MEMORY_SHARE * run.world.memory / 2**30 if options.memory is None else options.memory
     run.resolve(memory=memory)
@@ -115,7 +121,18 @@ def qtomo(
     path = fields.predict(dissipation).tstar
     lossless = data.misfit(np.zeros_like(path), loss)
     explained = 1 - data.misfit(path, loss) / max(lossless, 1e-12)
-    measurable = trend.is_significant or (explained > _EXPLAINED and lossless > 2)
+    needed = _EXPLAINED_AGAINST_TREND if trend.is_reversed else _EXPLAINED
+    measurable, relative = trend.is_significant or (explained > needed and lossless > 2), None
+    if measurable:
+        kept = loss.keeps((path + data.shot_terms(path, loss) - data.tstar) / errors)
+        coverage, denial = fields.predict(dissipation, kept).coverage, _UNSTEADY
+        if options.uncertainty and len(np.unique(layout.shot[given])) >= _FEWEST_SHOTS:
+            say("Inverting each half of the shots, for the error of Q.")
+            relative = _half_spread(run, fields, data, parameters, settings, dissipation)
+            steady = np.average(relative, weights=coverage * dissipation) < 1
+            measurable = trend.is_significant or steady
+    else:
+        denial = trend.denial
     path *= measurable
     by_shot = data.shot_terms(path, loss)
     predicted = path + by_shot + coupling
@@ -124,14 +141,12 @@ def qtomo(
     result = _frame(medium, grid, layout)
     if measurable:
         report_outcome(run, outcome, _MILLISECONDS)
-        coverage = fields.predict(dissipation, used).coverage
         added = {name: dissipation, f"{name}_coverage": coverage}
         if "coverage" not in result:
             added["coverage"] = coverage
-        if options.uncertainty and len(np.unique(layout.shot[given])) >= _FEWEST_SHOTS:
-            say("Inverting each half of the shots, for the error of Q.")
-            added["relative"] = _half_spread(run, fields, data, parameters, settings, dissipation)
-        _judge(run, trend, explained, added.get("relative"), coverage * dissipation)
+        if relative is not None:
+            added["relative"] = relative
+        _judge(run, trend, explained, relative, coverage * dissipation)
         result = _with_q(result, grid, name, added)
         run.keep_figure("model", lambda: attenuation.q_figure(result, name, layout))
         run.keep_figure(
@@ -142,7 +157,7 @@ def qtomo(
         chi2 = float(np.mean((left / errors[used]) ** 2))
         run.summary |= outcome.summary() | {"rms": float(np.sqrt(np.mean(left**2))), "chi2": chi2}
         run.summary["stop_reason"] = "no measurable attenuation"
-        warn(f"{trend.denial} The model is written without a new {name}.")
+        warn(f"{denial} The model is written without a new {name}.")
     run.summary |= {
         "used": int(used.sum()),
         "rejected": int((~used).sum()),
@@ -158,6 +173,22 @@ def qtomo(
     run.keep_figure(
         "tstar", lambda: attenuation.fit_figure(layout, observed - by_shot - coupling, path, used)
     )
+
+
+def _without_data(run: Run, pairs: Pairs, count: int, frame: Model) -> None:
+    warn(
+        f"no measurable attenuation: only {count} of {len(pairs)} rows of {pairs.origin} have a "
+        f"usable t*, and tomography needs {_FEWEST_VALUES}. The model is written without a new Q."
+    )
+    run.summary |= dict.fromkeys(("optimiser", "rms", "chi2")) | {
+        "iterations": 0,
+        "used": 0,
+        "rejected": len(pairs),
+        "stop_reason": "no measurable attenuation",
+        "measurable": False,
+    }
+    run.keep_model(frame)
+    run.keep_table("predicted", pairs.table.assign(predicted=np.nan, used=0))
 
 
 def _parameters(

@@ -28,6 +28,7 @@ from hpcseis.steps.trimming import within_model
 _PILOT_SHOTS = 8
 _GROWTH = 1.04  # of the row spacing with depth
 _FEW_KEPT = 0.25
+_FEW_CYCLES = 5
 
 
 @step(COMMAND)
@@ -77,7 +78,7 @@ def tstar(
     )
     run.summary |= {"used": int(kept.sum()), "rejected": int((~kept).sum()), "reasons": reasons}
     if kept.any():
-        _judge(run, rows[kept], kept.mean())
+        _judge(run, rows[kept], kept.mean(), pulse.period)
     else:
         run.summary["measurable"] = False
         warn(
@@ -87,7 +88,9 @@ def tstar(
 
     rows["wave"] = np.where(rows["head"], "head", "direct")
     columns = ["tstar", "error", "wave", "similarity", "min_frequency", "max_frequency"]
-    run.keep_table("tstar", _joined(pairs.table, rows[[*columns, "reference_tstar"]], kept))
+    values = rows[[*columns, "reference_tstar"]].assign(tstar=rows["tstar"].where(kept))
+    # With no t* at all, blank rows let qtomo say so and hand its model on.
+    run.keep_table("tstar", _joined(pairs.table, values, kept | ~kept.any()))
     run.keep_table("rejected", _joined(pairs.table, rows[["reason", "similarity"]], ~kept))
     run.keep_figure("tstar", lambda: attenuation.tstar_figure(rows))
     if example:
@@ -135,7 +138,7 @@ def _measure(
     return pd.concat(everyone, ignore_index=True), example
 
 
-def _judge(run: Run, rows: pd.DataFrame, share: float) -> None:
+def _judge(run: Run, rows: pd.DataFrame, share: float, period: float) -> None:
     """Tell how far the values can be trusted."""
     errors = (rows["error"] / rows["similarity"]).to_numpy()
     trend = fit_trend(
@@ -158,5 +161,11 @@ def _judge(run: Run, rows: pd.DataFrame, share: float) -> None:
         say("t* varies beyond its errors, but does not grow with time: any loss is local.")
     else:
         warn(trend.denial)
+    if (cycles := float(rows["time"].median()) / period) < _FEW_CYCLES:
+        warn(
+            f"the first arrivals have run only {cycles:.1f} wavelengths (median). Over so few, the "
+            "ground's surface and its layers change a spectrum as much as Q does: take any Q from "
+            "these t* as apparent, and compare it with that of qrayleigh."
+        )
     if share < _FEW_KEPT:
         warn(f"only {share:.0%} of the traces give a t*; rejected.csv tells why.")
