@@ -1,0 +1,1 @@
+"""First-break picking: a path through each gather, then the onset on each trace."""

@@ -1,0 +1,81 @@
+"""Figures of first-break picks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcseis.data.grid import Floats
+from hpcseis.data.picks import Pairs
+from hpcseis.data.survey import Gather, Survey
+from hpcseis.measure.breaks.picker import Wavelet
+from hpcseis.report.records import draw_traces
+from hpcseis.report.style import SEQUENTIAL, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_POINTS, _MOST_CURVES = 30_000, 60
+
+
+def _draw_gather(axes: Any, gather: Gather, time: Floats, error: Floats, wavelet: Wavelet) -> None:
+    """Each trace is scaled by its first arrival, so that later waves are clipped."""
+    channels, picked, period = np.arange(len(gather)) + 1, np.isfinite(time), wavelet.period
+    guide = np.full(len(gather), gather.times[-1] / 2)
+    if picked.any():
+        guide = np.interp(channels, channels[picked], time[picked])
+    start = max(gather.t0, min(guide.min() - period, -wavelet.lead - period / 4))
+    times = np.linspace(start, min(gather.times[-1], guide.max() + 2 * period), 500)
+    traces = np.zeros((len(gather), len(times)))
+    for row, trace in zip(np.flatnonzero(gather.usable()), gather.live().traces, strict=True):
+        values, since = np.interp(times, gather.times, trace), times - guide[row] + wavelet.lead
+        values -= np.median(values[since < max(0, since[2])])
+        first = np.abs(values[np.abs(since) < 0.6 * period]).max(initial=0)
+        traces[row] = values / (max(first, 1e-3 * np.abs(values).max()) or 1)
+    draw_traces(axes, channels, times, traces)
+    axes.errorbar(channels, 1e3 * time, 1e3 * error, fmt="_", color="#d55e00", ms=5, mew=1.3, lw=1)
+    axes.set(xlabel="Channel")
+
+
+def gathers_figure(
+    survey: Survey, shots: Sequence[int], time: Floats, error: Floats, wavelet: Wavelet
+) -> Figure:
+    columns = min(len(shots), 2)
+    rows = -(-len(shots) // columns)
+    figure, panels = new_figure(max(3.8 * rows, 5), rows, columns)
+    for axes, index in zip(panels.flat, shots, strict=False):
+        gather, own = survey.gather(index), survey.rows(index)
+        _draw_gather(axes, gather, time[own], error[own], wavelet)
+        axes.set_title(f"Shot {index + 1}: {gather.name}", fontsize="medium", parse_math=False)
+    for axes in panels.flat[len(shots) :]:
+        axes.set_visible(False)
+    return figure
+
+
+def times_figure(pairs: Pairs, shot: NDArray[np.intp], time: Floats, error: Floats) -> Figure:
+    """Along the line if there is one, and against offset."""
+    on_line = "source_y" not in pairs.table
+    figure, panels = new_figure(4 * (1 + on_line), 1 + on_line)
+    if on_line:
+        for number in range(0, shot[-1] + 1, 1 + shot[-1] // _MOST_CURVES):
+            rows = np.arange(*np.searchsorted(shot, [number, number + 1]))
+            x, t = np.append(pairs.receivers[rows, 0], pairs.sources[rows[0], 0]), time[rows]
+            order = np.argsort(x, kind="stable")
+            panels[0, 0].plot(x[order], 1e3 * np.append(t, 0)[order], ".-", ms=3, lw=0.7)
+        panels[0, 0].set(xlabel="x (m)", ylabel="Time (ms)")
+    rows = np.flatnonzero(np.isfinite(time))
+    rows, axes = rows[:: 1 + len(rows) // _MOST_POINTS], panels[-1, 0]
+    dots = axes.scatter(
+        pairs.distance[rows],
+        1e3 * time[rows],
+        min(14, 2e4 / len(rows)),
+        1e3 * error[rows],
+        cmap=SEQUENTIAL,
+        vmax=1e3 * np.quantile(error[rows], 0.98),
+    )
+    axes.set(xlabel="Offset (m)", ylabel="Time (ms)", xlim=0, ylim=0)
+    figure.colorbar(dots, label="Error (ms)")
+    return figure
