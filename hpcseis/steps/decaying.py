@@ -28,6 +28,7 @@ from hpcseis.measure.decay import (
 from hpcseis.messages import progress, say, warn
 from hpcseis.options.qrayleigh import QrayleighOptions
 from hpcseis.parallel.shots import share_shots
+from hpcseis.steps.profiling import section_or_layers
 from hpcseis.steps.running import Run
 
 _PER_OCTAVE = 10
@@ -101,9 +102,11 @@ def _windows(
     count = 1 + int(np.ceil(2 * (length - aperture) / aperture - 1e-6))
     say(f"Measuring from {low:.3g} to {high:.3g} Hz, in {count} x {aperture:.4g} m of the line.")
     reach = aperture / 2 + 1e-3 * layout.spacing
+    places = np.linspace(start + aperture / 2, end - aperture / 2, count)
+    if isinstance(model, Model):
+        section_or_layers(model, places)
     return [
-        _Window(x, x - reach, x + reach, _mode(medium_under(model, x), frequencies))
-        for x in np.linspace(start + aperture / 2, end - aperture / 2, count)
+        _Window(x, x - reach, x + reach, _mode(medium_under(model, x), frequencies)) for x in places
     ]
 
 

@@ -16,7 +16,7 @@ from hpcseis.data.layers import Layers
 from hpcseis.data.model import Model
 from hpcseis.data.profiles import Profile, profiles_table, with_profiles
 from hpcseis.errors import InputError
-from hpcseis.geometry.layout import Layout, lay_out, lay_out_in
+from hpcseis.geometry.layout import Layout, lay_out
 from hpcseis.inversion.q_profiles import LEAST_Q, Place, Rules, invert_place
 from hpcseis.io.curves import read_attenuation
 from hpcseis.io.files import opening_binary
@@ -29,7 +29,6 @@ from hpcseis.steps.decaying import measure_attenuation
 from hpcseis.steps.loading import GeometrySource, RecordsSource, load_survey
 from hpcseis.steps.profiling import Ground, ground_of, over_places, section_frame, section_or_layers
 from hpcseis.steps.running import Run, step
-from hpcseis.steps.trimming import within_model
 
 _LOOSE = 0.3  # a relative error of Q that calls for a warning
 _POOR_FIT = 4.0  # chi2
@@ -59,13 +58,9 @@ def qrayleigh(
         if isinstance(medium, Model) and medium.y is not None:
             raise InputError(f"{medium.origin} is a volume. Give a 2-D section or a layers table.")
         survey = load_survey(run, options, records, geometry, topography)  # type: ignore[arg-type]
-        survey = within_model(survey, medium)
         if survey.components[0] == "y":
             raise InputError(f"{survey.origin}: Rayleigh waves need --component z or x, not y.")
-        if isinstance(medium, Model):
-            layout = lay_out_in(survey.pairs(), medium)
-        else:
-            layout = lay_out(survey.pairs(), survey.topography)
+        layout = _on_line_of(medium, lay_out(survey.pairs(), survey.topography))
         data = Attenuation(measure_attenuation(run, options, survey, layout, medium), survey.origin)
         ground = _ground_of_survey(layout)
 
@@ -119,6 +114,23 @@ def _within(data: Attenuation, limits: tuple[float, float]) -> Attenuation:
         warn(f"{data.origin}: where alpha has no error, one is estimated from the other rows.")
     say(f"{len(rows)} coefficients at {rows['x'].nunique()} x.")
     return Attenuation(rows, data.origin)
+
+
+def _on_line_of(model: Model | Layers, layout: Layout) -> Layout:
+    """With the x of the model. Profiles need it only under the receivers, and not at the shots."""
+    if isinstance(model, Layers):
+        return layout
+    if layout.is_3d:
+        raise InputError(
+            f"{model.origin} is a section, but the stations cover an area. Choose one line with "
+            "--channels, or give a layers table."
+        )
+    if (own := layout.line) and (line := model.line):
+        shots, receivers = layout.shots.copy(), layout.receivers.copy()
+        for points in (shots, receivers):
+            points[:, 0] = line.project(own.to_map(points[:, 0]))[0]
+        layout = replace(layout, shots=shots, receivers=receivers)
+    return replace(layout, line=model.line or layout.line)
 
 
 def _ground_of_survey(layout: Layout) -> Ground:
@@ -192,14 +204,15 @@ def _judge(run: Run, places: list[Place], rows: pd.DataFrame) -> None:
     }
     means = [1 / place.mean for place in told]
     span = f" ({min(means):.3g} to {max(means):.3g} along the line)" if len(means) > 1 else ""
+    doubt = np.median([place.mean_error / place.mean for place in told])
     say(
-        f"Uniform ground would have Qs = {np.median(means):.3g}{span}. The data resolve "
-        f"{resolved} of {len(table)} layers, and Qs has an error of about {usual:.0%}."
+        f"Uniform ground would have Qs = {np.median(means):.3g}{span}, to within {doubt:.0%}. The "
+        f"data resolve {resolved} of {len(table)} layers; a layer's error is about {usual:.0%}."
     )
     if not resolved:
         warn("no layer is resolved on its own: trust the mean Qs, and not its change with depth.")
     if usual > _LOOSE:
-        warn(f"Qs has an error of about {usual:.0%}: take the model as a rough guide.")
+        warn(f"a layer's Qs has an error of about {usual:.0%}: take the detail as a rough guide.")
     if chi2 > _POOR_FIT:
         warn(
             f"layered Q fits alpha poorly (chi² {chi2:.3g}). Other modes, scattering or wrong "

@@ -35,8 +35,9 @@ from hpcseis.steps.running import Run, step
 _MILLISECONDS = ("ms", 1e3)
 _GROWTH = 1.04  # of the row spacing with depth
 _MEMORY_SHARE = 0.25
-_EXPLAINED = 0.6  # of the misfit of no attenuation, that bodies must remove to be believed
-_EXPLAINED_AGAINST_TREND = 0.9  # the same, where t* falls along the rays
+_EXPLAINED = 0.6  # of the misfit beyond the noise, that bodies must remove to be believed
+_EXPLAINED_AGAINST_TREND = 0.9  # of all misfit, where t* falls along the rays
+_CHANCE = 6.0  # standard deviations of the misfit of noise
 _UNSTEADY = "no measurable attenuation: the two halves of the shots give different bodies."
 _FEWEST_VALUES = 5
 _FEWEST_SHOTS = 4  # to split in two
@@ -119,10 +120,8 @@ def qtomo(
     outcome = invert(problem, parameters, settings, run.world)
     dissipation, loss = outcome.model[0], outcome.loss
     path = fields.predict(dissipation).tstar
-    lossless = data.misfit(np.zeros_like(path), loss)
-    explained = 1 - data.misfit(path, loss) / max(lossless, 1e-12)
-    needed = _EXPLAINED_AGAINST_TREND if trend.is_reversed else _EXPLAINED
-    measurable, relative = trend.is_significant or (explained > needed and lossless > 2), None
+    explained, has_bodies = _evidence(data, path, loss, trend)
+    measurable, relative = trend.is_significant or has_bodies, None
     if measurable:
         kept = loss.keeps((path + data.shot_terms(path, loss) - data.tstar) / errors)
         coverage, denial = fields.predict(dissipation, kept).coverage, _UNSTEADY
@@ -131,6 +130,8 @@ def qtomo(
             relative = _half_spread(run, fields, data, parameters, settings, dissipation)
             steady = np.average(relative, weights=coverage * dissipation) < 1
             measurable = trend.is_significant or steady
+            # Both halves share the bias of the measurement.
+            relative = np.hypot(relative, trend.is_significant and trend.error / trend.dissipation)
     else:
         denial = trend.denial
     path *= measurable
@@ -173,6 +174,17 @@ def qtomo(
     run.keep_figure(
         "tstar", lambda: attenuation.fit_figure(layout, observed - by_shot - coupling, path, used)
     )
+
+
+def _evidence(data: _Data, path: Floats, loss: Loss, trend: Trend) -> tuple[float, bool]:
+    """The share of the misfit beyond noise that Q removes, and whether that proves lossy bodies."""
+    lossless, left = data.misfit(np.zeros_like(path), loss), data.misfit(path, loss)
+    gain = lossless - left
+    explained = gain / max(lossless - min(left, 1), 1e-12)
+    by_chance = _CHANCE * np.sqrt(2 / np.isfinite(data.tstar).sum())
+    if trend.is_reversed and gain < _EXPLAINED_AGAINST_TREND * lossless:
+        return explained, False
+    return explained, bool(explained > _EXPLAINED and gain > max(by_chance, 0.05))
 
 
 def _without_data(run: Run, pairs: Pairs, count: int, frame: Model) -> None:
@@ -231,7 +243,7 @@ def _half_spread(
 
 def _judge(run: Run, trend: Trend, explained: float, relative: Floats | None, loss: Floats) -> None:
     mean = f"Mean {trend}. " if trend.is_significant else ""
-    say(f"{mean}The model removes {explained:.0%} of the misfit that no attenuation leaves.")
+    say(f"{mean}The model removes {explained:.0%} of the misfit beyond the noise.")
     run.summary["explained"] = explained
     if explained < _EXPLAINED:
         warn(

@@ -146,8 +146,9 @@ def _judge(run: Run, rows: pd.DataFrame, share: float, period: float) -> None:
     )
     error, similarity = float(rows["error"].median()), float(rows["similarity"].median())
     say(f"Median error {1e3 * error:.2g} ms, median similarity {similarity:.2f}.")
-    least = rows.groupby("shot")["tstar"].transform("quantile", 0.25).clip(lower=0)
-    stands_out = float(np.mean(rows["tstar"] - least > 5 * errors)) > 0.1
+    usual = rows.groupby("shot")["tstar"].transform("median").clip(lower=0)
+    above, below = (int(np.sum(sign * (rows["tstar"] - usual) > 3 * errors)) for sign in (1, -1))
+    stands_out = above > 3 * below + 0.01 * len(rows) + 3
     run.summary |= {
         "measurable": bool(trend.is_significant or stands_out),
         "mean_inverse_q": trend.dissipation,
