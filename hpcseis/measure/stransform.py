@@ -58,7 +58,7 @@ class STransform:
     def __init__(self, traces: NDArray[np.floating[Any]], dt: float, t0: float = 0.0) -> None:
         size = fft.next_fast_len(2 * traces.shape[1], real=True)
         self._spectra = fft.rfft(np.asarray(traces, float), size) / size
-        self._period, self._t0, self._duration = size * dt, t0, (traces.shape[1] - 1) * dt
+        self._period, self._t0, self.duration = size * dt, t0, (traces.shape[1] - 1) * dt
 
     def voice(self, frequency: float, scale: float = 1.0, density: float = 4.0) -> Voice:
         """`density` is the least number of times per standard deviation of the window."""
@@ -70,7 +70,7 @@ class STransform:
         band = self._spectra[:, first:last] * np.exp(-2 * (np.pi * width * detuning) ** 2)
         # The band is narrow, so far fewer times describe it than the record has samples.
         count = fft.next_fast_len(max(int(density * self._period / width) + 1, last - first, 32))
-        elapsed = np.arange(int(count * self._duration / self._period) + 1) * self._period / count
+        elapsed = np.arange(int(count * self.duration / self._period) + 1) * self._period / count
         turns = (first / self._period - frequency) * elapsed - frequency * self._t0
         values = fft.ifft(band, count, norm="forward")[:, : len(elapsed)]
         return Voice(self._t0 + elapsed, values * np.exp(2j * np.pi * turns))
