@@ -6,7 +6,7 @@ import pytest
 
 import hpcseis
 from dispersed import CASES
-from helpers import cli, summary_of
+from helpers import cli, relative_rms, summary_of
 from hpcseis import Survey
 
 UNEVEN, HAMMER = CASES["uneven 200 m"], CASES["hammer line, 24 at 2 m"]
@@ -68,7 +68,7 @@ def test_shots_from_both_ends_make_one_curve_on_two_ranks(tmp_path):
 def test_wghs_agrees_with_its_published_curve(data):
     files = [data / f"wghs/masw/{number}.dat" for number in range(11, 16)]
     rows = measured(files).tables["curves"].query("kind == 'phase' and 12 <= frequency <= 38")
-    published = np.loadtxt(next((data / "wghs/reference").glob("*.txt")))
+    published = np.loadtxt(data / "wghs/reference/nz_wghs_rayleigh_0.txt")
     slowness = np.interp(rows["frequency"], *published[np.argsort(published[:, 0]), :2].T)
     assert len(rows) > 30
-    np.testing.assert_allclose(rows["velocity"], 1 / slowness, 0.03)
+    assert relative_rms(rows["velocity"], 1 / slowness) < 0.02

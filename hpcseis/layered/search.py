@@ -79,17 +79,18 @@ def fit_profile(
 ) -> tuple[Fit, NDArray[np.bool_]]:
     """The fit, and the points that went into it.
 
-    The lowest mode leads. A higher one is often numbered wrongly, or is no mode at all, so it
-    joins only if it can be fitted without spoiling the fit of the others.
+    The phase velocity of the lowest mode leads. Group velocity is easily mixed up, and a higher
+    mode is often numbered wrongly, so they join only if that leaves every curve fitted.
     `iterations` limits each descent; there is one for each start and each set of weights.
     """
-    kept = sounding.mode == sounding.mode.min()
+    turn = 2 * sounding.mode + sounding.group
+    kept = turn == turn.min()
     starts = [column.unknowns(vs) for vs in start_models(sounding[kept], column.thickness)]
     jumps = ROUGHNESS[1] * np.sqrt(column.steps)
     problem = Problem(sounding, column, sounding.error, jumps, starts[0][0], optimiser)
     problem, states = _minima(problem, sounding[kept], starts, iterations)
-    for mode in np.unique(sounding.mode[~kept]):
-        more = kept | (sounding.mode == mode)
+    for following in np.unique(turn[~kept]):
+        more = kept | (turn == following)
         before = _missed_shares(problem, sounding[kept], states[0])
         seeds = [*(state.unknowns for state in states), starts[0]]
         wider, found = _minima(problem, sounding[more], seeds, iterations)

@@ -92,9 +92,11 @@ def _unwrapped(arrivals: Arrivals, steps: Floats) -> Floats:
     return at * mean * slowness[anchor] + climbed - climbed[anchor]
 
 
-def _local_line(arrivals: Arrivals, values: Floats, error: Floats, span: Any) -> Slope:
+def _local_line(arrivals: Arrivals, values: Floats, error: Floats, span: float) -> Slope:
     """A running line through the values at their true frequencies; its intercept is local."""
-    apart = np.log(np.divide.outer(arrivals.frequency, arrivals.frequency)) / np.c_[span]
+    doubt = median_filter(error / (np.abs(values) + 1e-30), 9, mode="nearest")
+    spans = np.clip(8 * doubt, span, 3 * span)  # wider where there is more noise
+    apart = np.log(np.divide.outer(arrivals.frequency, arrivals.frequency)) / spans[:, None]
     variance = error**2 + np.median(error) ** 2 + 1e-30
     weight = np.exp(-(apart**2) / 2) * variance.min() / variance
     line = fit_slope(arrivals.centre, values, weight)
@@ -163,15 +165,13 @@ def _wave(
     if len(rows) < _SHORTEST_RUN:
         return None
     kept, alpha, alpha_error = arrivals[rows], -decay.value[rows], decay.error[rows]
-    doubt = median_filter(alpha_error / (np.abs(alpha) + 1e-30), 9, mode="nearest")
-    span = _ALPHA_SPAN * np.clip(doubt / 0.03, 1, 3)  # wider where there is more noise
     return Wave(
         frequency=kept.frequency,
         wavenumber=k[rows],
         wavenumber_error=k_error[rows],
         slowness=slowness[rows],
         slowness_error=kept.slowness_error,
-        alpha=_local_line(kept, alpha, alpha_error, span).intercept,
+        alpha=_local_line(kept, alpha, alpha_error, _ALPHA_SPAN).intercept,
         alpha_error=alpha_error,
         explained=explained[rows],
         offset=offset,

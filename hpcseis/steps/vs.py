@@ -188,8 +188,9 @@ def _section(frame: Model, profiles: list[Profile], reach: Floats) -> Model:
             f"{frame.origin} ends up to {-room.min():.3g} m above the depth of investigation. Its "
             "lowest values are continued downwards, and only profiles.csv shows Vs there."
         )
-    if "vp" not in frame:
-        return section
+    if "vp" not in frame:  # it is assumed, not measured
+        unseen = np.zeros_like(section["vp"])
+        return replace(section, properties=section.properties | {"vp_coverage": unseen})
     most = frame["vp"] / LEAST_VP_VS
     if (share := np.mean((section["vs"] > most)[section["vs_coverage"] > 0].tolist() or 0)) > 0.02:
         warn(
@@ -265,7 +266,7 @@ def _warn_of_poor_fits(sites: list[Site], fitted: pd.DataFrame) -> None:
         where = f" at {rows['x'].nunique()} of {len(sites)} places" * (len(sites) > 1)
         warn(
             f"The {kind} velocity of {wave.title()} mode {mode} is set aside{where}: no profile "
-            "fits it with the lower modes. Check its mode number and errors against fit.png."
+            "fits it with the other curves. Check its mode number and errors against fit.png."
         )
     if poor := [x for x, site in zip(fitted["x"].unique(), sites, strict=True) if site.poor]:
         warn(
