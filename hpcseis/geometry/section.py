@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats, Grid
 from hpcseis.data.layers import Layers
@@ -70,7 +71,7 @@ def on_grid(model: Model | Layers, name: str, grid: Grid) -> Floats:
     return (sample(model, name, grid) if isinstance(model, Model) else model.on_grid(name, grid))[0]
 
 
-def _refuse(model: Model | Layers, grid: Grid, wrong: Floats, complaint: str) -> None:
+def _refuse(model: Model | Layers, grid: Grid, wrong: NDArray[np.bool_], complaint: str) -> None:
     if wrong.any():
         column, row = np.argwhere(wrong)[0]
         place = f"x = {grid.x[column]:g}, " if isinstance(model, Model) else ""

@@ -78,7 +78,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     previous = config.CACHE_DIR
     config.CACHE_DIR = folder = _cache_folder(Path(inspect.getfile(function)).parent)
     try:
-        dispatcher = _njit(cache=True, **_OPTIONS)(function)
+        dispatcher = _njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     finally:
         config.CACHE_DIR = previous
     if hasattr(dispatcher, "compile"):  # it has not, with NUMBA_DISABLE_JIT
@@ -86,9 +86,17 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return dispatcher
 
 
+def _plain(kinds: Any) -> tuple[Any, ...]:
+    return tuple(numba.types.unliteral(kind) for kind in kinds)
+
+
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a helper of kernels. It is always inlined and may not allocate arrays."""
     # Without the runtime there is no reference counting of array arguments in inner loops.
-    return _njit(
+    dispatcher = _njit(
         forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS
     )(function)
+    if template := getattr(dispatcher, "get_call_template", None):
+        # numba would compile it anew for each constant argument, which LLVM folds in any case.
+        dispatcher.get_call_template = lambda given, named: template(_plain(given), named)
+    return dispatcher

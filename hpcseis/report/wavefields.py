@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Survey
@@ -20,7 +21,7 @@ _COMPONENTS = {"z": "vertical", "x": "in-line"}
 _FRAME_MILLISECONDS = 80
 
 
-def draw_traces(axes: Any, traces: Floats, times: Floats, title: str) -> None:
+def draw_traces(axes: Any, traces: NDArray[Any], times: Floats, title: str) -> None:
     """Side by side, each scaled to its own peak."""
     peak = np.abs(traces).max(axis=1, keepdims=True)
     extent = (0.5, len(traces) + 0.5, times[-1], times[0])

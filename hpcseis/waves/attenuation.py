@@ -73,7 +73,7 @@ def fit_relaxation(
     def built(logarithms: Floats) -> Relaxation:
         return Relaxation(np.exp(logarithms[:count]), np.exp(logarithms[count:]), reference)
 
-    edges = np.linspace(*np.log([band[0] / 3, band[1] * 3]), 2 * count + 1)
+    edges = np.linspace(np.log(band[0] / 3), np.log(band[1] * 3), 2 * count + 1)
     lower = np.repeat([edges[0], -10], count)
     upper = np.repeat([edges[-1], 3], count)
     found = least_squares(

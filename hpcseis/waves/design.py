@@ -22,6 +22,8 @@ _TILT_STIFFNESS = 0.6  # the centred derivative over the staggered one, at most
 _SAFETY = 0.97
 _ABSORBING_CELLS = (16, 48)
 _STEEPEST = 1.0
+_DECADES = 3.0  # that the fastest wave loses through an absorbing layer and back, at any angle
+_COSINES = (0.2, 0.75)  # the range of incidence that the layers are made for
 
 
 class Accuracy(NamedTuple):
@@ -31,7 +33,7 @@ class Accuracy(NamedTuple):
     echoes: bool  # whether to reach every depth that can send a reflection back in time
 
 
-WAVEFORMS = Accuracy(7.8, 0.01, 0.03, True)
+WAVEFORMS = Accuracy(7.8, 0.005, 0.01, True)
 SURFACE_WAVES = Accuracy(4.6, 0.1, 0.15, False)
 
 
@@ -61,22 +63,27 @@ def longest_wavelength(medium: Medium, frequency: float) -> float:
     return float(2 * np.interp(0.5, periods, depth))
 
 
-def _depth(medium: Medium, demand: Demand, wavelength: float) -> float:
-    tail = min(longest_wavelength(medium, demand.band[0]), max(demand.reach / 2, wavelength))
-    depth, levels = demand.deepest + tail, medium.grid.depth
-    if not demand.accuracy.echoes:
-        return depth
+def _lowest_path(medium: Medium, demand: Demand) -> float:
+    """The depth of the lowest station, or of the lowest change that can be heard in time."""
+    levels = medium.grid.depth
     changes = [np.abs(np.diff(np.log(v))).max(axis=0) for v in (medium.vp, medium.vs, medium.rho)]
     one_way = np.cumsum(np.diff(levels) / medium.vp[:, :-1].max(axis=0))
     there_and_back = 2 * one_way - 2 * np.interp(demand.deepest, levels[1:], one_way, left=0)
     heard = (np.max(changes, axis=0) > 1e-6) & (there_and_back < demand.duration)
-    return max(depth, float(levels[1:][heard].max(initial=0)) + wavelength / 2)
+    return float(levels[1:][heard].max(initial=demand.deepest))
+
+
+def _depth(medium: Medium, demand: Demand, wavelength: float, lowest: float) -> float:
+    tail = min(longest_wavelength(medium, demand.band[0]), max(demand.reach / 2, wavelength))
+    clearance = max(wavelength, demand.reach * _COSINES[0]) / 2  # for head waves, which graze
+    return max(demand.deepest + tail, lowest + clearance * demand.accuracy.echoes)
 
 
 def _relaxation(losses: Floats, demand: Demand) -> Relaxation:
     if not losses.any() or demand.mechanisms == 0:
         return ELASTIC
-    loss = max(float(np.mean(np.quantile(losses, [0.02, 0.98]))), 1e-4)
+    middles = np.quantile(losses, [0.02, 0.98], axis=(1, 2)).mean(axis=0)
+    loss = max(float(middles @ [0.25, 0.75]), 1e-4)  # S waves take more cycles, and lose more
     setting = demand.band, demand.reference or demand.dominant, loss
     if demand.mechanisms:
         return fit_relaxation(*setting, demand.mechanisms)
@@ -106,10 +113,17 @@ def _rounded_down(value: float) -> float:
     return float(f"{np.floor(value / unit + 1e-9) * unit:.2g}")
 
 
+def _absorption(fastest: float, clearance: float, length: float) -> float:
+    """For stations `clearance` from a layer and `length` apart along it, whose waves graze it."""
+    cosine = np.clip(2 * clearance / np.hypot(2 * clearance, length), *_COSINES)
+    return float(_DECADES * np.log(10) * fastest / (2 * cosine))
+
+
 def choose_scheme(medium: Medium, demand: Demand) -> Scheme:
     accuracy, top = demand.accuracy, demand.band[1]
     wavelength = float(medium.vs.min()) / demand.dominant
-    depth = demand.depth or _depth(medium, demand, wavelength)
+    lowest = _lowest_path(medium, demand) if accuracy.echoes else demand.deepest
+    depth = demand.depth or _depth(medium, demand, wavelength, lowest)
     if depth < demand.deepest:
         raise InputError(f"--depth {depth:g} ends above a station {demand.deepest:g} m deep.")
     rows = slice(np.searchsorted(medium.grid.depth, depth) + 1)
@@ -119,7 +133,7 @@ def choose_scheme(medium: Medium, demand: Demand) -> Scheme:
     # Errors grow along the path, until attenuation has taken the short waves that carry them.
     cycles = max(min(demand.reach / slowest, demand.duration) * demand.dominant, 1.0)
     least_loss = float(medium.loss_s[:, 0].min()) if len(relaxation.corners) else 0.0
-    cycles = float(np.clip(1 / (1 / cycles + 4 * least_loss), 1, 12))
+    cycles = float(np.clip(1 / (1 / cycles + 2 * least_loss), 1, 12))
     shortest = slowest / top / np.hypot(1, min(_steepness(medium, wavelength), _STEEPEST))
     points = max(accuracy.points * cycles**0.3, 1.2 * _FEWEST_POINTS)
     spacing = demand.spacing or _rounded_down(shortest / points)
@@ -146,8 +160,15 @@ def choose_scheme(medium: Medium, demand: Demand) -> Scheme:
             f"a shot would take {demand.duration / dt:.3g} time steps, and the limit is "
             f"{MAX_STEPS:.3g}. Check that times are in s and velocities in m/s."
         )
-    fastest = float(medium.vp[:, : np.searchsorted(medium.grid.depth, bottom) + 1].max())
+    rows = slice(np.searchsorted(medium.grid.depth, bottom) + 1)
+    fastest = float(medium.vp[:, rows].max())
     margin = max(wavelength * (1.5 if steepness > 1e-6 else 0.75), 6 * spacing)
-    return Scheme(
-        spacing, float(dt), depth, margin, absorbing, demand.band, fastest, relaxation, demand.dtype
+    absorption = (
+        _absorption(fastest, margin, demand.deepest),
+        _absorption(fastest, max(depth - lowest, spacing), demand.reach),
     )
+    contrast = max(np.ptp(np.log(each[:, rows])) for each in (medium.vp, medium.vs, medium.rho))
+    # An inversion may build layers that its start model lacks.
+    guiding = min(float(contrast) / np.log(2), 1) if accuracy.echoes else 1
+    layers = margin, absorbing, demand.band, absorption, guiding
+    return Scheme(spacing, float(dt), depth, *layers, relaxation, demand.dtype)

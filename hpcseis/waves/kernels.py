@@ -21,6 +21,7 @@ from hpcseis.waves.stencil import (
     Shape,
     first_cell,
     get,
+    is_side,
     put,
     side_cell,
     update_stress,
@@ -48,47 +49,32 @@ class Tile(NamedTuple):
 
 
 @inlined
-def _span(shape: Shape, part: int, start: int, stop: int) -> tuple[int, int]:
-    """The packs from `start` to `stop` in the left layer, the middle or the right layer."""
-    left, right = shape.side_packs, shape.packs - shape.side_packs
-    low = 0 if part == 0 else left if part == 1 else right
-    high = left if part == 0 else right if part == 1 else shape.packs
-    return max(start, low), min(stop, high)
-
-
-@inlined
-def _velocity_row(
-    f: Fields, c: Coefficients, shape: Shape, row: int, start: int, stop: int
-) -> None:
+def _velocity_row(f: Fields, c: Coefficients, shape: Shape, row: int, low: int, high: int) -> None:
+    """The common kinds of row each get a loop without the tests for the others."""
     top, bottom = row < TOP_ROWS, row >= shape.first_bottom_row
-    for part in range(3):
-        low, high = _span(shape, part, start, stop)
-        if low >= high:
-            continue
-        if top or bottom or part != 1:
-            update_velocity(f, c, shape, row, low, high, (shape.sloped, top, part != 1, bottom))
-        elif shape.sloped:
-            update_velocity(f, c, shape, row, low, high, (True, False, False, False))
-        else:
-            update_velocity(f, c, shape, row, low, high, (False, False, False, False))
+    if top:
+        update_velocity(f, c, shape, row, low, high, (shape.sloped, True, False))
+    elif shape.sloped:
+        update_velocity(f, c, shape, row, low, high, (True, False, bottom))
+    elif bottom:
+        update_velocity(f, c, shape, row, low, high, (False, False, True))
+    else:
+        update_velocity(f, c, shape, row, low, high, (False, False, False))
 
 
 @inlined
 def _stress_row(
-    f: Fields, c: Coefficients, shape: Shape, row: int, start: int, stop: int, out: Any, keeps: bool
+    f: Fields, c: Coefficients, shape: Shape, row: int, low: int, high: int, out: Any, keeps: bool
 ) -> None:
     top, bottom = row < TOP_ROWS, row >= shape.first_bottom_row
-    for part in range(3):
-        low, high = _span(shape, part, start, stop)
-        if low >= high:
-            continue
-        if top or bottom or part != 1 or keeps:
-            kind = (shape.sloped, top, part != 1, bottom)
-            update_stress(f, c, shape, row, low, high, kind, out, keeps)
-        elif shape.sloped:
-            update_stress(f, c, shape, row, low, high, (True, False, False, False), out, False)
-        else:
-            update_stress(f, c, shape, row, low, high, (False, False, False, False), out, False)
+    if top:
+        update_stress(f, c, shape, row, low, high, (shape.sloped, True, False), out, keeps)
+    elif shape.sloped:
+        update_stress(f, c, shape, row, low, high, (True, False, bottom), out, keeps)
+    elif bottom:
+        update_stress(f, c, shape, row, low, high, (False, False, True), out, keeps)
+    else:
+        update_stress(f, c, shape, row, low, high, (False, False, False), out, keeps)
 
 
 @inlined
@@ -140,6 +126,7 @@ def advance(
                     if stop <= 0 or start > shape.packs:
                         continue
                     low, high = max(start, 0), min(stop, shape.packs)
+                    behind = max(start - 1, 0), min(stop - 1, shape.packs)
                     keeps = len(strain) > 0 and step == end - 1
                     for front in range(max(level, 0), min(level + tile.rows, shape.rows + 2)):
                         first, last = _due(front, 0, TOP_ROWS - 1, shape.rows)
@@ -149,7 +136,7 @@ def advance(
                             _exchange(f.velocity, sources, receivers, step, cell + low, cell + high)
                         first, last = _due(front, 2, TAPS - 1, shape.rows)
                         for row in range(first, last):
-                            _stress_row(f, c, shape, row, start - 1, stop - 1, strain, keeps)
+                            _stress_row(f, c, shape, row, *behind, strain, keeps)
     restore_mode(mode)
 
 
@@ -172,7 +159,7 @@ def weigh(
     mode = flush_denormals()
     for row in range(shape.rows):
         for pack in range(shape.packs):
-            side = pack < shape.side_packs or pack >= shape.packs - shape.side_packs
+            side = is_side(shape, pack)
             if not side and row < shape.first_bottom_row:
                 continue
             for slot in range(3):

@@ -76,18 +76,31 @@ class Averaging:
 
 
 class _Backus:
-    """The stiffness (c11, c13, c33, c55) of a mesh, from the P and the S modulus."""
+    """The stiffness (c11, c13, c33, c55) of a mesh, from the P and the S modulus.
 
-    def __init__(self, averaging: Averaging, p: Floats, s: Floats) -> None:
+    On the ground, zero traction makes the stress zz equal to xx times the slope squared. Building
+    that into the top row keeps it from locking at high Poisson's ratios.
+    """
+
+    def __init__(self, averaging: Averaging, slope: Floats, p: Floats, s: Floats) -> None:
         self._averaging, self._p, self._s = averaging, p, s
-        c33 = 1 / averaging.mean(1 / p, 0, 0)
-        self._ratio = ratio = averaging.mean(1 - 2 * s / p, 0, 0)
-        c11 = averaging.mean(4 * s * (1 - s / p), 0, 0) + ratio**2 * c33
+        self._c33 = c33 = 1 / averaging.mean(1 / p, 0, 0)
+        self._ratio = ratio = averaging.mean(1.0 - 2.0 * s / p, 0, 0)
+        c11 = averaging.mean(4.0 * s * (1.0 - s / p), 0, 0) + ratio**2 * c33
         self.stiffness = np.array([c11, ratio * c33, c33, 1 / averaging.mean(1 / s, 1, 1)])
+
+        (c11, c13, c33), tilt = self.stiffness[:3, 0], slope**2
+        xx, zz = np.array([c33 - tilt * c13, tilt * c11 - c13]) / (
+            c33 - 2 * tilt * c13 + tilt**2 * c11
+        )
+        self._top_shares = np.array([tilt**0, tilt, tilt**2])
+        self._top_slopes = np.array([xx**2, 2 * xx * zz, zz**2])
+        self.stiffness[:3, 0] = (c11 * xx + c13 * zz) * self._top_shares
 
     def pull_back(self, by: Floats) -> tuple[Floats, Floats]:
         spread, p, s, ratio = self._averaging.spread, self._p, self._s, self._ratio
-        c33, c55 = self.stiffness[2:]
+        c33, c55, by = self._c33, self.stiffness[3], by.copy()
+        by[:3, 0] = np.sum(by[:3, 0] * self._top_shares, axis=0) * self._top_slopes
         by_plate = spread(by[0], 0, 0)
         by_ratio = spread((2 * ratio * by[0] + by[1]) * c33, 0, 0)
         by_compliance = spread(-((by[0] * ratio + by[1]) * ratio + by[2]) * c33**2, 0, 0)
@@ -109,7 +122,9 @@ class Material:
             for velocity, loss in ((medium.vp, medium.loss_p), (medium.vs, medium.loss_s))
         ]
         self._limits = [
-            _Backus(averaging, *(modulus * factor[limit] for _, modulus, factor, _ in self._waves))
+            _Backus(
+                averaging, mesh.slope[0], *(m * factor[limit] for _, m, factor, _ in self._waves)
+            )
             for limit in range(2 if mesh.shape.mechanisms else 1)
         ]
         self._at_once = relaxation.recursion(mesh.scheme.dt)[1]

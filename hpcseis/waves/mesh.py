@@ -14,8 +14,7 @@ from hpcseis.waves.attenuation import Relaxation
 from hpcseis.waves.stencil import Shape
 
 _COLUMN_MULTIPLE = 16  # whole packs in either precision
-_DECADES = 4.0  # that the fastest wave loses on its way through a layer and back
-_FRICTION, _LATE, _TILT, _SHIFT = 0.1, 2, 0.25, 1
+_GUIDED_FRICTION, _TILT_FRICTION = 0.15, 0.5  # over the damping
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +27,8 @@ class Scheme:
     margin: float  # between the outer stations and the absorbing layers
     absorbing: int  # cells
     band: tuple[float, float]  # Hz
-    fastest: float  # m/s; the absorbing layers are made for it
+    absorption: tuple[float, float]  # m/s; damping times thickness, at the sides and the bottom
+    guiding: float  # from 0 to 1, how much the medium may trap waves in layers
     relaxation: Relaxation
     dtype: type = np.float32
 
@@ -44,8 +44,8 @@ class Scheme:
 
     @property
     def shift(self) -> float:
-        """Of the absorbing layers, in 1/s. Below it they stretch space instead of damping."""
-        return _SHIFT * 2 * np.pi * self.band[0]
+        """Of the absorbing layers, in 1/s. Slower motion passes them; a high one steadies them."""
+        return 2 * np.pi * self.band[0] * (0.25 + 0.75 * self.guiding)
 
 
 class Mesh:
@@ -80,25 +80,26 @@ class Mesh:
         )
         return (ahead - behind) / spacing * np.sin(np.pi / 2 * np.clip(share, 0, 1)) ** 2
 
-    def _profiles(self, inside: Floats, steepness: float) -> Floats:
+    def _profiles(self, inside: Floats, absorption: float, friction: float) -> Floats:
         """`inside` is the distance into a layer, in cells, of whole and half nodes."""
         scheme = self.scheme
         share = np.maximum(inside, 0) / scheme.absorbing
-        peak = 1.5 * _DECADES * np.log(10) * scheme.fastest / (scheme.absorbing * scheme.spacing)
-        damping = peak * share**2
+        damping = 3 * share**2 * absorption / (scheme.absorbing * scheme.spacing)
         passed = 1 / (1 + damping * scheme.dt / (2 + scheme.shift * scheme.dt))
         # A PML feeds waves whose phase and energy run opposite ways. Soft layers guide such
         # waves, and tilted rows make them; friction takes out more than they gain.
-        friction = damping * (_FRICTION * share**_LATE + _TILT * steepness**2)
-        return np.concatenate([passed, np.exp(-friction * scheme.dt), damping])
+        kept = np.exp(-friction * damping * share**3 * scheme.dt)
+        return np.concatenate([passed, kept, damping])
 
     def absorbing_profiles(self) -> tuple[NDArray[Any], NDArray[Any]]:
         """Across and down, as the kernels read them."""
         cells, halves = self.scheme.absorbing, np.array([[0], [0.5]])
         column, row = np.arange(len(self.x)) + halves, np.arange(len(self.depth)) + halves
         inside = np.maximum(cells - 0.5 - column, column - (len(self.x) - cells))
-        down = self._profiles(row - self.shape.first_bottom_row, np.abs(self.slope).max())
-        return self.packed_row(self._profiles(inside, 0)), down.T.astype(self.scheme.dtype).ravel()
+        (side, bottom), tilt = self.scheme.absorption, np.abs(self.slope).max()
+        across = self._profiles(inside, side, _GUIDED_FRICTION * self.scheme.guiding)
+        down = self._profiles(row - self.shape.first_bottom_row, bottom, _TILT_FRICTION * tilt**2)
+        return self.packed_row(across), down.T.astype(self.scheme.dtype).ravel()
 
     def zeros(self, packs: int) -> NDArray[Any]:
         return aligned_full(packs * self.lanes, 0, self.scheme.dtype)

@@ -28,7 +28,7 @@ class BlowUp(InputError):
 
 
 def tile_for(shape: Shape) -> Tile:
-    return Tile(8, 16, shape.packs + 16 if shape.packs <= 32 else 16)
+    return Tile(16, 16, shape.packs + 32 if shape.packs <= 64 else 32)
 
 
 def _state_packs(mesh: Mesh) -> list[int]:

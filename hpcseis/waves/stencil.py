@@ -78,6 +78,11 @@ def first_cell(shape: Shape, row: int) -> int:
 
 
 @inlined
+def is_side(shape: Shape, pack: int) -> bool:
+    return pack < shape.side_packs or pack >= shape.packs - shape.side_packs
+
+
+@inlined
 def side_cell(shape: Shape, row: int, pack: int) -> int:
     """Where a pack of the side layers keeps its memory."""
     skipped = 0 if pack < shape.side_packs else shape.packs - 2 * shape.side_packs
@@ -160,8 +165,8 @@ def _velocity_tilts(
 def update_velocity(
     f: Fields, c: Coefficients, shape: Shape, row: int, start: int, stop: int, kind: Any
 ) -> None:
-    """`kind` says whether these packs are (sloped, top, side, bottom); constants cost nothing."""
-    sloped, top, side, bottom = kind
+    """`kind` says whether these packs are (sloped, top, bottom); constants cost nothing."""
+    sloped, top, bottom = kind
     first, step = first_cell(shape, row), 3 * (shape.packs + 1)
     if sloped:
         before = _stress_tilts(f, c, 3 * (first + start - 1), step, row, top)
@@ -178,7 +183,7 @@ def update_velocity(
             z_down += get(c.slope, slopes + WHOLE) * _between(before[1], here[1], after[1], HALF)
             before, here = here, after
         x, z = get(f.velocity, own + X), get(f.velocity, own + Z)
-        if side:
+        if is_side(shape, pack):
             slot, profile = SIDE_SLOTS * side_cell(shape, row, pack), PROFILES * pack
             whole, half = get(c.across, profile + PASSED), get(c.across, profile + PASSED + HALF)
             x_along = _stretched(x_along, f.sides, slot, half, c.fading)
@@ -231,7 +236,7 @@ def update_stress(
     strain: Any,
     keeps_strain: bool,
 ) -> None:
-    sloped, top, side, bottom = kind
+    sloped, top, bottom = kind
     first, step, velocity = first_cell(shape, row), 2 * (shape.packs + 1), f.velocity
     if sloped:
         before = _velocity_tilts(f, c, 2 * (first + start - 1), step, row, top, start - 1)
@@ -242,7 +247,7 @@ def update_stress(
         xx, shear_along = _along(velocity, at + X, 2, HALF), _along(velocity, at + Z, 2, WHOLE)
         zz = _downward(velocity, at + Z, step, STAGGERED_VELOCITY, HALF, c.closure, row, top)
         xz = _downward(velocity, at + X, step, STAGGERED_VELOCITY, WHOLE, c.closure, row, top)
-        if side:
+        if is_side(shape, pack):
             slot, profile = SIDE_SLOTS * side_cell(shape, row, pack), PROFILES * pack + PASSED
             xx = _stretched(xx, f.sides, slot + 2, get(c.across, profile), c.fading)
             half = get(c.across, profile + HALF)
