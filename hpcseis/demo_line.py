@@ -1,8 +1,9 @@
-"""The made-up hammer line of the demo: a slow, lossy channel under a gentle hill."""
+"""The made-up line of the demo: a slow, lossy channel under a gentle hill."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,14 +18,27 @@ _PROPERTIES = {
     "vp": (560.0, 2000.0, -0.15),
     "vs": (250.0, 620.0, -0.3),
     "rho": (1750.0, 2050.0, 0.0),
-    "qp": (24.0, 50.0, -0.5),
+    "qp": (16.0, 18.0, -0.4),
     "qs": (22.0, 45.0, -0.5),
 }
 _COMPACTION_DEPTH = 18.0
 _CHANNEL = (78.0, 22.0, 9.0)  # its middle, half-width and depth, in m
-_FREQUENCY = 36.0
 _NOISE = 0.002  # of the peak of the weakest trace of a shot
-SIMULATION = {"duration": 0.8, "spacing": 0.3, "depth": 42.0, "sample_interval": 0.0005}
+
+
+class Recording(NamedTuple):
+    frequency: float
+    duration: float
+    spacing: float
+    sample_interval: float
+
+
+# As in the field, the line is shot twice. The hammer's ground roll is too short for its grid, but
+# only its first arrivals are used.
+RECORDINGS = {
+    "hammer": Recording(120.0, 0.15, 0.3, 0.00025),
+    "drop-weight": Recording(26.0, 0.85, 0.42, 0.001),
+}
 
 
 def ground(x: Floats) -> Floats:
@@ -60,11 +74,13 @@ def stations(shots: int = 12) -> pd.DataFrame:
     )
 
 
-def blow() -> pd.DataFrame:
-    """A force that begins at time zero, as first breaks need."""
+def simulation(name: str) -> dict[str, Any]:
+    """The options of `simulate`. The force begins at time zero, as first breaks need."""
+    options = RECORDINGS[name]._asdict()
     cycles = np.arange(0, 5, 0.01)
     force = cycles**2 * np.exp(-3.2 * cycles) * np.sin(2 * np.pi * cycles)
-    return pd.DataFrame({"time": cycles / _FREQUENCY, "amplitude": force})
+    wavelet = {"time": cycles / options.pop("frequency"), "amplitude": force}
+    return options | {"wavelet": wavelet, "depth": 42.0}
 
 
 def with_noise(gather: Gather, seed: int) -> Gather:

@@ -10,7 +10,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from rich.console import Console
 from rich.status import Status
@@ -45,12 +45,18 @@ def listening(*, speaks: bool, quiet: bool, launched: bool) -> Iterator[Listener
     """Take charge of messages. Only the rank that `speaks` prints."""
     # Open MPI hands its ranks a terminal even in a batch job, so there we must be told.
     live = os.environ.get("HPCSEIS_TERMINAL") == "1" if launched else sys.stdout.isatty()
+    speaks = speaks and all(each.cautions for each in _listeners)
     listener = Listener(notes=speaks and not quiet, cautions=speaks, live=live)
     _listeners.append(listener)
     try:
         yield listener
     finally:
         _listeners.pop().end_progress()
+
+
+def muted() -> AbstractContextManager[Listener]:
+    """Drop every message, also those of steps that are called meanwhile."""
+    return listening(speaks=False, quiet=True, launched=False)
 
 
 def say(text: str) -> None:

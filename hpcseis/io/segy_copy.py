@@ -19,7 +19,7 @@ from hpcseis.io.formats import open_recordings
 from hpcseis.io.hdf5 import is_hdf5
 from hpcseis.io.segy import TRACE_WORDS, header_type, scaled, time_scalars
 from hpcseis.io.segy_layout import IBM, IEEE, SAMPLE_TYPES, TraceLayout
-from hpcseis.messages import listening
+from hpcseis.messages import muted
 
 _WORDS = {
     "source": (segyio.TraceField.SourceStaticCorrection, "i2"),
@@ -36,7 +36,7 @@ def are_segy(paths: list[Path]) -> bool:
         return False
     if any((path / "survey.h5").is_file() for path in paths):
         return False
-    with listening(speaks=False, quiet=True, launched=False):  # reading them will tell the rest
+    with muted():  # reading them will tell the rest
         return all(file.format.startswith("SEG-Y") for file in open_recordings(paths))
 
 

@@ -8,5 +8,5 @@ COMMAND = Command(
     90,
     "Simulate a small survey, run the whole chain on it, and compare with the truth.",
     StepOptions,
-    writes=("survey.h5", "truth.h5", "job.toml", "model.h5"),
+    writes=("hammer.h5", "drop-weight.h5", "truth.h5", "job.toml", "model.h5"),
 )

@@ -30,7 +30,7 @@ from hpcseis.io.statics import read_statics
 from hpcseis.io.table import TableSource
 from hpcseis.io.topography import read_topography
 from hpcseis.io.traces import Traces
-from hpcseis.messages import listening, say, warn
+from hpcseis.messages import muted, say, warn
 from hpcseis.options._records import RecordsOptions
 from hpcseis.options.correct import COMMAND, CorrectOptions
 from hpcseis.report.statics import stacks_figure
@@ -173,7 +173,7 @@ def _stacker(
         raise InputError(f"{stations.pairs.origin}: the headers mark every trace as dead.")
     converted = stations.table["wave"][stations.ends[1][stacked.argmax()]] == "s"
     ratio = options.conversion_ratio if converted else 1.0
-    with listening(speaks=False, quiet=True, launched=False):  # the ground plays no part here
+    with muted():  # the ground plays no part here
         layout = lay_out(stations.pairs)
     return Stacker(run, stream, traces, layout, stacked, ratio / (1 + ratio))
 

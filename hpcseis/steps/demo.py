@@ -14,7 +14,7 @@ from hpcseis.io.files import replacing
 from hpcseis.io.model import write_model
 from hpcseis.io.survey import store_survey
 from hpcseis.job.plan import read_job
-from hpcseis.messages import say
+from hpcseis.messages import muted, say
 from hpcseis.options._shared import StepOptions
 from hpcseis.options.demo import COMMAND
 from hpcseis.parallel.shots import share_shots
@@ -25,15 +25,17 @@ from hpcseis.steps.simulate import simulate
 
 _JOB = """\
 # The demo's job. Change it, and use `hpcseis run` to redo what depends on the change.
-records = "survey.h5"
+records = "drop-weight.h5"
 output = "."
 
 [pick]
+records = "hammer.h5"
 [tomo]
 [dispersion]
 [vs]
 [wd]
 [tstar]
+records = "hammer.h5"
 [qtomo]
 [qrayleigh]
 [wqs]
@@ -42,20 +44,16 @@ output = "."
 
 
 def _simulate(run: Run, output: Path) -> None:
-    say("Simulating a hammer line over a slow, lossy channel, and adding noise.")
     truth, world = demo_line.true_model(), run.world
-    clean = simulate(
-        truth,
-        demo_line.stations(),
-        wavelet=demo_line.blow(),
-        threads=run.threads,
-        quiet=run.options.quiet,
-        **demo_line.SIMULATION,
-    ).survey
-    mine = share_shots(clean.costs, world.rank, world.size)
-    noisy = ((n, [demo_line.with_noise(clean.gather(n), n)]) for n in mine)
-    store_survey(output / "survey.h5", clean.shots, noisy, world, source_type=clean.source_type)
     write_model(output / "truth.h5", truth, world)
+    for name in demo_line.RECORDINGS:
+        say(f"Simulating noisy {name} shots over a slow, lossy channel.")
+        with muted():
+            setting = demo_line.simulation(name)
+            clean = simulate(truth, demo_line.stations(), threads=run.threads, **setting).survey
+        mine = share_shots(clean.costs, world.rank, world.size)
+        noisy = ((n, [demo_line.with_noise(clean.gather(n), n)]) for n in mine)
+        store_survey(output / f"{name}.h5", clean.shots, noisy, world, source_type="line")
 
 
 def _write_job(path: Path) -> None:

@@ -35,9 +35,19 @@ def _true_statics(wave: str) -> Floats:
     ] - delay
 
 
-def _inverted(records: list[Gather]) -> dict[str, Model]:
-    survey = hpcseis.Survey.from_gathers(records, "line")
-    tomogram = hpcseis.tomo(hpcseis.pick(survey, quiet=True).tables["picks"], quiet=True).model
+def _recorded(name: str) -> list[Gather]:
+    setting = demo_line.simulation(name)
+    clean = hpcseis.simulate(demo_line.true_model(), demo_line.stations(), **setting).survey
+    return [demo_line.with_noise(clean.gather(n), n) for n in range(len(clean))]
+
+
+def _inverted(records: list[list[Gather]], step: int) -> dict[str, Model]:
+    """From every `step`-th geophone."""
+    hammer, survey = (
+        hpcseis.Survey.from_gathers([g.select(slice(None, None, step)) for g in each], "line")
+        for each in records
+    )
+    tomogram = hpcseis.tomo(hpcseis.pick(hammer, quiet=True).tables["picks"], quiet=True).model
     curves = hpcseis.dispersion(survey, quiet=True).tables["curves"]
     profiles = hpcseis.vs(curves, model=tomogram, quiet=True).model
     return {"vs": profiles, "wd": hpcseis.wd(survey, model=profiles, quiet=True).model}
@@ -133,13 +143,7 @@ def _compensation(folder: Path) -> Row:
 
 
 def run() -> list[Row]:
-    clean = hpcseis.simulate(
-        demo_line.true_model(),
-        demo_line.stations(),
-        wavelet=demo_line.blow(),
-        **demo_line.SIMULATION,
-    ).survey
-    records = [demo_line.with_noise(clean.gather(n), n) for n in range(len(clean))]
+    records = [_recorded(name) for name in demo_line.RECORDINGS]
     arrivals = _converted_times()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -147,7 +151,7 @@ def run() -> list[Row]:
         rows = [_row("true statics", true, arrivals, folder)]
         rows[0]["scatter_without_statics_ms"] = _roughness(arrivals, None, folder)
         for step in (1, 4):
-            models = _inverted([gather.select(slice(None, None, step)) for gather in records])
+            models = _inverted(records, step)
             for command, model in models.items():
                 inside = _STATIONS.assign(x=_X.clip(*model.x[[0, -1]]))
                 found = hpcseis.statics(model, geometry=inside[["x"]], quiet=True, **_SETTING)
