@@ -11,6 +11,7 @@ from scipy.ndimage import median_filter
 from hpcseis.data.survey import Flag, Gather, Samples
 
 _DEAD_BELOW = 2e-3  # of the amplitude of the neighbours
+_FAINT_BELOW = 0.03  # of the amplitude at greater offsets
 _FLAT_TOP = 3  # successive samples at the limit
 _COMPARED_SAMPLES = 256
 _ALIKE = 0.45  # the likeness of two cross-spectra that counts as clear
@@ -26,6 +27,15 @@ def _is_clipped(trace: np.ndarray, limit: float, span: float) -> bool:
     # Two samples beyond a parabola's top of n samples, it has fallen by (1 + 4 / n)^2 as much.
     smallest_step = np.abs(np.diff(np.unique(trace))).min() if inside.any() else 0.0
     return bool((steps.min(axis=0) > max(4e-3 * span, 12 * smallest_step)).any())
+
+
+def _too_faint(span: np.ndarray, offsets: np.ndarray, live: np.ndarray) -> np.ndarray:
+    """The rows that are far weaker than most traces beyond them, as loose geophones are."""
+    rows = np.flatnonzero(live & (span > 0))
+    rows = rows[np.argsort(-offsets[rows], kind="stable")]
+    level, count = np.log(span[rows]), np.arange(1, len(rows) + 1)
+    beyond = np.cumsum(level) / count
+    return rows[(count > 4) & (level < beyond + np.log(_FAINT_BELOW))]
 
 
 def _reversed(traces: Samples, steps: np.ndarray) -> np.ndarray:
@@ -74,6 +84,7 @@ def flag_faults(gather: Gather) -> Gather:
     # A trace far weaker than those on both sides is dead; one at the end of a decay is not.
     around = median_filter(span, 7, mode="mirror")
     flags[~broken & (span <= _DEAD_BELOW * around)] |= int(Flag.DEAD)
+    flags[_too_faint(span, gather.offsets, flags == 0)] |= int(Flag.DEAD)
     for peak in (top, bottom):
         limit = traces[rows, peak]
         beside = traces[rows[:, None], np.clip(peak[:, None] + [-1, 1], 0, traces.shape[1] - 1)]

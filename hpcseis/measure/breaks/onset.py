@@ -1,7 +1,6 @@
 """From a path through a panel to the time of each onset, and the evidence for it.
 
-A clear trace gives its own onset. A noisy one is matched to its neighbours, and the onset is
-read from their stack.
+A clear trace gives its own onset. A noisy one is first stacked with its neighbours.
 """
 
 from __future__ import annotations
@@ -10,13 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter1d, map_coordinates
+from scipy.ndimage import gaussian_filter1d
 
 from hpcseis.data.grid import Floats
-from hpcseis.measure.breaks.panel import PERIOD, P, Panel
+from hpcseis.measure.breaks.panel import PERIOD, Panel
 
 _AT = 2 * PERIOD  # where the path crosses a window
-_LAGS = np.arange(-_AT, 2 * PERIOD)
+_CLEAR = 6.0  # the ratio of signal to noise above which a trace needs no help
+_FLAT = 0.12  # of the steepest slope
+_SHORTEST_RISE = PERIOD / 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,7 @@ class Onsets:
 
     time: Floats
     rise: Floats  # from the onset to the top of the first lobe
+    vagueness: Floats  # how gradually the rise begins
     own_ratio: Floats  # of signal to noise
     stack_ratio: Floats
     likeness: Floats  # the correlation with the neighbours
@@ -32,81 +34,84 @@ class Onsets:
     at: Floats
 
 
-def _windows(traces: Floats, centres: Floats) -> Floats:
-    rows, columns = np.broadcast_arrays(np.arange(len(traces))[:, None], centres[:, None] + _LAGS)
-    return map_coordinates(traces, [rows, columns], order=1, mode="nearest")
+def _windows(traces: Floats, path: NDArray[np.intp]) -> Floats:
+    columns = np.clip(path[:, None] + np.arange(-_AT, 2 * PERIOD), 0, traces.shape[1] - 1)
+    return np.take_along_axis(traces, columns, axis=1)
 
 
-def _signal_and_noise(windows: Floats, centres: Floats) -> tuple[Floats, Floats]:
+def _signal_and_noise(
+    windows: Floats, path: NDArray[np.intp], quiet: Floats
+) -> tuple[Floats, Floats]:
+    """RMS values. Where the record starts too late to show the noise, `quiet` stands in."""
     signal = np.sqrt(np.mean(windows[:, _AT : _AT + 3 * PERIOD // 4] ** 2, axis=1)) + 1e-12
-    recorded = np.clip(centres - 2, PERIOD / 4, _AT - 2)
-    noise = np.sqrt(np.sum(windows[:, : _AT - 2] ** 2, axis=1) / recorded)
-    return signal, noise + 1e-3 * signal
+    recorded = np.clip(path - 2, 0, _AT - 2)
+    missing = np.maximum(PERIOD - recorded, 0)
+    energy = np.sum(windows[:, : _AT - 2] ** 2, axis=1) + quiet * missing
+    return signal, np.sqrt(energy / (recorded + missing)) + 1e-3 * signal
 
 
-def _correlations(windows: Floats, pilots: Floats, reach: int) -> Floats:
-    """Over the first lobes, for lags up to `reach` either way."""
-    part = slice(_AT - PERIOD // 4, _AT + int(P["span"]) - PERIOD // 4)
-    pilots = pilots[:, part] - pilots[:, part].mean(axis=1, keepdims=True)
-    views = np.lib.stride_tricks.sliding_window_view(windows, pilots.shape[1], axis=1)
-    views = views[:, part.start - reach : part.start + reach + 1]
-    sizes = views.std(axis=2) * pilots.std(axis=1)[:, None] * pilots.shape[1]
-    return np.einsum("ilk,ik->il", views, pilots) / (sizes + 1e-30)
+def _likeness(windows: Floats, pilots: Floats) -> Floats:
+    """The best correlation over the first period, at lags of up to an eighth of it."""
+    first, reach = _AT - PERIOD // 4, PERIOD // 8
+    pilots = pilots[:, first : first + PERIOD]
+    pilots = pilots - pilots.mean(axis=1, keepdims=True)
+    views = np.lib.stride_tricks.sliding_window_view(windows, PERIOD, axis=1)
+    views = views[:, first - reach : first + reach + 1]
+    sizes = views.std(axis=2) * pilots.std(axis=1)[:, None] * PERIOD
+    return np.max(np.einsum("ilk,ik->il", views, pilots) / (sizes + 1e-30), axis=1)
 
 
-def _peak(values: Floats) -> Floats:
-    """The place of each row's maximum, between samples."""
-    rows, top = np.arange(len(values)), values.argmax(axis=1).clip(1, values.shape[1] - 2)
-    left, middle, right = (values[rows, top + n] for n in (-1, 0, 1))
-    return top + np.clip(
-        (right - left) / np.maximum(4 * middle - 2 * left - 2 * right, 1e-30), -1, 1
-    )
+def _first_rise(windows: Floats, reach: int) -> Floats:
+    """Three rows: where the rise leaves the flat, where its tangent does, and where it ends.
 
-
-def _foot_of_rise(windows: Floats, reach: int) -> tuple[Floats, Floats]:
-    """Where the tangent to the first rise meets the level before it, and where the rise ends."""
+    Its steepest point is sought up to `reach` samples after the path.
+    """
     rows, sample = np.arange(len(windows)), np.arange(windows.shape[1])
-    slope = np.gradient(windows, axis=1)
-    drift = P["base"] * np.median(slope[:, _AT - 3 * PERIOD // 4 : _AT - PERIOD // 8], axis=1)
-    slope, windows = slope - drift[:, None], windows - drift[:, None] * sample
-    first = _AT - int(P["back"])
-    near = slope[:, first : _AT + reach]
-    steepest = first + near.argmax(axis=1)
+    slope, first = np.gradient(windows, axis=1), _AT - PERIOD // 10
+    steepest = first + slope[:, first : _AT + reach].argmax(axis=1)
     rate = np.maximum(slope[rows, steepest], 1e-30)
-    flat = (slope < P["foot"] * rate[:, None]) & (sample < steepest[:, None])
+    flat = (slope < _FLAT * rate[:, None]) & (sample < steepest[:, None])
     foot = np.maximum((flat * sample).max(axis=1), steepest - PERIOD // 2)
     below, above = slope[rows, foot], slope[rows, foot + 1]
-    bend = foot + np.clip((P["foot"] * rate - below) / np.maximum(above - below, 1e-30), 0, 1)
-    top = ((slope <= 0) & (sample > steepest[:, None])).argmax(axis=1)
+    bend = foot + np.clip((_FLAT * rate - below) / np.maximum(above - below, 1e-30), 0, 1)
     climb = np.clip((windows[rows, steepest] - windows[rows, foot]) / rate, 0, steepest - foot)
-    onset = P["tan"] * (steepest - climb) + (1 - P["tan"]) * bend
-    return onset, np.where(top > 0, top - 0.5, len(sample)) - onset
+    top = ((slope <= 0) & (sample > steepest[:, None])).argmax(axis=1)
+    return np.array([bend, steepest - climb, np.where(top > 0, top - 0.5, len(sample))])
 
 
-def find_onsets(panel: Panel, path: NDArray[np.intp], polarity: float) -> Onsets:
-    centres, others = path.astype(float), panel.neighbours[:, 1:9]
+def find_onsets(panel: Panel, path: NDArray[np.intp], polarity: int) -> Onsets:
+    others = panel.neighbours[:, 1:9]
     closeness = 1 / (1 + (np.arange(others.shape[1]) // 2) ** 2 / 4)
-    for final in (False, False, True):
-        smooth = _windows(panel.smooth, centres)
-        signal, noise = _signal_and_noise(smooth, centres)
-        ratio = signal / noise
-        # Weights make traces equally strong, less for those that are mostly noise.
-        weight = (ratio**2 / (ratio**2 + 4) / signal)[:, None]
-        pilots = np.einsum("ink,n->ik", (weight * smooth)[others], closeness)
-        alike = _correlations(smooth, pilots, reach := PERIOD // 6)
-        if not final:
-            pull = P["shrink"] * 0.3 * (np.arange(-reach, reach + 1) / reach) ** 2
-            centres += 0.7 * (_peak(alike - pull) - reach)
-    share = np.clip((P["target"] / ratio) ** 2 - 1, 0, 12)[:, None] / max(closeness.sum(), 1)
-    share = np.minimum(share, 1.0)
-    sharp = polarity * weight * _windows(panel.sharp, centres)
+    smooth = _windows(panel.smooth, path)
+    signal, noise = _signal_and_noise(smooth, path, panel.quiet)
+    ratio = signal / noise
+    # Weights make traces equally strong, less for those that are mostly noise.
+    weight = (ratio**2 / (ratio**2 + 4) / signal)[:, None]
+    smooth, sharp = weight * smooth, polarity * weight * _windows(panel.sharp, path)
+    pilots = np.einsum("ink,n->ik", smooth[others], closeness)
+    share = np.clip(((_CLEAR / ratio) ** 2 - 1) / max(closeness.sum(), 1), 0, 1)[:, None]
     stacks = sharp + share * np.einsum("ink,n->ik", sharp[others], closeness)
-    at, rise = _foot_of_rise(stacks, int(P["fwd"]))
+
+    marks = _first_rise(stacks, PERIOD // 6)
     # A lobe far shorter than the period is the air wave, or a rattle; smoothing passes over it.
-    if (short := rise < P["air"] * PERIOD / 4).any():
-        at[short], rise[short] = _foot_of_rise(
-            gaussian_filter1d(stacks[short], PERIOD / 16), PERIOD // 3
-        )
-        at[short] += PERIOD / 16
-    stack_ratio = np.divide(*_signal_and_noise(weight * smooth + share * pilots, centres))
-    return Onsets(centres + at - _AT, rise, ratio, stack_ratio, alike.max(axis=1), stacks, at)
+    if (short := marks[2] - marks[:2].mean(axis=0) < _SHORTEST_RISE).any():
+        width = PERIOD / 16
+        marks[:, short] = _first_rise(gaussian_filter1d(stacks[short], width), PERIOD // 3)
+        marks[:2, short] += width
+    bend, tangent, top = marks
+    # The bend is early by the smoothing, and the tangent is late on a gradual start.
+    at = 0.6 * bend + 0.4 * tangent
+    # The top of the lobe is surer than its foot, so odd rise times are drawn towards the usual.
+    at += 0.2 * np.clip(top - at - np.median(top - at), -PERIOD / 4, PERIOD / 4)
+    at = (at + np.median(at[panel.neighbours[:, :3]], axis=1)) / 2
+    stacked = _signal_and_noise(smooth + share * pilots, path, panel.quiet * weight[:, 0] ** 2)
+    return Onsets(
+        time=path + at - _AT,
+        rise=top - at,
+        vagueness=np.abs(tangent - bend) + short * PERIOD / 8,
+        own_ratio=ratio,
+        stack_ratio=stacked[0] / stacked[1],
+        likeness=_likeness(smooth, pilots),
+        stacks=stacks,
+        at=at,
+    )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from scipy.signal import butter, sosfilt
 from scipy.spatial import cKDTree
 
@@ -16,60 +16,10 @@ from hpcseis.data.survey import Gather
 PERIOD = 32  # samples of a panel in one period of the first arrival
 SLOWEST = 80.0  # m/s
 _NEIGHBOURS = 12
-P = {
-    "hp": 0.1,
-    "hp2": 0.5,
-    "sharp": 0.7,
-    "smooth": 2.0,
-    "eps": 0.02,
-    "short": 1.0,
-    "early": 2.0,
-    "coh": 0.5,
-    "slow": 4.0,
-    "bend": 3.0,
-    "sat": 3.0,
-    "thr": 2.0,
-    "recent": 0.5,
-    "win": 8,
-    "span": 24,
-    "past": 96,
-    "target": 12.0,
-    "foot": 0.2,
-    "back": 4,
-    "fwd": 10,
-    "shrink": 1.0,
-    "tan": 1.0,
-    "bf": 1.4,
-    "ramp": 2.0,
-    "base": 0.5,
-    "cap": 1.5,
-    "slack": 0.2,
-}
-
-P.update(
-    quad=0,
-    end=16,
-    around=2.2,
-    stack=2.5,
-    like=0.5,
-    e0=0.08,
-    e1=0.05,
-    e2=0.08,
-    e3=0.5,
-    vote=0.15,
-    air=0.45,
-    hp2=1.2,
-    back=3,
-    fwd=5,
-    tan=0.5,
-    coh=1.0,
-    bend=5.0,
-    early=1.5,
-    past=64,
-    span=32,
-    target=25.0,
-    shrink=3.0,
-)
+# The corners of two high-pass filters, in units of the dominant frequency, and the widths of
+# two Gaussians, in samples.
+_DRIFT, _SHARP_WIDTH = 0.03, 0.7
+_RUMBLE, _SMOOTH_WIDTH = 1.4, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +27,7 @@ class Panel:
     rows: NDArray[np.intp]  # in the gather
     sharp: Floats  # (trace, sample), with all the detail that an onset has
     smooth: Floats  # in a narrower band, with less noise
+    quiet: Floats  # the mean square of the noise in `smooth`, from its quieter parts
     t0: float
     dt: float
     offsets: Floats  # in a straight line from the source
@@ -110,22 +61,30 @@ def _resampled(traces: Floats, ratio: float, width: float) -> Floats:
     return blurred[:, left] + (at - left) * (blurred[:, left + 1] - blurred[:, left])
 
 
-def make_panel(gather: Gather, period: float, latest: float = np.inf) -> Panel:
-    """Of a gather of live traces. Times after `latest` are dropped."""
+def make_panel(gather: Gather, period: float) -> Panel:
+    """Of a gather of live traces."""
     offsets = np.linalg.norm(gather.receivers - gather.source, axis=1)
     rows = np.argsort(offsets, kind="stable")
     times = gather.times
-    end = min(latest, offsets.max() / SLOWEST + max(gather.t0, 0) + 0.15) + 3 * period
+    end = (
+        min(offsets.max() / SLOWEST, 0.5 + offsets.max() / 300)
+        + max(gather.t0, 0)
+        + 0.15
+        + 3 * period
+    )
     first = min(int(np.searchsorted(times, -5 * period)), len(times) - 2)
     traces = gather.traces[rows, first : max(int(np.searchsorted(times, end)), first + 2)]
     traces = traces.astype(float)
     traces -= np.median(traces[:, : max(3, int(period / gather.dt / 8))], axis=1, keepdims=True)
     # Causal, so that drift is removed and nothing moves ahead of the onset.
-    traces = sosfilt(butter(1, 2 * P["hp"] * gather.dt / period, "high", output="sos"), traces)
+    traces = sosfilt(butter(1, 2 * _DRIFT * gather.dt / period, "high", output="sos"), traces)
     traces /= np.maximum(np.abs(traces).max(axis=1, keepdims=True), 1e-300)
     dt = period / PERIOD
-    sharp = _resampled(traces, dt / gather.dt, P["sharp"])
-    smooth = gaussian_filter1d(sharp, P["smooth"], axis=1, mode="reflect")
-    smooth = sosfilt(butter(1, 2 * P["hp2"] / PERIOD, "high", output="sos"), smooth - smooth[:, :1])
+    sharp = _resampled(traces, dt / gather.dt, _SHARP_WIDTH)
+    smooth = gaussian_filter1d(sharp, _SMOOTH_WIDTH, axis=1, mode="reflect")
+    smooth = sosfilt(butter(1, 2 * _RUMBLE / PERIOD, "high", output="sos"), smooth - smooth[:, :1])
+    quiet = 2 * np.quantile(uniform_filter1d(smooth**2, PERIOD, axis=1)[:, ::4], 0.15, axis=1).clip(
+        0
+    )
     tree = _tree(gather.receivers[rows])
-    return Panel(rows, sharp, smooth, float(times[first]), dt, offsets[rows], *tree)
+    return Panel(rows, sharp, smooth, quiet, float(times[first]), dt, offsets[rows], *tree)

@@ -13,7 +13,14 @@ from scipy.ndimage import maximum_filter1d
 
 from hpcseis.data.grid import Floats
 from hpcseis.jit import kernel
-from hpcseis.measure.breaks.panel import PERIOD, SLOWEST, P, Panel
+from hpcseis.measure.breaks.panel import PERIOD, SLOWEST, Panel
+
+# A perfect onset scores 2 and a perfect match of waveforms 1. Costs are on the same scale.
+_SURE, _LIKELY = 1.4, 1.0
+_AFTER_AN_ARRIVAL = 1.5  # the cost of lying behind an earlier arrival, or out of bounds
+_TOO_SLOW = 4.0  # the cost of a step, for each period by which it is implausible
+_BENDING, _SHARPEST_BEND = 5.0, 1.5  # for each period off the local slope, and at most
+_PRECURSOR = 0.02  # motion under this share of what follows within a period is not seen
 
 
 def _window_sums(total: Floats, start: int, stop: int) -> tuple[Floats, Floats]:
@@ -27,49 +34,34 @@ def _running_total(values: Floats) -> Floats:
     return np.pad(np.cumsum(values, axis=1), ((0, 0), (1, 0)))
 
 
-def onset_scores(traces: Floats) -> tuple[Floats, Floats]:
+def _onset_scores(panel: Panel) -> tuple[Floats, Floats]:
     """How much each sample looks like a first onset: of an upward, and of a downward motion."""
-    total = _running_total(traces**2)
-    long = _window_sums(total, 0, PERIOD)[0] / PERIOD
-    past, count = _window_sums(total, -int(P["past"]), 0)
-    # At the start of a record there is no past, and its quietest part stands in.
-    quiet = np.quantile(long[:, : max(1, long.shape[1] - PERIOD) : 4], 0.1, axis=1)[:, None]
-    stand_in = np.maximum(PERIOD / 4 - count, 1)
-    recent, few = _window_sums(total, -PERIOD // 2, 0)
-    noise = (past + quiet * stand_in) / (count + stand_in) + 1e-8
+    traces, total = panel.smooth, _running_total(panel.smooth**2)
+    past, count = _window_sums(total, -2 * PERIOD, 0)
+    missing = np.maximum(PERIOD / 2 - count, 1)  # at the start of a record there is no past
+    noise = (past + panel.quiet[:, None] * missing) / (count + missing) + 1e-8
+    recent, count = _window_sums(total, -PERIOD // 2, 0)
     ahead = maximum_filter1d(np.abs(traces), PERIOD + 1, axis=1, origin=-(PERIOD // 2))
-    before = (
-        np.maximum(noise, P["recent"] * recent / np.maximum(few, PERIOD / 4))
-        + (P["eps"] * ahead) ** 2
-    )
-    w = int(P["win"])
-    lobe = _window_sums(_running_total(traces), 0, w)[0] / w / np.sqrt(before)
-    rise = np.log(long / before + 1e-3)
+    before = np.maximum(noise, 0.35 * recent / np.maximum(count, PERIOD / 4))
+    before += (_PRECURSOR * ahead) ** 2
+    rise = np.log(_window_sums(total, 0, PERIOD)[0] / PERIOD / before + 1e-3)
+    lobe = _window_sums(_running_total(traces), 0, PERIOD // 4)[0] / (PERIOD // 4)
+    size = np.log1p(lobe**2 / before)
     # Scores saturate: ground roll is far stronger than a first arrival, but no more of an onset.
-    burst = np.tanh(np.maximum(rise, 0) / P["sat"])
-    motion = P["short"] * np.sign(lobe) * np.tanh(np.log1p(lobe**2) / P["sat"])
-    seen = np.clip((np.minimum(rise, np.log1p(lobe**2) + 1) - P["thr"]) / P["ramp"], 0, 1)
-    burst[:, PERIOD // 2 :] -= P["early"] * np.maximum.accumulate(seen, axis=1)[:, : -(PERIOD // 2)]
+    burst, motion = np.tanh(np.maximum(rise, 0) / 3), np.sign(lobe) * np.tanh(size / 3)
+    seen = np.maximum.accumulate(np.clip((np.minimum(rise, size + 1) - 2.3) / 2, 0, 1), axis=1)
+    burst[:, PERIOD // 2 :] -= _AFTER_AN_ARRIVAL * seen[:, : -(PERIOD // 2)]
     return burst + motion, burst - motion
 
 
 @kernel
 def _best_path(
-    scores: Floats,
-    traces: Floats,
-    parents: NDArray[np.intp],
-    steps: Floats,
-    origin: float,
-    coh: float,
-    slow: float,
-    span: int,
-    cap: float,
-    sl: float,
+    scores: Floats, traces: Floats, parents: NDArray[np.intp], steps: Floats, origin: float
 ) -> NDArray[np.intp]:
     """`steps` has a row per trace: gain in offset and gap, both over the parent's offset; the
     largest step; the expected step; and the cost of each sample by which a step misses that."""
     count, length = scores.shape
-    lead = PERIOD // 4
+    lead, span = PERIOD // 4, PERIOD
     total, choice = scores.copy(), np.zeros((count, length), np.int32)
     padded = np.zeros((count, length + span))
     scale = np.empty((count, length))
@@ -95,13 +87,13 @@ def _best_path(
             product[first] = 0.0
             for t in range(first, last + span - 1):
                 product[t + 1] = product[t] + padded[parent, t] * padded[child, t + step]
-            bend = min(stiffness * abs(step - expected), cap)
+            bend = min(stiffness * abs(step - expected), _SHARPEST_BEND)
             for t in range(first, last):
                 age = max(t - origin, PERIOD / 4)
-                slack = sl * gap * age + 1
+                slack = 0.2 * gap * age + 1
                 excess = max(step - gain * age - slack, -step - slack, 0.0) / (PERIOD + 4 * slack)
                 alike = (product[t + span] - product[t]) * scale[parent, t] * scale[child, t + step]
-                value = total[child, t + step] + coh * alike - slow * excess - bend
+                value = total[child, t + step] + alike - _TOO_SLOW * excess - bend
                 if value > best[t]:
                     best[t], choice[child, t] = value, t + step
         for t in range(length):
@@ -138,35 +130,36 @@ def plausible_times(
         slowness[row] = min(slowness[row], slowness[parent])
         reached[row] = max(reached[row], reached[parent])
     earliest = np.maximum(0.75 * reached, offsets / 8000) - period / 2
-    return earliest - lead, np.where(few, np.inf, P["bf"] * slowness * offsets + period / 4 - lead)
+    return earliest - lead, np.where(few, np.inf, 1.4 * slowness * offsets + period / 4 - lead)
 
 
-def follow_arrivals(panel: Panel, scores: Floats, lead: float) -> NDArray[np.intp]:
-    """The sample of the arrival on each trace. The wavelet begins `lead` s before time 0."""
-    rows, times = np.arange(len(panel)), panel.t0 + panel.dt * np.arange(scores.shape[1])
+def follow_arrivals(panel: Panel, polarity: int, lead: float) -> tuple[NDArray[np.intp], int]:
+    """The sample of the arrival on each trace, and the sign of the first motion.
+
+    The gather keeps the given `polarity` unless its own evidence is clear. The wavelet begins
+    `lead` seconds before time 0.
+    """
+    up, down = _onset_scores(panel)
+    rows, times = np.arange(len(panel)), panel.t0 + panel.dt * np.arange(up.shape[1])
+
+    def penalty(path: NDArray[np.intp], trusted: NDArray[np.bool_]) -> Floats:
+        earliest, latest = plausible_times(panel, times[path], trusted, lead)
+        return _AFTER_AN_ARRIVAL * ((times < earliest[:, None]) | (times > latest[:, None]))
+
+    detected = np.maximum(up, down) > _SURE
+    outside = penalty(detected.argmax(axis=1), detected.any(axis=1))
+    up, down = up - outside, down - outside
+    polarity = 1 if np.mean(up.max(axis=1) - down.max(axis=1)) + 0.3 * polarity > 0 else -1
+    scores = up if polarity > 0 else down
+
     base = np.maximum(panel.offsets[panel.parents], 1e-3)
     steps = np.zeros((len(panel), 5))
     steps[:, 0], steps[:, 1] = panel.offsets / base - 1, panel.gaps / base
     steps[:, 2] = panel.gaps / SLOWEST / panel.dt
     origin = (-lead - panel.t0) / panel.dt
-    path = scores.argmax(axis=1)
-    for _ in range(2):
-        earliest, latest = plausible_times(
-            panel, times[path], scores[rows, path] > 0.5 * (1 + P["short"]), lead
-        )
-        scores = scores - 1.5 * ((times < earliest[:, None]) | (times > latest[:, None]))
-        path = _best_path(
-            scores,
-            panel.smooth,
-            panel.parents,
-            steps,
-            origin,
-            P["coh"],
-            P["slow"],
-            int(P["span"]),
-            P["cap"],
-            P["slack"],
-        )
-        steps[:, 3] = local_slopes(panel, path) * (panel.offsets - base)
-        steps[:, 4] = P["bend"] / (PERIOD + 2 * np.abs(steps[:, 3]))
-    return path
+    path = _best_path(scores, panel.smooth, panel.parents, steps, origin)
+    # The second time, the first path gives bounds, and slopes to keep to.
+    steps[:, 3] = local_slopes(panel, path) * (panel.offsets - base)
+    steps[:, 4] = _BENDING / (PERIOD + 2 * np.abs(steps[:, 3]))
+    scores = scores - penalty(path, scores[rows, path] > _LIKELY)
+    return _best_path(scores, panel.smooth, panel.parents, steps, origin), polarity

@@ -11,10 +11,12 @@ from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Gather
 from hpcseis.measure.breaks.centres import leads_to_centre
 from hpcseis.measure.breaks.onset import Onsets, find_onsets
-from hpcseis.measure.breaks.panel import PERIOD, P, Panel, make_panel
-from hpcseis.measure.breaks.path import follow_arrivals, local_slopes, onset_scores, plausible_times
+from hpcseis.measure.breaks.panel import PERIOD, Panel, make_panel
+from hpcseis.measure.breaks.path import follow_arrivals, local_slopes, plausible_times
 
 AT_SOURCE = 0.01  # m; such a trace has no travel time
+_FASTEST = 10_000.0  # m/s
+_BANDS = (0.8, 0.95, 1.15)  # times the period
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Wavelet:
 
     period: float  # s
     polarity: int = 0  # of the first motion; 0 leaves it to each gather
-    lead: float = 0.0  # from the onset to the arrival time, in s; 0 if the wavelet is causal
+    lead: float = 0.0  # roughly how long before its arrival time it begins; 0 if it is causal
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,26 +66,39 @@ def _departures(panel: Panel, time: Floats) -> Floats:
     return np.abs(time - np.clip(time, expected.min(axis=1), expected.max(axis=1)))
 
 
+def _in_near_field_roll(panel: Panel, travel: Floats, good: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Near the source, ground roll can hide the first arrival. Farther picks are then earlier."""
+    period, first_beyond = PERIOD * panel.dt, np.full(len(panel), np.inf)
+    rows = np.flatnonzero(good)
+    above = rows
+    for _ in range(3):
+        above = panel.parents[above]
+        rows, above = rows[above >= 0], above[above >= 0]
+        farther = panel.offsets[rows] > 1.1 * panel.offsets[above]
+        np.minimum.at(first_beyond, above[farther], travel[rows[farther]])
+    return (first_beyond < 1.5 * period) & (travel > first_beyond + period / 16)
+
+
 def _judged(panel: Panel, onsets: Onsets, polarity: int, lead: float) -> Trial:
+    """A trace must be clear on its own, or be like its neighbours and clear with them."""
     times = panel.t0 + panel.dt * onsets.time
     around = np.median(onsets.own_ratio[panel.neighbours[:, :7]], axis=1)
-    clear = onsets.own_ratio > 6
-    good = clear | (
-        (around > P["around"]) & (onsets.stack_ratio > P["stack"]) & (onsets.likeness > P["like"])
-    )
+    supported = (around > 2.0) & (onsets.stack_ratio > 2.5) & (onsets.likeness > 0.6)
+    good = (onsets.own_ratio > 6) | (supported & (onsets.own_ratio > 1.2))
     good &= (onsets.time > 0) & (onsets.time < panel.sharp.shape[1] - PERIOD / 2)
     earliest, latest = plausible_times(panel, times, good, lead)
-    good &= (times >= earliest) & (times <= latest)
     departure = _departures(panel, onsets.time)
-    typical_step = np.abs(local_slopes(panel, onsets.time)) * panel.gaps
-    good &= departure < PERIOD / 3 + typical_step
-    errors = np.sqrt(
-        (P["e0"] * onsets.rise) ** 2
-        + (P["e1"] * PERIOD / onsets.own_ratio) ** 2
-        + (P["e2"] * PERIOD / onsets.stack_ratio) ** 2
-        + (P["e3"] * np.maximum(departure - typical_step / 2, 0)) ** 2
-    )
-    return Trial(panel, onsets, polarity, good, errors)
+    step = np.abs(local_slopes(panel, onsets.time)) * panel.gaps
+    good &= (times >= earliest) & (times <= latest) & (departure < PERIOD / 3 + step)
+    good &= ~_in_near_field_roll(panel, times + lead, good)
+    parts = [
+        0.06 * onsets.rise,
+        0.35 * onsets.vagueness,
+        0.06 * PERIOD / onsets.own_ratio,
+        0.08 * PERIOD / onsets.stack_ratio,
+        0.5 * np.maximum(departure - step / 2, 0),
+    ]
+    return Trial(panel, onsets, polarity, good, np.linalg.norm(parts, axis=0))
 
 
 def try_gather(gather: Gather, wavelet: Wavelet) -> Trial | None:
@@ -93,26 +108,41 @@ def try_gather(gather: Gather, wavelet: Wavelet) -> Trial | None:
         return None
     panel = make_panel(_facing_one_way(gather.select(rows).live()), wavelet.period)
     panel = replace(panel, rows=rows[panel.rows])
-    up, down = onset_scores(panel.smooth)
-    # A gather keeps to the survey's polarity unless its own evidence is clear.
-    vote = np.mean(up.max(axis=1) - down.max(axis=1)) + P["vote"] * wavelet.polarity
-    polarity = 1 if vote > 0 else -1
-    path = follow_arrivals(panel, up if vote > 0 else down, wavelet.lead)
+    path, polarity = follow_arrivals(panel, wavelet.polarity, wavelet.lead)
     return _judged(panel, find_onsets(panel, path, polarity), polarity, wavelet.lead)
 
 
-def pick_gather(gather: Gather, wavelet: Wavelet) -> Floats:
-    """For each trace: time and error in s, and slowness in s/m. NaN where there is no pick."""
+def _pick_in_band(gather: Gather, wavelet: Wavelet) -> Floats:
     result = np.full((len(gather), 3), np.nan)
-    if trial := try_gather(gather, wavelet):
-        panel, times, errors = trial.panel, trial.times, trial.errors
-        if wavelet.lead and trial.good.any():
-            leads = leads_to_centre(trial.onsets.stacks, trial.onsets.at)[trial.good]
-            times = times + panel.dt * np.median(leads)
-            errors = np.hypot(errors, PERIOD / 20)
-        errors = np.sqrt((errors * panel.dt) ** 2 + gather.dt**2 / 12)
-        kept = trial.good & (times > panel.offsets / 10_000)
-        result[panel.rows[kept]] = np.column_stack([times, errors, local_slopes(panel, times)])[
-            kept
-        ]
+    trial = try_gather(gather, wavelet)
+    if not trial or not trial.good.any():
+        return result
+    panel, times, errors = trial.panel, trial.times, trial.errors
+    if wavelet.lead:
+        leads = leads_to_centre(trial.onsets.stacks, trial.onsets.at)
+        usual = np.median(leads[trial.good])
+        times = times + panel.dt * usual
+        doubt = 0.7 * (np.median(leads[panel.neighbours[:, :3]], axis=1) - usual)
+        # Within a wavelength of the source, all waves overlap.
+        overlap = np.clip(1 - times / wavelet.period, 0, 1) * PERIOD / 8
+        errors = np.linalg.norm([errors, doubt, overlap], axis=0)
+    errors = np.sqrt((errors * panel.dt) ** 2 + gather.dt**2 / 12)
+    kept = trial.good & (times > panel.offsets / _FASTEST)
+    result[panel.rows[kept]] = np.column_stack([times, errors, local_slopes(panel, times)])[kept]
+    return result
+
+
+def pick_gather(gather: Gather, wavelet: Wavelet) -> Floats:
+    """For each trace: time and error in s, and slowness in s/m. NaN where there is no pick.
+
+    The gather is picked in three bands. Two must agree, and their scatter adds to the error.
+    """
+    bands = [replace(wavelet, period=factor * wavelet.period) for factor in _BANDS]
+    found = np.array([_pick_in_band(gather, band) for band in bands])
+    result = np.full((len(gather), 3), np.nan)
+    closest = np.fmin(*np.diff(np.sort(found[..., 0], axis=0), axis=0))
+    if (agreed := closest < wavelet.period / 5).any():
+        result[agreed] = np.nanmedian(found[:, agreed], axis=0)
+        scatter = np.nanstd(found[:, agreed, 0], axis=0)
+        result[agreed, 1] = np.hypot(result[agreed, 1], scatter)
     return result

@@ -13,7 +13,7 @@ from hpcseis.data.grid import Floats
 from hpcseis.data.picks import Pairs
 from hpcseis.geometry.line import station_spacing
 
-_FEWEST_FOR_TRIGGER, _FEWEST_FOR_ERROR = 5, 15  # reciprocal pairs
+_FEWEST_FOR_TRIGGER, _FEWEST_FOR_ERROR = 5, 8  # reciprocal pairs
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,14 +6,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.stats import theilslopes
 
 from hpcseis.data.survey import Gather
-from hpcseis.measure.breaks.panel import PERIOD
 from hpcseis.measure.breaks.picker import Trial, Wavelet, pickable, try_gather
 
 _FEWEST_SAMPLES = 6  # of a record in one period
 _RISE = 0.27  # of a period, from the onset to the top of the first lobe
 _ROUNDS = 4
+_FASTER_THAN_SOUND = 400.0  # m/s
 _FASTEST_GROUND_ROLL = 700.0  # m/s, in ground that is soft enough to make it strong
 
 
@@ -31,17 +32,26 @@ def _trials(gathers: Sequence[Gather], wavelet: Wavelet) -> list[Trial]:
     return [trial for trial in trials if trial and trial.good.any()]
 
 
-def _start_at_source(trial: Trial) -> float:
-    """The first motion on the nearest traces, carried back to the source."""
-    panel, rows = trial.panel, np.flatnonzero(trial.good)[:4]
-    size, onsets = np.abs(panel.sharp[rows]), trial.onsets.time[rows, None]
-    since = np.arange(size.shape[1]) - onsets
-    peak = (size * (np.abs(since) < 0.6 * PERIOD)).max(axis=1, keepdims=True)
-    moving = ((size > 0.1 * peak) | (since > 0)) & (since > -0.6 * PERIOD)
-    offsets, times = panel.offsets[rows], panel.t0 + panel.dt * moving.argmax(axis=1)
-    if np.ptp(offsets) < 0.1 * offsets[0]:
-        return float(times[0])
-    return float(times[0] - offsets[0] * max(np.polyfit(offsets, times, 1)[0], 0))
+def _first_motion(gather: Gather) -> float:
+    """On the nearest trace that is not clipped."""
+    nearest = np.where(gather.usable(clipped=False), gather.offsets, np.inf).argmin()
+    size = np.abs(gather.traces[nearest] - np.median(gather.traces[nearest]))
+    moving = size > max(0.1 * size.max(), 8 * np.median(size))
+    return float(gather.times[moving.argmax()]) if moving.any() else np.inf
+
+
+def _time_at_source(trial: Trial) -> float:
+    """The onsets of the nearest traces, carried back to the source."""
+    offsets, times = trial.panel.offsets[trial.good][:6], trial.times[trial.good][:6]
+    slope = theilslopes(times, offsets)[0] if np.ptp(offsets) > 0.1 * offsets[0] else 0.0
+    return float(np.median(times - offsets * max(slope, 0)))
+
+
+def _begins_early(gathers: Sequence[Gather], trials: Sequence[Trial], period: float) -> bool:
+    """Whether the wavelet begins before the shot, by more than a trigger is usually late."""
+    motion = np.median([_first_motion(gather) for gather in gathers]) / period
+    onset = np.median([_time_at_source(trial) for trial in trials]) / period
+    return bool(motion < -0.3 or onset < (-0.22 if gathers[0].t0 < -period / 2 else -0.45))
 
 
 def _settle(
@@ -82,15 +92,17 @@ def estimate_wavelet(
     limits = (period, period) if period else (shortest, max(shortest, longest))
     guess = float(np.median([_rough_period(each) for each in gathers]))
     wavelet, trials = _settle(gathers, guess, limits, zero_phase is False)
+    if zero_phase is None:
+        zero_phase = bool(trials) and _begins_early(gathers, trials, wavelet.period)
     if not period and (not trials or _slowness(trials) > 1 / _FASTEST_GROUND_ROLL):
         # That may have been the ground roll, in whose band a weak first arrival is lost.
-        other, earlier = _settle(gathers, wavelet.period / 2, limits, zero_phase is False)
-        enough = earlier and _picked(earlier) > _picked(trials) / 3
-        if enough and (not trials or _slowness(earlier) < min(_slowness(trials) / 2, 1 / 400)):
-            wavelet, trials = other, earlier
+        shorter = max(wavelet.period / 2, shortest)
+        for sign in (1, -1):
+            other = Wavelet(shorter, sign, 0.6 * shorter * zero_phase)
+            earlier = _trials(gathers, other)
+            bar = min(_slowness(trials) / 2 if trials else np.inf, 1 / _FASTER_THAN_SOUND)
+            if _picked(earlier) > _picked(trials) / 3 and _slowness(earlier) < bar:
+                wavelet, trials = other, earlier
     if _picked(trials) < 0.08 * sum(len(gather) for gather in gathers):
         return None  # noise alone can give that many
-    early = -float(np.median([_start_at_source(trial) for trial in trials]))
-    if zero_phase is False or (zero_phase is None and early < 0.35 * wavelet.period):
-        return wavelet
-    return replace(wavelet, lead=0.6 * wavelet.period)
+    return replace(wavelet, lead=0.6 * wavelet.period * zero_phase)
