@@ -63,7 +63,9 @@ def _trace(
                 step[axis] = source[axis] - at[axis]
             points[count, :3], points[count, 3] = at, np.sqrt(square)
             count += 1
-            if max(abs(step[0]), abs(step[1]), abs(step[2])) <= 1 or turn == limit:
+            # Closer than a cell's width, the field is too coarse to follow, however thin the rows.
+            near = max(abs(step[0]), abs(step[1]), abs(step[2])) <= 1 or square <= slope[0, 1] ** 2
+            if near or turn == limit:
                 break
             # The gradient of the time over the distance, first in space and then in cells.
             radial = value[3] / square

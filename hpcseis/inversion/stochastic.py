@@ -31,6 +31,7 @@ from hpcseis.inversion.settings import (
     show_iteration,
 )
 
+LOOSE = 1
 _STEPS = 2  # per round
 _PAIRS = 12  # of steps and gradient changes that are remembered
 _WINDOW = 2  # a stage is judged by its last rounds against as many before them
@@ -65,11 +66,16 @@ class _Ball:
         whole = self._optimiser.assemble(part).reshape(self._shape)
         return idctn(whole, axes=self._axes, norm="ortho")
 
-    def set_up(self, gradient: Floats, misfit: float, lesson: int) -> None:
-        """Learn from a round's first gradient, and bound its update by Huang's eq. 3.57."""
+    def widen(self, gradient: Floats, value: float, lesson: int | None) -> None:
+        """Add Huang's bound (eq. 3.57), a Newton step along the Pareto curve, to the radius.
+
+        A round's first gradient is a `lesson` for the dictionary, and starts a new ball.
+        """
         began, image = time.thread_time(), self._on_grid(gradient)
-        self.dictionary.learn(image, lesson)
-        self._radius = 2 * misfit / max(np.abs(self.dictionary.analyse(image)).max(), 1e-300)
+        if lesson is not None:
+            self.dictionary.learn(image, lesson)
+            self._radius = 0.0
+        self._radius += LOOSE * 2 * value / max(np.abs(self.dictionary.analyse(image)).max(), 1e-300)
         self.seconds += time.thread_time() - began
 
     def project(self, update: Floats) -> Floats:
@@ -194,12 +200,10 @@ class Rounds:
         start, weight, loss = self.variables, self.stage.weight, Loss(self.stage.scale)
         stretch: Floats = (self.curvature + max(weight, stages.LEAST_WEIGHT)) ** -0.5
         update, here, value = np.zeros_like(start), first, self.value(first.fit, start)
-        if self.ball:
-            self.ball.set_up(
-                np.multiply(stretch, first.gradient + weight * start), first.fit.misfit, number
-            )
-        for _ in range(_STEPS):
+        for turn in range(_STEPS):
             gradient = here.gradient + weight * (start + update)
+            if self.ball:
+                self.ball.widen(stretch * gradient, value, None if turn else number)
             step = self.step(gradient, update, stretch)
             for _ in range(1 + _RETREATS):
                 if (slope := self.dot(gradient, step)) >= 0:
