@@ -9,16 +9,17 @@ import hpcseis
 from helpers import cli, relative_rms, summary_of
 from hpcseis.inversion import stored
 from hpcseis.io import pick_chunks
+from hpcseis.io.pick_chunks import Reading
 from hpcseis.io.pick_streaming import store_table
 from hpcseis.parallel.world import World
-from hpcseis.steps import pick_sets
+from hpcseis.steps import stores
 
 QUICK = {"iterations": 4, "figures": False, "quiet": True}
 
 
 @pytest.fixture(autouse=True)
 def every_table_is_large(monkeypatch):
-    monkeypatch.setattr(pick_sets, "STREAMED_BYTES", 0)
+    monkeypatch.setattr(stores, "STREAMED_BYTES", 0)
     monkeypatch.setattr(pick_chunks, "CHUNK_LINES", 170)
     monkeypatch.setattr(pick_chunks, "_HEAD_LINES", 50)
     monkeypatch.setattr(stored, "_SCAN_PICKS", 200)
@@ -26,7 +27,7 @@ def every_table_is_large(monkeypatch):
 
 @pytest.fixture
 def store(hillside_csv, tmp_path):
-    store_table(hillside_csv, tmp_path / "picks.h5", None, None)
+    store_table(hillside_csv, tmp_path / "picks.h5", Reading())
     return tmp_path / "picks.h5"
 
 
@@ -71,12 +72,12 @@ def test_a_streamed_table_gives_the_results_of_one_in_memory(hillside_picks, tmp
 def test_the_store_is_built_once_and_again_when_the_table_changes(hillside_picks, tmp_path):
     table, path = tmp_path / "table.csv", tmp_path / "picks.h5"
     hillside_picks.to_csv(table, index=False)
-    store_table(table, path, None, None)
+    store_table(table, path, Reading())
     built = path.stat().st_mtime_ns
-    store_table(table, path, None, None)
+    store_table(table, path, Reading())
     assert path.stat().st_mtime_ns == built
     hillside_picks[:500].to_csv(table, index=False)
-    store_table(table, path, None, None)
+    store_table(table, path, Reading())
     with h5py.File(path) as file:
         np.testing.assert_allclose(file["time"], hillside_picks["time"][:500])
 
@@ -104,7 +105,7 @@ def test_ranks_read_and_write_their_own_shots(store, hillside_picks, tmp_path):
 
 
 def test_a_volume_is_inverted_from_a_store_written_by_hand(tmp_path, monkeypatch):
-    monkeypatch.setattr(stored, "_SAMPLE_PICKS", 1)
+    monkeypatch.setitem(stored._SAMPLE_PICKS, "time", 1)
     plan = np.stack(np.meshgrid(*[np.arange(0, 101, 10.0)] * 2, [0]), axis=-1).reshape(-1, 3)
     sources = plan[::4] + np.array([3, 4, 0])
     offset = np.linalg.norm(plan - sources[:, None], axis=-1)

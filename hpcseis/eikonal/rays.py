@@ -14,7 +14,7 @@ from hpcseis.jit import kernel
 
 Array = NDArray[Any]
 
-_STEP = 0.7  # in cells
+_STEP = 0.5  # in cells
 _DETOUR = 4  # a ray gives up after so many times the steps around its window
 
 

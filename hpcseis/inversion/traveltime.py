@@ -15,6 +15,7 @@ from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout
 from hpcseis.inversion.loss import Loss
 from hpcseis.inversion.problem import Contribution
+from hpcseis.measure.tstar_terms import shot_levels
 from hpcseis.messages import warn
 from hpcseis.parallel.shots import in_threads, share_shots
 from hpcseis.parallel.world import World
@@ -82,8 +83,8 @@ class FirstArrivals:
 class TraveltimeProblem:
     """Fit picked times with a velocity. Pairs whose time is NaN take no part."""
 
-    def __init__(self, shots: Shots, times: Floats, errors: Floats) -> None:
-        self._shots, self._times, self._errors = shots, times, errors
+    def __init__(self, shots: Shots, times: Floats, errors: Floats, shot_terms: bool = False) -> None:
+        self._shots, self._times, self._errors, self._shot_terms = shots, times, errors, shot_terms
         self.shot_costs = shots.costs
 
     def batches(self, shots: NDArray[np.intp]) -> list[Batch]:
@@ -91,16 +92,29 @@ class TraveltimeProblem:
 
     def contribution(self, model: Floats, batch: Batch, loss: Loss) -> Contribution:
         pack, rows = batch
-        return fit_times(pack, model[0], self._times[rows], self._errors[rows], loss)
+        return fit_times(pack, model[0], self._times[rows], self._errors[rows], loss, self._shot_terms)
+
+
+def best_shot_terms(left: Floats, errors: Floats, shot: NDArray[np.intp], loss: Loss) -> Floats:
+    """For each pair, the constant that best explains what is `left` of its shot's data.
+
+    At that value the misfit does not change with it, so a gradient needs no further term.
+    """
+    given, levels = np.isfinite(left), np.zeros(shot.max() + 1)
+    found = shot_levels(left[given], errors[given], shot[given], loss.scale)
+    levels[: len(found)] = found
+    return levels[shot]
 
 
 def fit_times(
-    pack: ShotPack, velocity: Floats, times: Floats, errors: Floats, loss: Loss
+    pack: ShotPack, velocity: Floats, times: Floats, errors: Floats, loss: Loss, shot_terms: bool
 ) -> Contribution:
     """The share of one pack in the misfit. Picks whose time is NaN take no part."""
     slowness = np.empty_like(velocity)  # only the window is ever touched
     slowness[pack.window] = 1 / velocity[pack.window]
     solved = Traveltimes(pack, slowness)
+    if shot_terms:
+        times = times - best_shot_terms(times - solved.times, errors, pack.lane, loss)
     residuals, picked = (solved.times - times) / errors, ~np.isnan(times)
     by_slowness = solved.transpose(np.where(picked, loss.slope(residuals) / errors, 0))
     gradient = -by_slowness / velocity[pack.window] ** 2

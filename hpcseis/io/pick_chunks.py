@@ -7,20 +7,32 @@ import io
 import itertools
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hpcseis.errors import InputError
 from hpcseis.io.files import _encoding, read_start
-from hpcseis.io.picks import _OPTIONAL
 from hpcseis.io.table import Table, _find_header, _find_numbers, _rows, table_from_rows
 from hpcseis.messages import warn
 
 CHUNK_LINES = 100_000
 _HEAD_LINES = 2000  # enough to hold the header and to show the decimal mark
-_REQUIRED = ("source_x", "receiver_x", "time")
-_KNOWN = tuple(dict.fromkeys((*_REQUIRED, *_OPTIONAL)))
+_GEOMETRY = ("source_x", "receiver_x", "source_y", "receiver_y", "source_z", "receiver_z")
+_VALUES = {"time": ("time", "error", "valid"), "tstar": ("tstar", "error", "similarity", "valid")}
+
+
+class Reading(NamedTuple):
+    """How a table is to be read."""
+
+    value: str = "time"  # or tstar
+    columns: Sequence[str] | None = None
+    time_unit: str | None = None
+
+    @property
+    def known(self) -> tuple[str, ...]:
+        return _GEOMETRY + _VALUES[self.value]
 
 
 def _plain(text: list[str], separator: str, head: Table) -> pd.DataFrame | None:
@@ -44,41 +56,39 @@ def _plain(text: list[str], separator: str, head: Table) -> pd.DataFrame | None:
     return frame if numeric and known.iloc[:, -1].notna().all() else None
 
 
-def _start(
-    path: Path, lines: list[str], columns: Sequence[str] | None
-) -> tuple[int, str, list[str]]:
+def _start(path: Path, lines: list[str], reading: Reading) -> tuple[int, str, list[str]]:
     """The first line of data, the separator and the headings."""
-    if not columns and (header := _find_header(lines, _KNOWN)):
+    columns = reading.columns
+    if not columns and (header := _find_header(lines, reading.known)):
         return header[0] + 1, header[1], header[2]
     if columns and (numbers := _find_numbers(lines)):
         return numbers[0], numbers[1], list(columns)
     raise InputError(
-        f"{path}: found no header row. It should name columns such as {', '.join(_KNOWN)}. "
+        f"{path}: found no header row. It should name columns such as {', '.join(reading.known)}. "
         "Add one, or name the columns with --columns."
     )
 
 
-def _settle_units(head: Table, time_unit: str | None) -> None:
-    if missing := [name for name in _REQUIRED if name not in head]:
+def _settle_units(head: Table, reading: Reading) -> None:
+    value, _, time_unit = reading
+    if missing := [name for name in (*_GEOMETRY[:2], value) if name not in head]:
         raise InputError(
             f"{head.origin}: no column {' or '.join(missing)} among "
             f"{', '.join(head.frame.columns)[:300]}. Add it to the header."
         )
-    stated = head.units["time"]
+    stated = head.units[value]
     if head.units.get("error") == "" and not time_unit and stated.lower() not in ("", "s"):
-        warn(f"{head.origin}: error has no unit, so it is taken in {stated}, like time.")
-    for name in {"time", "error"} & head.units.keys():
+        warn(f"{head.origin}: error has no unit, so it is taken in {stated}, like {value}.")
+    for name in {value, "error"} & head.units.keys():
         head.units[name] = head.units[name] or time_unit or stated
 
 
-def pick_chunks(
-    path: Path, columns: Sequence[str] | None, time_unit: str | None
-) -> Iterator[Table]:
+def pick_chunks(path: Path, reading: Reading) -> Iterator[Table]:
     """Tables that together hold the file's rows, in order. A row may not span lines."""
     origin = str(path)
     with path.open(encoding=_encoding(read_start(path, 4096)), errors="replace") as file:
         text = [line.replace("\ufeff", "") for line in itertools.islice(file, _HEAD_LINES)]
-        first, separator, headings = _start(path, [line.rstrip("\n") for line in text], columns)
+        first, separator, headings = _start(path, [line.rstrip("\n") for line in text], reading)
 
         def careful(text: list[str], first: int, before: int) -> Table | None:
             lines = [line.rstrip("\n\x1a\0") for line in text]
@@ -90,11 +100,11 @@ def pick_chunks(
                 ) from error
             if before and all(cells == headings for _, cells in rows):
                 return None
-            return table_from_rows(origin, headings, iter(rows), _KNOWN)
+            return table_from_rows(origin, headings, iter(rows), reading.known)
 
         head = careful(text, first, 0)
         assert head is not None
-        _settle_units(head, time_unit)
+        _settle_units(head, reading)
         commas = separator == ";" and any("," in line for line in text[first:])
         head.likely_mark = head._mark or ("," if commas else None)
         del head._mark

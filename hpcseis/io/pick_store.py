@@ -2,6 +2,7 @@
 
 `sources` and `receivers` list the stations. The picks of shot n are the rows `starts[n]` to
 `starts[n + 1]` of `receiver` (an index into `receivers`), `time` and the optional columns.
+A store of t* has `tstar` in the place of `time`.
 """
 
 from __future__ import annotations
@@ -26,8 +27,17 @@ from hpcseis.parallel.world import World
 
 FORMAT_VERSION = 1
 MAX_STATIONS = 5_000_000
-COLUMNS = {"receiver": "i4", "time": "f8", "error": "f4", "valid": "u1", "line": "i8"}
-_NEEDED = ("sources", "receivers", "starts", "receiver", "time")
+COLUMNS = {
+    "receiver": "i4",
+    "time": "f8",
+    "tstar": "f8",
+    "error": "f4",
+    "similarity": "f4",
+    "valid": "u1",
+    "line": "i8",
+}
+RESULTS = {"predicted": "f8", "used": "u1", "shot_term": "f4", "receiver_term": "f4"}
+_NEEDED = ("sources", "receivers", "starts", "receiver")
 
 Columns = dict[str, NDArray[Any]]
 
@@ -35,17 +45,16 @@ Columns = dict[str, NDArray[Any]]
 class PickStore:
     """An open store. Only its stations are in memory."""
 
-    def __init__(self, file: h5py.File, path: Path) -> None:
-        self.path = path
-        for name in (*_NEEDED, *(name for name in COLUMNS if name in file)):
+    def __init__(self, file: h5py.File, path: Path, value: str) -> None:
+        """`value` names the column to be inverted: time or tstar."""
+        self.path, self.value = path, value
+        for name in (*_NEEDED, value, *(name for name in (*COLUMNS, *RESULTS) if name in file)):
             if not isinstance(file.get(name), h5py.Dataset) or file[name].dtype.kind not in "fiub":
                 raise InputError(f"{path}: not a pick store, as it has no numeric `{name}`.")
         self.origin = hdf5.text_attribute(file, "table") or str(path)
         self.axes = hdf5.text_attribute(file, "axes", "xyz")
         self.sources, self.receivers = (self._stations(file[name]) for name in _NEEDED[:2])
-        self.datasets = {
-            name: file[name] for name in (*COLUMNS, "predicted", "used") if name in file
-        }
+        self.datasets = {name: file[name] for name in (*COLUMNS, *RESULTS) if name in file}
         fits = file["starts"].shape == (len(self.sources) + 1,)
         self.starts = np.asarray(file["starts"][()] if fits else [1], np.int64)
         if self.starts[0] != 0 or (np.diff(self.starts) <= 0).any():
@@ -108,9 +117,9 @@ class PickStore:
 
 
 @contextmanager
-def opening_store(path: Path) -> Iterator[PickStore]:
+def opening_store(path: Path, value: str) -> Iterator[PickStore]:
     with hdf5.reading(path, FORMAT_VERSION) as file:
-        store = PickStore(file, path)
+        store = PickStore(file, path, value)
     # Opened anew, so that a failure of the caller's is not blamed on this file.
     with h5py.File(path, "r") as file:
         store.datasets = {name: file[name] for name in store.datasets}
@@ -123,14 +132,15 @@ def write_predictions(
     order: NDArray[np.intp],
     parts: Iterator[Columns],
     sizes: Sequence[int],
+    results: Sequence[str],
     world: World,
 ) -> None:
-    """Collective. A store of the shots in `order`, with the columns `predicted` and `used`.
+    """Collective. A store of the shots in `order`, with these of the columns in `RESULTS`.
 
     The `parts` of all ranks, which have `sizes` picks, follow each other in that order.
     """
     kinds = {name: kind for name, kind in COLUMNS.items() if name in store.datasets}
-    kinds |= {"predicted": "f8", "used": "u1"}
+    kinds |= {name: RESULTS[name] for name in results}
     shares = world.collect((sum(sizes), len(sizes)))
     row = sum(size for size, _ in shares[: world.rank])
     with hdf5.creating(path, world) as file:
@@ -144,4 +154,4 @@ def write_predictions(
             part = next(parts, dict.fromkeys(kinds, np.zeros(0)))
             for name, kind in kinds.items():
                 file.write_rows(name, row, part[name].astype(kind))
-            row += len(part["time"])
+            row += len(part["receiver"])

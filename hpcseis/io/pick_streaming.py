@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import json
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import h5py
 import numpy as np
@@ -18,10 +18,10 @@ from hpcseis.data.points import numbered_points
 from hpcseis.errors import InputError
 from hpcseis.io import hdf5
 from hpcseis.io.files import replacing
-from hpcseis.io.pick_chunks import CHUNK_LINES, pick_chunks
-from hpcseis.io.pick_store import COLUMNS, FORMAT_VERSION, MAX_STATIONS, opening_store
+from hpcseis.io.pick_chunks import CHUNK_LINES, Reading, pick_chunks
+from hpcseis.io.pick_store import COLUMNS, FORMAT_VERSION, MAX_STATIONS, RESULTS, opening_store
 from hpcseis.io.picks import _pairs
-from hpcseis.io.table import _as_text
+from hpcseis.io.table import Table, _as_text
 from hpcseis.messages import progress, say
 
 Numbers = NDArray[np.intp]
@@ -62,12 +62,20 @@ def _runs(shot: Numbers, cursor: Numbers) -> Iterator[tuple[int, Numbers]]:
         cursor[shot[rows[0]]] += len(rows)
 
 
-def store_table(
-    table: Path, path: Path, columns: Sequence[str] | None, time_unit: str | None
-) -> None:
+def _values(part: Table, name: str) -> NDArray[Any]:
+    if name == "valid":
+        return part.flags(name)
+    if name != "similarity":
+        return part.numbers(name, "s", blanks=True, infinite=True)
+    similarity = np.nan_to_num(part.numbers(name, blanks=True), nan=1.0)
+    part.require(np.abs(similarity) <= 1 + 1e-6, name, "must lie between -1 and 1")
+    return similarity
+
+
+def store_table(table: Path, path: Path, reading: Reading) -> None:
     """Make `path` the store of a table, unless it already is."""
     state = table.stat()
-    stamp = json.dumps([str(table.resolve()), state.st_size, state.st_mtime_ns, columns, time_unit])
+    stamp = json.dumps([str(table.resolve()), state.st_size, state.st_mtime_ns, *reading])
     if path.exists():
         with hdf5.reading(path, FORMAT_VERSION) as file:
             earlier = hdf5.text_attribute(file, "stamp")
@@ -79,14 +87,14 @@ def store_table(
     say(f"Sorting {table} by shot into {path}, once.")
     sources, receivers, counts = _Stations(str(table)), _Stations(str(table)), np.zeros(0, np.intp)
     with tempfile.TemporaryFile(dir=path.parent) as spool:
-        for number, part in enumerate(pick_chunks(table, columns, time_unit)):
+        for number, part in enumerate(pick_chunks(table, reading)):
             pairs = _pairs(part, "z")
             names = [name for name in COLUMNS if name in ("receiver", "line") or name in part.units]
             picks = np.empty(len(part), [("shot", "i4"), *((n, COLUMNS[n]) for n in names)])
             picks["shot"], picks["line"] = sources.number(pairs.sources), part.lines
             picks["receiver"] = receivers.number(pairs.receivers)
-            for name in {"time", "error", "valid"}.intersection(names):
-                picks[name] = part.flags(name) if name == "valid" else pairs.table[name]
+            for name in set(names) - {"receiver", "line"}:
+                picks[name] = _values(part, name)
             spool.write(picks.tobytes())
             earlier_counts, counts = counts, np.bincount(picks["shot"], minlength=len(counts))
             counts[: len(earlier_counts)] += earlier_counts
@@ -130,26 +138,29 @@ def write_predicted_table(
     path: Path,
     table: Path,
     predictions: Path,
-    columns: Sequence[str] | None,
-    time_unit: str | None,
+    reading: Reading,
     elevation: str,
 ) -> None:
-    """The rows of `table` in their order, with `predicted` and `used` from a store."""
+    """The rows of `table` in their order, with the results in a store."""
     with (
-        opening_store(predictions) as store,
+        opening_store(predictions, reading.value) as store,
         replacing(path) as partial,
         partial.open("w", encoding="utf-8", newline="") as file,
     ):
         sources, cursor = _Stations(str(table), store.sources), store.starts[:-1].copy()
         names: list[str] = []
-        for part in pick_chunks(table, columns, time_unit):
-            predicted, used = np.empty(len(part)), np.empty(len(part), int)
+        for part in pick_chunks(table, reading):
+            results = {
+                name: np.empty(len(part), kind)
+                for name, kind in RESULTS.items()
+                if name in store.datasets
+            }
             pairs = _pairs(part, "z")
             for first, rows in _runs(sources.number(pairs.sources), cursor):
-                predicted[rows] = store.datasets["predicted"][first : first + len(rows)]
-                used[rows] = store.datasets["used"][first : first + len(rows)]
+                for name, values in results.items():
+                    values[rows] = store.datasets[name][first : first + len(rows)]
             pairs = pairs if elevation == "z" else _pairs(part, elevation)
-            frame = pairs.table.assign(predicted=predicted, used=used)
+            frame = pairs.table.assign(**{reading.value: _values(part, reading.value)}, **results)
             if not names:
                 names = list(frame)
                 frame[:0].rename(columns=_as_text).to_csv(file, index=False, lineterminator="\n")

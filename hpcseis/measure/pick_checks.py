@@ -32,15 +32,23 @@ def find_faults(
     return np.select([~valid, ~np.isfinite(time), at_source, time <= 0], range(len(FAULTS)), -1)
 
 
-def report_faults(origin: str, total: int, counts: Sequence[int], lines: Sequence[int]) -> None:
-    """For each of `FAULTS`, the number of picks that have it and the line of the first."""
-    for why, count, line in zip(FAULTS, counts, lines, strict=True):
+def report_faults(
+    origin: str,
+    total: int,
+    counts: Sequence[int],
+    lines: Sequence[int],
+    faults: Sequence[str] = FAULTS,
+) -> None:
+    """For each of `faults`, the number of picks that have it and the line of the first."""
+    for why, count, line in zip(faults, counts, lines, strict=True):
         if count:
             warn(f"{origin}: {count} picks {why} and are left out (first: line {line}).")
     if (usable := total - sum(counts)) < _FEWEST_PICKS:
         raise InputError(
             f"{origin}: only {usable} of {total} picks are valid, with a positive "
             f"time and offset. Tomography needs at least {_FEWEST_PICKS}."
+            if faults is FAULTS
+            else f"{origin}: only {usable} of {total} rows have a usable t*."
         )
 
 

@@ -26,6 +26,8 @@ class TomoOptions(InversionOptions, PairTableOptions):
     """Lower bound, in m/s. Default: from the start model."""
     max_velocity: PositiveFloat | None = None
     """Upper bound, in m/s. Default: from the start model."""
+    shot_terms: bool = False
+    """Allow each shot a constant delay, for an unsteady trigger. It keeps spots from under them."""
     checkerboard: bool = False
     """Also invert a checkerboard with the same stations and errors, to show the resolution."""
     checkerboard_size: PositiveFloat | None = None
@@ -39,10 +41,11 @@ class TomoOptions(InversionOptions, PairTableOptions):
 
     @model_validator(mode="after")
     def _rays_take_all_shots(self) -> Self:
-        extras = self.sampling != "full" or self.bootstrap or self.checkerboard or self.wall_time
-        if self.solver != "adjoint" and extras:
+        extras = self.bootstrap, self.checkerboard, self.shot_terms, self.wall_time
+        if self.solver != "adjoint" and (self.sampling != "full" or any(extras)):
             raise ValueError(
-                "--sampling, --bootstrap, --checkerboard and --wall-time need --solver adjoint."
+                "--sampling, --bootstrap, --checkerboard, --shot-terms and --wall-time need "
+                "--solver adjoint."
             )
         return self
 

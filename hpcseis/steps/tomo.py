@@ -105,13 +105,18 @@ def _invert(
     found = data.assess(arrivals, velocity, outcome.loss)
     report_outcome(run, replace(outcome, fit=found.fit), _MILLISECONDS)
     run.summary["rejected"] = data.total - found.fit.used
-    _warn_of_mistimed_shots(found, layout, data.picks.pairs.sources)
+    _warn_of_mistimed_shots(found, layout, data.picks.pairs.sources, options.shot_terms)
 
-    added = {name: velocity, "coverage": found.coverage}
+    added = {name: velocity}
+    if name == "vs":
+        added["vs_coverage"] = found.coverage
+    if name == "vp" or "coverage" not in frame:
+        added["coverage"] = found.coverage
     if options.bootstrap:
         spread = bootstrap(problem, parameters, settings, run.world, options.bootstrap)
         added[f"{name}_uncertainty"] = spread[0]
-    kept = {key: each for key, each in frame.properties.items() if key != f"{name}_uncertainty"}
+    stale = (f"{name}_uncertainty", f"{name}_coverage")
+    kept = {key: each for key, each in frame.properties.items() if key not in stale}
     result = with_properties(replace(frame, properties=kept), plan.grid, added)
     run.keep_model(result)
     run.keep_figure("model", lambda: sections.model_figure(result, name, layout))
@@ -194,7 +199,7 @@ def _output_frame(plan: Plan, layout: Layout, start: Model | Layers | None) -> M
     return start.added_to(frame) if start else frame
 
 
-def _warn_of_mistimed_shots(assessed: Assessment, layout: Layout, sources: Floats) -> None:
+def _warn_of_mistimed_shots(assessed: Assessment, layout: Layout, sources: Floats, allowed: bool) -> None:
     """`sources` are those of the layout's pairs, on the map."""
     picked = np.isfinite(assessed.times)
     early = np.abs(assessed.predicted - assessed.times)[picked]
@@ -207,4 +212,5 @@ def _warn_of_mistimed_shots(assessed: Assessment, layout: Layout, sources: Float
         place = f"({x:.1f}, {y:.1f})" if y else f"x = {x:g}"
         found.append(f"{place} {1e3 * abs(shift):.2g} ms {'early' if shift > 0 else 'late'}")
     if found:
-        warn(f"{len(found)} shots look mistimed or misplaced: {'; '.join(found[:10])}.")
+        remedy = "" if allowed else " --shot-terms allows for that."
+        warn(f"{len(found)} shots look mistimed or misplaced: {'; '.join(found[:10])}.{remedy}")
