@@ -13,6 +13,7 @@ from hpcseis.io.pick_chunks import Reading
 from hpcseis.io.pick_streaming import store_table
 from hpcseis.parallel.world import World
 from hpcseis.steps import stores
+from test_qtomo import assert_finds_the_body, invert, lossy_body, noisy
 
 QUICK = {"iterations": 4, "figures": False, "quiet": True}
 
@@ -157,3 +158,47 @@ def test_a_run_that_cannot_fit_is_refused_with_its_needs(store, monkeypatch):
     monkeypatch.setattr(World, "memory", 2**27)
     with pytest.raises(hpcseis.InputError, match=r"GiB per rank \(program"):
         hpcseis.tomo(store)
+
+
+def test_streamed_tstar_gives_the_results_of_a_table_in_memory(tmp_path):
+    table = noisy(lossy_body).sample(frac=1, random_state=0).reset_index(drop=True)
+    coupling = 3e-4 * np.sin(7 * table["receiver_x"])
+    table["tstar"] = 1e3 * (table["tstar"] + coupling - 2e-5 * table["source_x"])
+    table["similarity"] = np.resize([1, 0.9, 0.95], len(table))
+    table.loc[3, "similarity"], table.loc[700, "tstar"] = 0.1, np.nan
+    table.rename(columns={"tstar": "tstar [ms]"}).to_csv(tmp_path / "table.csv", index=False)
+    held = invert(tmp_path / "table.csv")
+    streamed = invert(tmp_path / "table.csv", output=tmp_path, figures=False)
+    assert (tmp_path / "tstar.h5").exists() and not streamed.tables
+    assert relative_rms(streamed.model["qp"], held.model["qp"]) < 0.01
+    for key in ("used", "rejected", "warnings"):
+        assert streamed.summary[key] == held.summary[key]
+    written, expected = pd.read_csv(tmp_path / "predicted.csv"), held.tables["predicted"]
+    assert list(written) == list(expected)
+    for name in ("tstar", "predicted", "used", "shot_term", "receiver_term"):
+        np.testing.assert_allclose(written[name], expected[name], atol=1e-5)
+
+
+def test_a_sample_of_gathers_serves_all_stored_tstar(tmp_path, monkeypatch):
+    monkeypatch.setitem(stored._SAMPLE_PICKS, "tstar", 1)
+    noisy(lossy_body).to_csv(tmp_path / "table.csv", index=False)
+    store_table(tmp_path / "table.csv", tmp_path / "tstar.h5", Reading("tstar"))
+    result = invert(tmp_path / "tstar.h5", sampling="sa", fraction=0.5, uncertainty=True)
+    assert_finds_the_body(result.model)
+    assert result.summary["used"] > 1000 and result.summary["q_relative_error"] < 0.3
+    with pytest.raises(hpcseis.InputError, match="no numeric `time`"):
+        hpcseis.tomo(tmp_path / "tstar.h5")
+
+
+def test_shot_terms_find_late_triggers_in_a_table_and_in_a_store(hillside_picks, tmp_path):
+    shot = hillside_picks["source_x"].factorize()[0]
+    delay = np.where(shot % 5 == 2, 0.004, 0)
+    late = hillside_picks.assign(time=hillside_picks["time"] + delay)
+    late.to_csv(tmp_path / "late.csv", index=False)
+    options = {"shot_terms": True, "figures": False, "quiet": True}
+    held = hpcseis.tomo(late, **options).tables["predicted"]
+    assert np.std(held["shot_term"] - delay) < 0.3 * np.std(delay)
+    hpcseis.tomo(tmp_path / "late.csv", output=tmp_path, **options)
+    written = pd.read_csv(tmp_path / "predicted.csv")
+    for name in ("predicted", "shot_term"):
+        np.testing.assert_allclose(written[name], held[name], atol=2e-4)

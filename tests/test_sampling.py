@@ -123,9 +123,9 @@ def test_sampled_tomography_is_near_the_full_one(hillside_picks, full, method):
     )
 
 
-def test_sixteen_ranks_draw_the_same_shots_and_find_the_same_model(hillside_csv, tmp_path):
+def test_three_ranks_draw_the_same_shots_and_find_the_same_model(hillside_csv, tmp_path):
     flags = ["--sampling", "sa+", "--fraction", "0.5", "--seed", "3", "--iterations", "4"]
-    cli("tomo", hillside_csv, "-o", tmp_path, "--no-figures", *flags, ranks=16)
+    cli("tomo", hillside_csv, "-o", tmp_path, "--no-figures", *flags, ranks=3)
     alone = hpcseis.tomo(hillside_csv, sampling="sa+", fraction=0.5, seed=3, iterations=4)
     assert relative_rms(hpcseis.read_model(tmp_path / "model.h5")["vp"], alone.model["vp"]) < 1e-4
     assert summary_of(tmp_path)["shots_solved"] == alone.summary["shots_solved"]

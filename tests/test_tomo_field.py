@@ -39,6 +39,12 @@ def test_lines_fit_their_errors_and_stations_leave_little_imprint(data, name, er
     assert np.ptp(result.model.surface) > 1.5
 
 
+def test_shot_terms_clear_the_spots_from_under_the_shots(data):
+    result = hpcseis.tomo(data / "picks-koenigsee/koenigsee.sgt", error=0.0005, shot_terms=True)
+    assert residual_rms(result) < 0.00055
+    assert station_imprint(result, "source") < 0.05
+
+
 def test_refrapy_01_agrees_with_its_published_layers(data):
     """321 m/s over 2070 m/s, with the interface at 7 to 8 m (Guedes et al. 2022)."""
     model = hpcseis.tomo(data / "refrapy-01/field_example_01.sgt", error=0.001).model

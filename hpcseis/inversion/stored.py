@@ -121,7 +121,9 @@ def sketch_store(store: PickStore, elevation: str | None, world: World) -> Sketc
         if len(shots):
             scan.add(shots)
     counts, lines = world.sum(scan.counts), np.min(world.collect(scan.lines), axis=0)
-    report_faults(store.origin, len(store), list(counts[:-1]), list(lines[:-1]), _FAULTS[store.value])
+    report_faults(
+        store.origin, len(store), list(counts[:-1]), list(lines[:-1]), _FAULTS[store.value]
+    )
     usable = world.sum(scan.usable)
     if 0 < counts[-1] < usable.sum():
         warn(

@@ -83,7 +83,9 @@ class FirstArrivals:
 class TraveltimeProblem:
     """Fit picked times with a velocity. Pairs whose time is NaN take no part."""
 
-    def __init__(self, shots: Shots, times: Floats, errors: Floats, shot_terms: bool = False) -> None:
+    def __init__(
+        self, shots: Shots, times: Floats, errors: Floats, shot_terms: bool = False
+    ) -> None:
         self._shots, self._times, self._errors, self._shot_terms = shots, times, errors, shot_terms
         self.shot_costs = shots.costs
 
@@ -92,7 +94,9 @@ class TraveltimeProblem:
 
     def contribution(self, model: Floats, batch: Batch, loss: Loss) -> Contribution:
         pack, rows = batch
-        return fit_times(pack, model[0], self._times[rows], self._errors[rows], loss, self._shot_terms)
+        return fit_times(
+            pack, model[0], self._times[rows], self._errors[rows], loss, self._shot_terms
+        )
 
 
 def best_shot_terms(left: Floats, errors: Floats, shot: NDArray[np.intp], loss: Loss) -> Floats:

@@ -35,7 +35,8 @@ class _Stations:
         self._numbers = {} if points is None else {key: n for n, key in enumerate(_keys(points))}
 
     def number(self, points: Floats) -> Numbers:
-        distinct, which = numbered_points(points)
+        # The fast and the careful reader may differ in the last bit of a long number.
+        distinct, which = numbered_points(points.round(6))
         known = self._numbers
         numbers = [known.setdefault(key, len(known)) for key in _keys(distinct)]
         if len(known) > MAX_STATIONS:

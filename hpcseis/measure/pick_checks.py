@@ -40,9 +40,10 @@ def report_faults(
     faults: Sequence[str] = FAULTS,
 ) -> None:
     """For each of `faults`, the number of picks that have it and the line of the first."""
+    noun = "picks" if faults is FAULTS else "rows"
     for why, count, line in zip(faults, counts, lines, strict=True):
         if count:
-            warn(f"{origin}: {count} picks {why} and are left out (first: line {line}).")
+            warn(f"{origin}: {count} {noun} {why} and are left out (first: line {line}).")
     if (usable := total - sum(counts)) < _FEWEST_PICKS:
         raise InputError(
             f"{origin}: only {usable} of {total} picks are valid, with a positive "

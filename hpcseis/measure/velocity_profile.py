@@ -69,7 +69,8 @@ def _fit_curve(offset: Floats, time: Floats) -> tuple[Floats, Floats]:
 
 def fit_profile(offset: Floats, time: Floats) -> Profile:
     """Fit a concave curve of straight segments, and read each as a head wave."""
-    bends, drops = _fit_curve(offset, time)
+    order = np.lexsort((time, offset.round(4)))  # so that the order of the rows has no say
+    bends, drops = _fit_curve(offset[order], time[order])
     real = np.append(drops[:-1] > 1e-6 * drops.sum(), True)
     bends, drops = bends[real], drops[real]
     slowness = 1 / _FASTEST + np.cumsum(drops[::-1])[::-1]

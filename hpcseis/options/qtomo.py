@@ -36,7 +36,7 @@ COMMAND = Command(
     "Invert t* of first arrivals for a Q section or volume.",
     QtomoOptions,
     (
-        Input("tstar", "A table of t*, such as tstar.csv."),
+        Input("tstar", "A table of t*, such as tstar.csv, or a store (tstar.h5)."),
         Input("model", "The velocity: a model.h5 or a layers table.", flag=True),
         TOPOGRAPHY,
     ),

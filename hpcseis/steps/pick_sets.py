@@ -17,7 +17,12 @@ from hpcseis.geometry.layout import Layout
 from hpcseis.inversion.loss import Fit, Loss
 from hpcseis.inversion.problem import Contribution, Problem
 from hpcseis.inversion.stored import Gathers, StoredProblem
-from hpcseis.inversion.traveltime import FirstArrivals, TraveltimeProblem, best_shot_terms, fit_times
+from hpcseis.inversion.traveltime import (
+    FirstArrivals,
+    TraveltimeProblem,
+    best_shot_terms,
+    fit_times,
+)
 from hpcseis.io.pick_chunks import Reading
 from hpcseis.io.pick_store import Columns
 from hpcseis.io.picks import read_picks

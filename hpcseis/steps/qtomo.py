@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
@@ -16,21 +18,25 @@ from hpcseis.geometry.layout import Layout
 from hpcseis.geometry.medium import place_in_medium
 from hpcseis.inversion.dissipation import DissipationParameters
 from hpcseis.inversion.driver import Settings, invert
-from hpcseis.inversion.loss import Loss
+from hpcseis.inversion.loss import Fit, Loss
 from hpcseis.inversion.parameters import Parameters, Unknown
-from hpcseis.inversion.traveltime import FirstArrivals
+from hpcseis.inversion.problem import Problem
+from hpcseis.inversion.traveltime import FirstArrivals, best_shot_terms
 from hpcseis.inversion.tstar import RayFields, TstarProblem
 from hpcseis.io.model import ModelSource, load_model
+from hpcseis.io.pick_chunks import Reading
 from hpcseis.io.table import TableSource
 from hpcseis.io.topography import read_topography
-from hpcseis.io.tstar import read_tstar
+from hpcseis.io.tstar import TstarTable, read_tstar
 from hpcseis.measure.tstar_checks import check_against_times, tstar_errors, usable_tstar
-from hpcseis.measure.tstar_terms import Roughness, Trend, fit_trend, receiver_terms, shot_levels
+from hpcseis.measure.tstar_terms import Roughness, Trend, fit_trend, receiver_terms
 from hpcseis.messages import listening, say, warn
 from hpcseis.options.qtomo import COMMAND, QtomoOptions
 from hpcseis.report import attenuation, fits
 from hpcseis.steps.inverting import driver_settings, report_outcome
 from hpcseis.steps.running import Run, step
+from hpcseis.steps.stored_tstar import StoredTstar
+from hpcseis.steps.stores import as_store, needs_store
 
 _MILLISECONDS = ("ms", 1e3)
 _GROWTH = 1.04  # of the row spacing with depth
@@ -55,13 +61,9 @@ class _Data:
 
     def shot_terms(self, path: Floats, loss: Loss) -> Floats:
         """For each pair, given the t* of its path."""
-        given, shot = np.isfinite(self.tstar), self.layout.shot
-        levels = np.zeros(len(self.layout.shots))
-        if self.has_shot_terms:
-            left = (self.tstar - path)[given]
-            found = shot_levels(left, self.errors[given], shot[given], loss.scale)
-            levels[: len(found)] = found
-        return levels[shot]
+        if not self.has_shot_terms:
+            return np.zeros(len(path))
+        return best_shot_terms(self.tstar - path, self.errors, self.layout.shot, loss)
 
     def misfit(self, path: Floats, loss: Loss) -> float:
         """Per value; about 1 for noise."""
@@ -80,22 +82,42 @@ def qtomo(
 ) -> None:
     if options.min_q >= options.max_q:
         raise InputError(f"--min-q {options.min_q:g} must be below --max-q {options.max_q:g}.")
+    if not needs_store(run, tstar):
+        table = read_tstar(tstar, columns=options.column_names, elevation=options.elevation)
+        return _invert(run, options, table, None, model, topography)
+    with as_store(run, tstar, Reading("tstar", options.column_names), options.elevation) as store:
+        stored = StoredTstar(run, options, store)
+        return _invert(run, options, stored.sample, stored, model, topography)
+
+
+def _invert(
+    run: Run,
+    options: QtomoOptions,
+    table: TstarTable,
+    stored: StoredTstar | None,
+    model: ModelSource,
+    topography: TableSource | None,
+) -> None:
+    """If t* is `stored`, all of it is inverted and predicted, and `table` is a sample to judge."""
     speed, name = f"v{options.wave}", f"q{options.wave}"
-    table = read_tstar(tstar, columns=options.column_names, elevation=options.elevation)
     observed = usable_tstar(table)
     given = np.isfinite(observed)
     medium = load_model(model, needs=(speed,))
     surveyed = None if topography is None else read_topography(topography)
-    layout, grid, velocity = place_in_medium(
-        table.pairs, medium, speed, surveyed, options.spacing, _GROWTH
+    pairs = stored.outline if stored else table.pairs
+    whole, grid, velocity = place_in_medium(
+        pairs, medium, speed, surveyed, options.spacing, _GROWTH
     )
+    result = _frame(medium, grid, whole)
     if given.sum() < _FEWEST_VALUES:
-        return _without_data(run, table.pairs, given.sum(), _frame(medium, grid, layout))
-    say(f"{given.sum()} values of t* from {len(layout.shots)} shots, in {2 + layout.is_3d}-D.")
+        return _without_data(run, table.pairs, given.sum(), result)
+    count = stored.store.sketch.usable if stored else given.sum()
+    say(f"{count} values of t* from {len(whole.shots)} shots, in {2 + whole.is_3d}-D.")
+    layout = stored.place(whole, grid, velocity, result) if stored else whole
     memory = _MEMORY_SHARE * run.world.memory / 2**30 if options.memory is None else options.memory
     run.resolve(memory=memory)
     arrivals = FirstArrivals(grid, layout, run.world, run.threads)
-    fields = RayFields(arrivals, velocity, run.world, memory * 2**30)
+    fields = RayFields(arrivals, velocity, run.world, 0 if stored else memory * 2**30)
     times = fields.predict(np.ones(grid.shape)).times
     run.summary["fields_kept"] = fields.kept_share()
     check_against_times(table.pairs.origin, observed, times)
@@ -113,11 +135,17 @@ def qtomo(
 
     varying = data.tstar - data.shot_terms(np.zeros_like(times), Loss(1.0))
     scale = float(np.nanquantile(np.abs(varying), 0.98) / np.median(times[given]))
-    parameters = _parameters(run, options, grid, layout, trend, scale)
-    fingerprint = run.fingerprint(layout.sources, layout.receivers, *columns, velocity)
+    parameters = _parameters(run, options, grid, whole, trend, scale)
+    digest = stored.store.digest if stored else [layout.sources, layout.receivers]
+    fingerprint = run.fingerprint(*digest, *columns, velocity)
     settings = driver_settings(run, options, fingerprint, fields.threads, _MILLISECONDS)
-    problem = TstarProblem(fields, data.tstar, errors, options.shot_terms)
-    outcome = invert(problem, parameters, settings, run.world)
+    problem: Callable[[slice], Problem]
+    problem = partial(TstarProblem, fields, data.tstar, errors, options.shot_terms)
+    if stored:
+        stored.prepare(errors, coupling)
+        problem = stored.problem
+        settings = replace(settings, threads=stored.threads, judges_all=False)
+    outcome = invert(problem(slice(None)), parameters, settings, run.world)
     dissipation, loss = outcome.model[0], outcome.loss
     path = fields.predict(dissipation).tstar
     explained, has_bodies = _evidence(data, path, loss, trend)
@@ -127,7 +155,7 @@ def qtomo(
         coverage, denial = fields.predict(dissipation, kept).coverage, _UNSTEADY
         if options.uncertainty and len(np.unique(layout.shot[given])) >= _FEWEST_SHOTS:
             say("Inverting each half of the shots, for the error of Q.")
-            relative = _half_spread(run, fields, data, parameters, settings, dissipation)
+            relative = _half_spread(run, problem, parameters, settings, dissipation)
             steady = np.average(relative, weights=coverage * dissipation) < 1
             measurable = trend.is_significant or steady
             # Both halves share the bias of the measurement.
@@ -138,8 +166,16 @@ def qtomo(
     by_shot = data.shot_terms(path, loss)
     predicted = path + by_shot + coupling
     used = loss.keeps((predicted - observed) / errors)
+    if stored:
+        fit, coverage = stored.predict(dissipation * measurable, loss)
+    else:
+        residuals = ((predicted - observed) / errors)[given]
+        fit = Fit.of(residuals, errors[given], loss)
+        terms = {"shot_term": by_shot, "receiver_term": coupling}
+        rows = table.pairs.table.assign(predicted=predicted, used=used.astype(int), **terms)
+        run.keep_table("predicted", rows)
+    outcome = replace(outcome, fit=fit)
 
-    result = _frame(medium, grid, layout)
     if measurable:
         report_outcome(run, outcome, _MILLISECONDS)
         added = {name: dissipation, f"{name}_coverage": coverage}
@@ -149,28 +185,20 @@ def qtomo(
             added["relative"] = relative
         _judge(run, trend, explained, relative, coverage * dissipation)
         result = _with_q(result, grid, name, added)
-        run.keep_figure("model", lambda: attenuation.q_figure(result, name, layout))
+        run.keep_figure("model", lambda: attenuation.q_figure(result, name, whole))
         run.keep_figure(
             "convergence", lambda: fits.convergence_figure(outcome.history, _MILLISECONDS)
         )
     else:
-        left = (predicted - observed)[used]
-        chi2 = float(np.mean((left / errors[used]) ** 2))
-        run.summary |= outcome.summary() | {"rms": float(np.sqrt(np.mean(left**2))), "chi2": chi2}
-        run.summary["stop_reason"] = "no measurable attenuation"
+        run.summary |= outcome.summary() | {"stop_reason": "no measurable attenuation"}
         warn(f"{denial} The model is written without a new {name}.")
     run.summary |= {
-        "used": int(used.sum()),
-        "rejected": int((~used).sum()),
+        "rejected": (stored.store.total if stored else len(used)) - fit.used,
         "measurable": bool(measurable),
         "mean_inverse_q": trend.dissipation,
         "mean_inverse_q_error": trend.error,
     }
     run.keep_model(result)
-    terms = {"shot_term": by_shot, "receiver_term": coupling}
-    run.keep_table(
-        "predicted", table.pairs.table.assign(predicted=predicted, used=used.astype(int), **terms)
-    )
     run.keep_figure(
         "tstar", lambda: attenuation.fit_figure(layout, observed - by_shot - coupling, path, used)
     )
@@ -225,18 +253,17 @@ def _parameters(
 
 def _half_spread(
     run: Run,
-    fields: RayFields,
-    data: _Data,
+    problem: Callable[[slice], Problem],
     parameters: Parameters,
     settings: Settings,
     dissipation: Floats,
 ) -> Floats:
     """The relative error: half the shots stray from all of them as far as all do from the truth."""
     squares = np.zeros(dissipation.shape)
+    unsaved = replace(settings, checkpoint=None, judges_all=False)
     for half in (slice(0, None, 2), slice(1, None, 2)):
-        problem = TstarProblem(fields, data.tstar, data.errors, data.has_shot_terms, half)
         with listening(speaks=False, quiet=True, launched=True):
-            outcome = invert(problem, parameters, replace(settings, checkpoint=None), run.world)
+            outcome = invert(problem(half), parameters, unsaved, run.world)
         squares += np.log(outcome.model[0] / dissipation) ** 2 / 2
     return np.sqrt(gaussian_filter(squares, 3))
 

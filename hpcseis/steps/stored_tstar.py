@@ -7,16 +7,17 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
+from hpcseis.data.grid import Floats, Grid
+from hpcseis.data.model import Model
 from hpcseis.eikonal.solver import Traveltimes
 from hpcseis.geometry.layout import Layout
-from hpcseis.geometry.medium import Medium
 from hpcseis.inversion.loss import Fit, Loss
 from hpcseis.inversion.problem import Contribution, Problem
 from hpcseis.inversion.stored import Gathers, StoredProblem
 from hpcseis.inversion.traveltime import best_shot_terms
 from hpcseis.io.pick_store import Columns
 from hpcseis.io.tstar import TstarTable
+from hpcseis.measure.tstar import LEAST_SIMILARITY
 from hpcseis.options.qtomo import QtomoOptions
 from hpcseis.steps.inverting import check_memory
 from hpcseis.steps.running import Run
@@ -32,6 +33,7 @@ class StoredTstar:
         self._run, self._options, self.store = run, options, store
         picks, sample = store.sketch.picks, store.sketch.sample
         rows = self._rows = np.flatnonzero(np.isfinite(picks.time))
+        similarity = sample.get("similarity", np.ones(len(picks.time)))
         self.outline = pairs = picks.pairs
         self.sample = TstarTable(
             replace(
@@ -43,20 +45,21 @@ class StoredTstar:
             ),
             picks.time[rows],
             None if picks.error is None else picks.error[rows],
-            sample["similarity"][rows] + 1e-7 if "similarity" in sample else np.ones(len(rows)),
+            np.maximum(similarity[rows], LEAST_SIMILARITY, dtype=float),
             picks.valid[rows],
         )
 
-    def place(self, medium: Medium, output_nodes: int) -> Layout:
-        """From the medium of the `outline` to the layout of the `sample`."""
-        self._velocity, self._slowness = medium.velocity, 1 / medium.velocity
-        arrivals = self._arrivals = self.store.place(medium.layout, medium.grid)
+    def place(self, layout: Layout, grid: Grid, velocity: Floats, output: Model) -> Layout:
+        """From the layout of the `outline` to that of the `sample`."""
+        self._velocity, self._slowness = velocity, 1 / velocity
+        arrivals = self._arrivals = self.store.place(layout, grid)
         fields = max(arrivals.pack_bytes, arrivals.shots.scattered_bytes)
-        needs = {"picks": 2.0 * self.store.bytes, "output": 8.0 * _OUTPUT_ARRAYS * output_nodes}
-        arrivals.threads = check_memory(
-            self._run, self._options, medium.velocity.size, fields, arrivals.threads, needs
+        written = len(output.z) * output.surface.size * (len(output.properties) + _OUTPUT_ARRAYS)
+        needs = {"picks": 2.0 * self.store.bytes, "output": 8.0 * written}
+        self.threads = arrivals.threads = check_memory(
+            self._run, self._options, velocity.size, fields, arrivals.threads, needs
         )
-        return medium.layout.subset(self._rows)
+        return layout.subset(self._rows)
 
     def prepare(self, errors: Floats, coupling: Floats) -> None:
         """Extend the errors and the receiver terms of the sample to all shots."""
@@ -86,7 +89,7 @@ class StoredTstar:
         gradient *= slowness[pack.window]
         return Contribution(residuals[given], errors[given], gradient, (0, *pack.window))
 
-    def problem(self, among: slice = slice(None)) -> Problem:
+    def problem(self, among: slice) -> Problem:
         return StoredProblem(self.store.shots, self._fit, among)
 
     def predict(self, dissipation: Floats, loss: Loss) -> tuple[Fit, Floats]:

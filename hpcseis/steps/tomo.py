@@ -199,7 +199,9 @@ def _output_frame(plan: Plan, layout: Layout, start: Model | Layers | None) -> M
     return start.added_to(frame) if start else frame
 
 
-def _warn_of_mistimed_shots(assessed: Assessment, layout: Layout, sources: Floats, allowed: bool) -> None:
+def _warn_of_mistimed_shots(
+    assessed: Assessment, layout: Layout, sources: Floats, allowed: bool
+) -> None:
     """`sources` are those of the layout's pairs, on the map."""
     picked = np.isfinite(assessed.times)
     early = np.abs(assessed.predicted - assessed.times)[picked]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import tempfile
 import time
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ import pandas as pd
 
 import hpcseis
 from benchmarks._harness import Row
+from benchmarks._ranks import tomo_on
 from benchmarks._surveys import ELLIPSES, FOOTHILLS, Section, dense_line_picks, ellipse_picks
 from hpcseis.data.grid import Floats
 from hpcseis.data.model import Model
@@ -19,6 +22,7 @@ _FRACTIONS = (0.02, 0.05, 0.1, 0.25)
 _SEEDS = (0, 1, 2)
 _CLEAN_ERROR = 0.001
 _HIS_GRID = {"spacing": 12.5, "depth": 1280}
+_SOLVERS = {"adjoint": 300, "lsqr": 15, "backprojection": 15}  # and their most iterations
 _SMOOTHER = {"horizontal_smoothing": 75, "vertical_smoothing": 12}
 
 
@@ -84,5 +88,34 @@ def dense_line() -> list[Row]:
     return rows
 
 
+def solvers(step: float) -> list[Row]:
+    """Each solver runs in a process of its own, for its peak memory."""
+    rows: list[Row] = []
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        ellipse_picks(step=step).to_csv(folder / "picks.csv", index=False)
+        options = _HIS_GRID | {"error": _CLEAN_ERROR, "figures": False}
+        for solver, iterations in _SOLVERS.items():
+            own = {"solver": solver, "iterations": iterations}
+            found = tomo_on(1, folder / "picks.csv", folder / solver, **options, **own)
+            model = hpcseis.read_model(folder / solver / "model.h5")
+            if solver == "adjoint":
+                adjoint, seconds = model, found["core_seconds"]
+            rows.append(
+                {
+                    "case": f"receivers every {step:g} m, {solver}",
+                    "peer": "the time of the adjoint",
+                    "ratio": found["core_seconds"] / seconds,
+                    "seconds": found["core_seconds"],
+                    "peak_megabytes": found["peak_bytes"] / 1e6,
+                    "m_per_s_from_truth": _apart(model, ELLIPSES.truth_on(model), adjoint),
+                    "chi2": found["chi2"],
+                    "iterations": found["iterations"],
+                }
+            )
+    return rows
+
+
 def run() -> list[Row]:
-    return [*ellipses(0.0), *ellipses(0.08), *dense_line()]
+    by_solver = [row for step in (5.0, 10.0, 20.0, 40.0) for row in solvers(step)]
+    return [*ellipses(0.0), *ellipses(0.08), *dense_line(), *by_solver]
