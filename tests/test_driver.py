@@ -98,3 +98,10 @@ def test_a_given_first_scale_is_kept_and_saves_an_evaluation():
     )
     assert given.loss.scale == 1.5 != found.loss.scale
     assert given.shots_solved == found.shots_solved - 4
+
+
+def test_the_errors_are_reached_without_probes():
+    outcome = driver.invert(
+        NoisyCopies(4), parameters(), driver.Settings(200, 1, probes=False), World()
+    )
+    assert outcome.fit.excess == pytest.approx(1, abs=0.02)

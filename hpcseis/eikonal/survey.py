@@ -14,6 +14,7 @@ from hpcseis.geometry.layout import Layout
 from hpcseis.jit.simd import lanes
 
 _SCATTER = 2.0  # a pack of shots drawn at random covers at most so many windows of neighbours
+_SMALL_PACK = 2**26  # bytes; unless it is this small, as one pack is quicker than two
 _MARGINS = 1.1  # a window is about this much wider than its stations
 _NODES_PER_PICK = 10.0  # a pick takes as long as so many nodes of a pack, for one of its shots
 
@@ -39,7 +40,9 @@ class Shots:
         # A pack sweeps the windows of all its shots at once, so they share one cost.
         packs = self._split(np.arange(len(sources)))
         areas = [self._area(part) for part in packs]
-        self._most_area = _SCATTER * max(areas)
+        self._most_area = max(
+            _SCATTER * max(areas), _SMALL_PACK / (len(mesh.grid.depth) * node_bytes(mesh))
+        )
         nodes = np.repeat(areas, [len(part) for part in packs]) * len(mesh.grid.depth)
         picks = np.diff(self._starts) if picks is None else picks
         self.costs: Floats = nodes + _NODES_PER_PICK * picks

@@ -26,7 +26,7 @@ class _Probe(Loss):
         return np.sqrt(2) * np.sin(self.frequency * residuals + 1)
 
 
-PROBES = (_Probe(1.0, 100.0), _Probe(1.0, 161.8))  # higher ones would magnify rounding
+PROBES = (_Probe(1.0, 1000.0), _Probe(1.0, 1618.0))
 
 
 def estimate_curvature(gradients: list[Floats], shape: tuple[int, ...]) -> Floats:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from hpcseis.data.grid import Floats, Grid
-from hpcseis.inversion.parameters import Parameters, Unknown
+from hpcseis.inversion.parameters import OUTER, Parameters, Unknown
 
 _FAR = 1e100  # bounds so wide that the logarithm of the parent's model is linear
 _ROUNDING = 0.1  # of `scale`: the width of the bend at the lower bound
@@ -19,9 +19,17 @@ class DissipationParameters(Parameters):
     """
 
     def __init__(
-        self, grid: Grid, unknown: Unknown, scale: float, horizontal: float, vertical: float
+        self,
+        grid: Grid,
+        unknown: Unknown,
+        scale: float,
+        horizontal: float,
+        vertical: float,
+        outer: float = OUTER,
     ) -> None:
-        super().__init__(grid, [Unknown(np.ones(grid.shape), 1 / _FAR, _FAR)], horizontal, vertical)
+        super().__init__(
+            grid, [Unknown(np.ones(grid.shape), 1 / _FAR, _FAR)], horizontal, vertical, outer
+        )
         self._lower, self._range, self._scale = unknown.lower, unknown.upper - unknown.lower, scale
         share = np.clip((unknown.start - self._lower) / self._range, None, 0.9)
         self._origin = self._unbent(np.maximum(self._opened(share), _ROUNDING / 2))

@@ -19,7 +19,7 @@ from hpcseis.data.grid import Floats, Grid
 
 _OFF_BOUND = 0.01  # a start value on a bound could never leave it
 _WIDENING = 0.25  # the horizontal length grows by this share of the depth, as resolution fades
-_OUTER = 12.0  # changes wider than this many lengths cost no less
+OUTER = 12.0  # changes wider than this many lengths cost no less
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,12 @@ class Parameters:
     """Zero gives the start model, and unit noise changes its logarithm by about one."""
 
     def __init__(
-        self, grid: Grid, unknowns: Sequence[Unknown], horizontal: float, vertical: float
+        self,
+        grid: Grid,
+        unknowns: Sequence[Unknown],
+        horizontal: float,
+        vertical: float,
+        outer: float = OUTER,
     ) -> None:
         """The smoothing lengths hold at the ground; the vertical one grows with the rows."""
         start = np.log([unknown.start for unknown in unknowns])
@@ -54,7 +59,7 @@ class Parameters:
             *(np.pi * np.arange(n) / (n * h) for n, h in zip(grid.shape, steps, strict=True))
         )
         across, down = np.hypot(ky, kx), vertical * kz
-        spectrum = (1 + _OUTER**2 * ((horizontal * across) ** 2 + down**2)) ** -0.5 / (1 + down**2)
+        spectrum = (1 + outer**2 * ((horizontal * across) ** 2 + down**2)) ** -0.5 / (1 + down**2)
         # A hard cut: with a soft one, a low weight grows a spot under each shot to retime it.
         cut = np.exp(-((horizontal * across) ** 2) / 2)
         self._taper = cut / (1 + (_WIDENING * grid.depth * across) ** 2)

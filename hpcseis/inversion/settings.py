@@ -32,6 +32,7 @@ class Settings:
     sampling: Sampling = field(default_factory=Sampling)
     # If not, the outcome's fit may be that of a draw, and the caller judges all the data.
     judges_all: bool = True
+    probes: bool = True  # if not, one curvature serves all variables: for few, noisy data
     first_scale: float | None = None  # of the robust loss; None: from the start model's fit
 
 

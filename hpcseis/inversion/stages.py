@@ -16,6 +16,7 @@ STALLS = 2  # the run ends if so many stages gain under _STALL_GAIN
 LEAST_WEIGHT = 1e-3  # for preconditioning alone
 _STALL_GAIN = 0.04
 _FIRST_WEIGHT = 5e-4  # of the misfit's curvature along the first gradient
+_EVEN_CURVATURE = 0.3  # of the same
 _COOLING = 5.0  # the weight falls by this factor per stage
 _NARROWING = 3.0  # and the scale of the loss by at most this
 PLAIN = Loss(1e6)
@@ -40,12 +41,16 @@ def first_state(objective: Objective, settings: Settings) -> State:
     if settings.robust and not settings.first_scale:
         loss = first_loss(fit)
         fit, gradient = objective(zero, loss)
-    weight = first_weight(objective.dot(gradient, gradient), fit, settings)
-    probed = [optimiser.assemble(objective(zero, each).gradient) for each in PROBES]
-    # Probes add up in power, so those of a subset have been scaled up once too often.
-    curvature = estimate_curvature(probed, objective.parameters.shape) / objective.inflation
-    first = Evaluation(fit, gradient)
-    return State(Stage(weight, loss.scale), zero, curvature[optimiser.owned], [first])
+    squared = objective.dot(gradient, gradient)
+    if settings.probes:
+        probed = [optimiser.assemble(objective(zero, each).gradient) for each in PROBES]
+        whole = estimate_curvature(probed, objective.parameters.shape)
+        # Probes add up in power, so those of a subset have been scaled up once too often.
+        curvature = whole[optimiser.owned] / objective.inflation
+    else:
+        curvature = np.full(len(zero), _EVEN_CURVATURE * squared / max(2 * fit.misfit, 1e-300))
+    stage = Stage(first_weight(squared, fit, settings), loss.scale)
+    return State(stage, zero, curvature, [Evaluation(fit, gradient)])
 
 
 def next_stage(

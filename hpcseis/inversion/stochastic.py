@@ -16,7 +16,7 @@ from scipy.fft import dctn, idctn
 
 from hpcseis.data.grid import Floats
 from hpcseis.inversion import stages
-from hpcseis.inversion.checkpoint import Checkpoints, Stage, State
+from hpcseis.inversion.checkpoint import Checkpoints, State
 from hpcseis.inversion.dictionary import Dictionary, onto_l1_ball
 from hpcseis.inversion.loss import Fit, Loss
 from hpcseis.inversion.objective import Evaluation, Objective
@@ -34,8 +34,7 @@ from hpcseis.inversion.settings import (
 _STEPS = 3  # per round
 _PAIRS = 12  # of steps and gradient changes that are remembered
 _WINDOW = 2  # a stage is judged by its last rounds against as many before them
-_HELD_BACK = 0.9  # the weight falls once its term is this share of the misfit beyond the errors
-_FREE = 0.04  # under this share of the misfit, a lower weight will not end a stall
+_FREE = 0.04  # a weight whose term is under this share of the misfit is not the cause of a stall
 _AVERAGED = 3  # rounds
 _RETREATS = 3  # from a step that went uphill
 
@@ -181,11 +180,6 @@ class Rounds:
             return
         progress.misfits.append(fit.misfit)
         progress.values.append(self.value(fit, self.variables))
-        held_back = progress.values[-1] / max(fit.misfit, 1e-300) - 1
-        # Rounds are too noisy to show a stage settling before it has long done so.
-        if settings.weight is None and held_back > _HELD_BACK * (1 - 1 / excess):
-            self.enter(stages.next_stage(stage, fit, 1.0, settings, stage.history))
-            return
         if len(progress.values) < 2 * _WINDOW:
             return
         before, now = np.reshape(progress.values[-2 * _WINDOW :], (2, -1)).mean(axis=1)
@@ -193,14 +187,12 @@ class Rounds:
             misfits = progress.misfits
             gain = max(0.0, 1 - sum(misfits[-_WINDOW:]) / _WINDOW / max(misfits[0], 1e-300))
             following = stages.next_stage(stage, fit, gain, settings, stage.history)
-            if following.stalls >= (1 if held_back < _FREE else stages.STALLS):
+            is_free = progress.values[-1] < (1 + _FREE) * fit.misfit
+            if following.stalls >= (1 if is_free else stages.STALLS):
                 progress.reason = STALLED if settings.weight is None else CONVERGED
             else:
-                self.enter(following)
-
-    def enter(self, stage: Stage) -> None:
-        self.stage, self.known = stage, None
-        self.progress.values, self.progress.misfits = [], []
+                self.stage, self.known = following, None
+                progress.values, progress.misfits = [], []
 
     def value(self, fit: Fit, variables: Floats) -> float:
         return fit.misfit + self.stage.weight / 2 * self.dot(variables, variables)

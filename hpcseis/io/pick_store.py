@@ -31,7 +31,7 @@ COLUMNS = {
     "receiver": "i4",
     "time": "f8",
     "tstar": "f8",
-    "error": "f4",
+    "error": "f8",
     "similarity": "f4",
     "valid": "u1",
     "line": "i8",

@@ -32,27 +32,32 @@ class _Stations:
 
     def __init__(self, origin: str, points: Floats | None = None) -> None:
         self._origin = origin
-        self._numbers = {} if points is None else {key: n for n, key in enumerate(_keys(points))}
+        self._numbers: dict[bytes, int] = {}
+        self._parts: list[Floats] = []
+        if points is not None:
+            self._numbers = {key: number for number, key in enumerate(_keys(points))}
 
     def number(self, points: Floats) -> Numbers:
-        # The fast and the careful reader may differ in the last bit of a long number.
-        distinct, which = numbered_points(points.round(6))
-        known = self._numbers
-        numbers = [known.setdefault(key, len(known)) for key in _keys(distinct)]
+        distinct, which = numbered_points(points)
+        known, count = self._numbers, len(self._numbers)
+        numbers = np.array([known.setdefault(key, len(known)) for key in _keys(distinct)])
+        seen, first = np.unique(numbers, return_index=True)
+        self._parts.append(distinct[first[seen >= count]])
         if len(known) > MAX_STATIONS:
             raise InputError(
                 f"{self._origin}: more than {MAX_STATIONS} distinct stations. Round the "
                 "coordinates, so that a station has the same ones in every row."
             )
-        return np.array(numbers)[which]
+        return numbers[which]
 
     @property
     def points(self) -> Floats:
-        return np.frombuffer(b"".join(self._numbers)).reshape(-1, 3)
+        return np.vstack(self._parts)
 
 
 def _keys(points: Floats) -> list[bytes]:
-    return list(np.ascontiguousarray(points + 0.0).view("V24").ravel().tolist())  # no -0.0
+    """Rounded, as the fast and the careful reader may differ in the last bit; and with no -0.0."""
+    return list(np.ascontiguousarray(points.round(6) + 0.0).view("V24").ravel().tolist())
 
 
 def _runs(shot: Numbers, cursor: Numbers) -> Iterator[tuple[int, Numbers]]:

@@ -27,7 +27,9 @@ def _recovered(model: hpcseis.Model) -> dict[str, float]:
     for body in _area.BODIES:
         core = _area.inside(body, *place) < 1
         shares[f"{body.replace(' ', '_')}_recovered"] = found[core].mean() / true[core].mean()
-    return shares | {"velocity_error": np.sqrt(np.mean((found - true)[model["coverage"] >= 1] ** 2))}
+    return shares | {
+        "velocity_error": np.sqrt(np.mean((found - true)[model["coverage"] >= 1] ** 2))
+    }
 
 
 def survey(table: Path) -> Row:
