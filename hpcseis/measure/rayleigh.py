@@ -1,0 +1,238 @@
+"""Finding the Rayleigh wave in a record: its band, its window, and the noise around it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.fft import ifft, next_fast_len, rfft, rfftfreq
+from scipy.ndimage import gaussian_filter1d, median_filter
+
+from hpcseis.data.grid import Floats
+from hpcseis.data.survey import Gather
+
+SAMPLES_PER_PERIOD = 4  # at the top of the band
+_TOP_LEVEL, _LOW_LEVEL = 0.06, 0.01  # of the peak of the mean power spectrum
+_BURST = 10.0  # a trace's peak power over its median, if it holds an arrival
+_GROUP_VELOCITIES = np.geomspace(30, 4000, 100)
+_EDGE = 0.02  # of a wave's energy lies beyond either end of it
+
+
+class Band(NamedTuple):
+    low: float
+    dominant: float
+    top: float
+
+
+class Measured(NamedTuple):
+    """Values taken from traces, and the map from a derivative by them to one by the traces."""
+
+    values: Floats
+    pull_back: Callable[[Floats], Floats]
+
+
+class Measurement(Protocol):
+    """What is compared for one shot. `columns` describes each datum: its `offset`, `frequency`,
+    `wavelength`, and the `left` and `right` end of the ground that it spans."""
+
+    observed: Floats
+    errors: Floats
+    columns: dict[str, Floats]
+
+    def __call__(self, traces: Floats) -> Measured:
+        """Of simulated traces, shaped like the record's."""
+
+
+def ramp(share: Any) -> Floats:
+    """Rises smoothly from 0 to 1 as `share` does."""
+    return np.sin(np.pi / 2 * np.clip(share, 0, 1)) ** 2
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """A shot's traces in the order of the line, as a line source would have made them."""
+
+    source: Floats  # (x, depth)
+    receivers: Floats
+    times: Floats
+    traces: Floats
+    band: Band
+    onset: Floats  # of the Rayleigh wave in each trace
+    end: Floats
+    velocity: float  # at which most of its energy travels
+    noise: Floats  # (trace, frequency): power per sample, from 0 to the Nyquist frequency
+
+    def __len__(self) -> int:
+        return len(self.receivers)
+
+    @property
+    def offsets(self) -> Floats:
+        """Negative on the left of the source."""
+        return self.receivers[:, 0] - self.source[0]
+
+    def window(self, slack: float) -> Floats:
+        """(trace, sample). It also holds a wave that comes early or late by the share `slack`."""
+        period, travel = 1 / self.band.dominant, np.abs(self.offsets) / self.velocity
+        start, stop = (
+            self.onset - slack * travel - period / 2,
+            self.end + slack * travel + period / 2,
+        )
+        rise = ramp((self.times - start[:, None]) / period + 1)
+        fall = ramp((np.minimum(stop + period, self.times[-1])[:, None] - self.times) / period)
+        return rise * fall
+
+    def noise_power(self, window: Floats, frequencies: Floats) -> Floats:
+        """What noise adds to the power spectra of the windowed traces."""
+        place = frequencies * 2 * (self.times[1] - self.times[0]) * (self.noise.shape[1] - 1)
+        return self.noise[:, place.round().astype(int)] * (window**2).sum(axis=1, keepdims=True)
+
+    def clarity(self) -> Floats:
+        """The power of the wave over that of the noise, for each trace."""
+        window, frequencies = self.window(0), np.linspace(self.band.low, self.band.top, 40)
+        power = np.abs(Fourier(self.times, frequencies)(window * self.traces)) ** 2
+        return power.sum(axis=1) / (self.noise_power(window, frequencies).sum(axis=1) + 1e-300)
+
+    def select(self, rows: NDArray[Any]) -> Record:
+        names = ("receivers", "traces", "onset", "end", "noise")
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
+    def shortened(self, slack: float) -> Record:
+        """Without the samples after the last window."""
+        count = int(np.flatnonzero(self.window(slack).any(axis=0)).max(initial=0)) + 2
+        return replace(self, times=self.times[:count], traces=self.traces[:, :count])
+
+
+class Fourier:
+    """Spectra at any frequencies, and the transpose of that map."""
+
+    def __init__(self, times: Floats, frequencies: Floats) -> None:
+        self._matrix = np.exp(-2j * np.pi * np.outer(times, frequencies)).view(float)
+
+    def __call__(self, traces: Floats) -> NDArray[np.complex128]:
+        return (traces @ self._matrix).view(complex)
+
+    def pull_back(self, by_spectra: NDArray[np.complex128]) -> Floats:
+        """`by_spectra` holds the derivatives by the real and the imaginary parts."""
+        return np.ascontiguousarray(by_spectra).view(float) @ self._matrix.T
+
+
+def signal_band(gathers: Iterable[Gather]) -> Band | None:
+    """Where the strongest arrivals have their power; None if no trace holds an arrival."""
+    axis, total = np.geomspace(0.05, 2000, 530), np.zeros(530)
+    for gather in gathers:
+        traces = gather.traces - gather.traces.mean(axis=1, keepdims=True, dtype=float)
+        squares = traces**2
+        traces = traces[squares.max(axis=1) > _BURST * 2 * np.median(squares, axis=1)]
+        size = next_fast_len(2 * traces.shape[1])
+        frequency = rfftfreq(size, gather.dt)
+        power = np.abs(rfft(traces, size) * ramp(frequency * size * gather.dt / 8)) ** 2
+        shares = (power / power.sum(axis=1, keepdims=True)).sum(axis=0)
+        total += np.gradient(np.interp(axis, frequency, np.cumsum(shares)), axis)
+    if not total.any():
+        return None
+    level = gaussian_filter1d(total, 3)
+    peak = int((level * np.sqrt(axis)).argmax())
+    level /= level[peak]
+    top = axis[peak + np.append(level[peak:-1] < _TOP_LEVEL, True).argmax()]
+    low = axis[peak - np.append(level[peak:0:-1] < _LOW_LEVEL, True).argmax()]
+    return Band(float(low), float(axis[peak]), float(top))
+
+
+def _analytic(gather: Gather, band: Band) -> tuple[Floats, NDArray[np.complex128]]:
+    """The band of the traces as complex signals, on no more samples than that needs."""
+    count, lead = gather.traces.shape[1], 2 / band.dominant
+    size = next_fast_len(count + int(np.ceil(4 / band.low / gather.dt)))
+    frequency = rfftfreq(size, gather.dt)
+    passed = ramp(frequency / band.low * 2 - 0.8) * ramp((1.4 - frequency / band.top) / 0.3)
+    spectra = rfft(gather.traces - gather.traces.mean(axis=1, keepdims=True, dtype=float), size)
+    fewer = next_fast_len(int(np.ceil(SAMPLES_PER_PERIOD * band.top * size * gather.dt)))
+    interval = size * gather.dt / fewer
+    index = np.arange(np.floor((-lead - gather.t0) / interval), (count - 1) * gather.dt / interval)
+    index = index[index * interval >= -lead].astype(int)
+    signals = ifft(2 * fewer / size * spectra * passed, fewer)[:, index]
+    return gather.t0 + interval * index, signals
+
+
+def _group_velocity(times: Floats, power: Floats, distance: Floats) -> float:
+    """Along which the envelopes add up most."""
+    levels = np.sqrt(power / power.max(axis=1, keepdims=True))
+    stacks = [
+        np.interp(far / _GROUP_VELOCITIES, times, level, right=0)
+        for far, level in zip(distance, levels, strict=True)
+    ]
+    return float(_GROUP_VELOCITIES[np.dot(distance, stacks).argmax()])
+
+
+def _extent(
+    times: Floats, power: Floats, offsets: Floats, velocity: float, period: float
+) -> tuple[Floats, Floats]:
+    """When the strong part of each trace begins and ends, in step with its neighbours."""
+    travel = np.abs(offsets)[:, None] / velocity
+    near = (times > travel / 2.5 - 2 * period) & (times < 2.5 * travel + 4 * period)
+    floor = 8 * np.quantile(power, 0.3, axis=1, keepdims=True)
+    peak = (power * near).max(axis=1, keepdims=True)
+    strong = near * np.maximum(power - np.clip(floor, 0.03 * peak, 0.5 * peak), 0)
+    energy = np.cumsum(strong, axis=1)
+    edges = []
+    for share in (_EDGE, 1 - _EDGE):
+        lag = times[(energy >= share * energy[:, -1:]).argmax(axis=1)] - travel[:, 0]
+        for side in (offsets < 0, offsets >= 0):
+            lag[side] = median_filter(lag[side], 5, mode="nearest")
+        edges.append(lag + travel[:, 0])
+    return edges[0], np.maximum(*edges)
+
+
+def _noise(record: Record) -> Floats:
+    """The lower of the power spectra before and after the wave."""
+    times, period = record.times, 1 / record.band.dominant
+    interval, lowest = times[1] - times[0], np.full((len(record), 33), np.inf)
+    inside = ramp((times - times[0]) / period) * ramp((times[-1] - times) / period)
+    fourier = rfftfreq(max(len(times), 64))
+    bins = np.maximum(1 - np.abs(fourier[:, None] * 64 - np.arange(33)) / 2, 0)
+    for gap in (record.onset[:, None] - times, times - record.end[:, None]):
+        quiet = inside * ramp(gap / period - 1)
+        length = (quiet**2).sum(axis=1)
+        power = np.abs(rfft(quiet * record.traces, max(len(times), 64))) ** 2 @ bins
+        enough = length * interval > 2 * period
+        power = power[enough] / bins.sum(axis=0) / length[enough, None]
+        lowest[enough] = np.minimum(lowest[enough], power)
+    return np.where(np.isfinite(lowest), lowest, 0)
+
+
+def find_wave(
+    gather: Gather, source: Floats, receivers: Floats, band: Band, *, is_point: bool
+) -> Record:
+    """`source` and `receivers` are the gather's, as (x, depth); the receivers ascend in x.
+
+    A point source spreads its waves over a circle, and that loss is given back. The rest of the
+    difference from a line source is the same filter for all traces, so it is part of the wavelet.
+    """
+    times, signals = _analytic(gather, band)
+    offsets, period = receivers[:, 0] - source[0], 1 / band.dominant
+    if is_point:
+        signals *= np.sqrt(np.abs(offsets))[:, None]
+    signals /= np.abs(signals).max() or 1
+    power = gaussian_filter1d(np.abs(signals) ** 2, period / 3 / (times[1] - times[0])) + 1e-60
+    velocity = _group_velocity(times, power, np.abs(offsets))
+    onset, end = _extent(times, power, offsets, velocity, period)
+    traces = np.ascontiguousarray(signals.real)
+    record = Record(source, receivers, times, traces, band, onset, end, velocity, np.zeros(0))
+    return replace(record, noise=_noise(record))
+
+
+def mean_loss_terms(record: Record) -> Floats:
+    """Two pairs of sums, to add over shots. The ratio of each is a rough 1 / Q.
+
+    One is from the fall of the centroid with time, and one from the fall of the amplitude.
+    """
+    frequencies = np.linspace(record.band.low, record.band.top, 60)
+    power = np.abs(Fourier(record.times, frequencies)(record.window(0) * record.traces)) ** 2
+    total, travel = power.sum(axis=1), np.abs(record.offsets) / record.velocity
+    centroid = power @ frequencies / total
+    variance = np.mean(power @ frequencies**2 / total - centroid**2)
+    phase = 2 * np.pi * (travel - travel.mean())
+    pairs = ((variance * phase, centroid), (centroid.mean() * phase, np.log(total)))
+    return np.array([[-fall @ values, fall @ fall] for fall, values in pairs]).ravel()

@@ -1,0 +1,27 @@
+from __future__ import annotations
+
+from typing import Literal
+
+from hpcseis.options._command import Command
+from hpcseis.options._records import RECORD_INPUTS
+from hpcseis.options._wave_inversion import (
+    BACKGROUND,
+    WRITES,
+    LossUpdateOptions,
+    VelocityUpdateOptions,
+)
+
+
+class QfwiOptions(LossUpdateOptions, VelocityUpdateOptions):
+    update: Literal["qs", "vs", "both"] = "qs"
+    """What to solve for."""
+
+
+COMMAND = Command(
+    "qfwi",
+    73,
+    "Invert the waveforms of Rayleigh waves for Qs, and optionally Vs.",
+    QfwiOptions,
+    (*RECORD_INPUTS, BACKGROUND),
+    WRITES,
+)

@@ -1,0 +1,26 @@
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import NonNegativeFloat
+
+from hpcseis.options._command import Command
+from hpcseis.options._records import RECORD_INPUTS
+from hpcseis.options._wave_inversion import BACKGROUND, WRITES, LossUpdateOptions
+
+
+class WqsOptions(LossUpdateOptions):
+    measure: Literal["peak", "centroid"] = "peak"
+    """The frequency that is taken from each spectrum. The centroid is steadier."""
+    mixing: NonNegativeFloat | None = None
+    """Average spectra over about this many m to either side. Default: from the wavelength."""
+
+
+COMMAND = Command(
+    "wqs",
+    72,
+    "Invert the peak frequencies of Rayleigh waves for a Qs section, with the wave equation.",
+    WqsOptions,
+    (*RECORD_INPUTS, BACKGROUND),
+    WRITES,
+)

@@ -1,0 +1,44 @@
+"""`wqs`: Qs from the peak frequencies of Rayleigh waves."""
+
+from __future__ import annotations
+
+import functools
+
+from hpcseis.io.model import ModelSource, load_model
+from hpcseis.io.table import TableSource
+from hpcseis.measure.spectral_peaks import SLACK, PeakFrequencies
+from hpcseis.options.wqs import COMMAND, WqsOptions
+from hpcseis.report import wave_fits
+from hpcseis.steps.loading import GeometrySource, RecordsSource, load_survey
+from hpcseis.steps.running import Run, step
+from hpcseis.steps.wave_fitting import Fitting, Pass
+from hpcseis.steps.wave_records import WaveRecords
+from hpcseis.steps.wave_section import Section
+
+_MIXING = 0.7  # dominant wavelengths
+
+
+@step(COMMAND)
+def wqs(
+    run: Run,
+    options: WqsOptions,
+    records: RecordsSource,
+    geometry: GeometrySource,
+    topography: TableSource | None,
+    model: ModelSource,
+) -> None:
+    given = load_model(model, needs=("vp", "vs"))
+    survey = load_survey(run, options, records, geometry, topography)
+    waves = WaveRecords(run, options, survey, given, slack=SLACK, amplitudes=True)
+    section = Section(run, options, waves)
+    section.solve_for_qs(options)
+    fitting = Fitting(run, options, waves, section, ("Hz", 1.0))
+    mixing = _MIXING * section.wavelength if options.mixing is None else options.mixing
+    run.resolve(mixing=mixing)
+    is_centroid = options.measure == "centroid"
+    measure = functools.partial(PeakFrequencies, centroid=is_centroid, mixing=mixing)
+    table = fitting.conclude(*fitting.invert([Pass(measure, waves.band.top)]))
+    table.insert(2, "receiver_x", table["source_x"] + table["offset"])
+    table = table.drop(columns=["offset", "frequency", "wavelength", "left", "right"])
+    run.keep_table("predicted", table)
+    run.keep_figure("frequencies", lambda: wave_fits.frequencies_figure(table, options.measure))
