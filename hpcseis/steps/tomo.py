@@ -16,8 +16,9 @@ from hpcseis.geometry.layout import Layout, lay_out, lay_out_in
 from hpcseis.inversion.bootstrap import bootstrap
 from hpcseis.inversion.checkerboard import run_checkerboard
 from hpcseis.inversion.driver import invert
+from hpcseis.inversion.loss import Loss
 from hpcseis.inversion.ray_tomography import RayInversion, ray_bytes
-from hpcseis.inversion.settings import Outcome
+from hpcseis.inversion.settings import FITTED, Outcome
 from hpcseis.inversion.tomography import Plan, plan_tomography
 from hpcseis.inversion.traveltime import FirstArrivals
 from hpcseis.io.model import ModelSource, load_model
@@ -101,6 +102,8 @@ def _invert(
     else:
         rays = RayInversion(arrivals, data.times, data.errors, parameters, settings, run.world)
         outcome = rays.run(options.solver)
+    if outcome.stop_reason == FITTED and options.robust and options.sampling == "full":
+        outcome = replace(outcome, loss=Loss(1.0))  # the errors have proved to be the normal spread
     velocity, name = outcome.model[0], f"v{options.wave}"
     found = data.assess(arrivals, velocity, outcome.loss)
     report_outcome(run, replace(outcome, fit=found.fit), _MILLISECONDS)

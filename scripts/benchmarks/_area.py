@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats, Grid
 from hpcseis.eikonal.mesh import Mesh
@@ -51,7 +52,7 @@ def medium(axis: Floats, depth: Floats) -> tuple[Mesh, Floats]:
     return Mesh(grid), slowness
 
 
-def pack_of(mesh: Mesh, sources: Floats, receivers: Floats) -> tuple[ShotPack, Floats]:
+def pack_of(mesh: Mesh, sources: Floats, receivers: Floats) -> tuple[ShotPack, NDArray[np.intp]]:
     """These shots with the receivers in reach, and the numbers of those."""
     offset = np.hypot(*(receivers[:, n] - sources[:, n, None] for n in (0, 1)))
     lane, heard = np.nonzero(offset <= REACH)

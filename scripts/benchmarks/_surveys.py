@@ -87,10 +87,10 @@ def ellipse_picks(noise: float = 0.0, step: float = 12.5) -> pd.DataFrame:
     return picks.assign(time=picks["time"] + error * drawn, error=error)
 
 
-def dense_line_picks(shots: int = 1998) -> pd.DataFrame:
+def dense_line_picks() -> pd.DataFrame:
     """Shots every 10 m into receivers every 20 m, to 3 km, with 3 ms of noise."""
     picks = FOOTHILLS.picks(
-        5 + 10.0 * np.arange(float(shots)), np.arange(0, 20001, 20.0), (8, 8), 3000
+        np.linspace(5, 19975, 1998), np.linspace(0, 20000, 1001), (8, 8), 3000
     )
     noise = np.random.default_rng(0).normal(0, 0.003, len(picks))
     return picks.assign(time=np.abs(picks["time"] + noise), error=0.003)

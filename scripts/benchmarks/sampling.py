@@ -69,7 +69,7 @@ def ellipses(noise: float) -> list[Row]:
     invert(picks, iterations=0, **options)  # loads the kernels
     full = invert(picks, **options)
     rows = [compare(f"{name}, all shots", [full], full, ELLIPSES)]
-    variants = {method: {"sampling": method} for method in _METHODS}
+    variants: dict[str, dict[str, Any]] = {method: {"sampling": method} for method in _METHODS}
     variants["smoother sa"] = {"sampling": "sa"} | _SMOOTHER
     for fraction in _FRACTIONS:
         for label, own in variants.items():
