@@ -48,7 +48,11 @@ class OpenStore:
     ) -> None:
         self._run, self._store, self._table, self._reading = run, store, table, reading
         self.sketch, self.total = sketch_store(store, elevation, run.world), len(store)
-        self.digest: list[NDArray[np.generic]] = [store.sources, store.receivers, self.sketch.digest]
+        self.digest: list[NDArray[np.generic]] = [
+            store.sources,
+            store.receivers,
+            self.sketch.digest,
+        ]
         self.receiver_count = len(store.receivers)
         pack = lanes(np.dtype(np.float32)) * int(np.diff(store.starts).max())
         self.bytes = BYTES_PER_PICK * (len(self.sketch.picks.time) + min(pack, len(store)))

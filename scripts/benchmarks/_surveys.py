@@ -89,8 +89,6 @@ def ellipse_picks(noise: float = 0.0, step: float = 12.5) -> pd.DataFrame:
 
 def dense_line_picks() -> pd.DataFrame:
     """Shots every 10 m into receivers every 20 m, to 3 km, with 3 ms of noise."""
-    picks = FOOTHILLS.picks(
-        np.linspace(5, 19975, 1998), np.linspace(0, 20000, 1001), (8, 8), 3000
-    )
+    picks = FOOTHILLS.picks(np.linspace(5, 19975, 1998), np.linspace(0, 20000, 1001), (8, 8), 3000)
     noise = np.random.default_rng(0).normal(0, 0.003, len(picks))
     return picks.assign(time=np.abs(picks["time"] + noise), error=0.003)

@@ -13,7 +13,7 @@ from benchmarks._harness import Row
 from benchmarks._ranks import tomo_on
 from benchmarks._surveys import dense_line_picks, ellipse_picks
 
-_LARGE = {"sampling": "sa+", "fraction": 0.02, "spacing": 60, "depth": 600}
+_LARGE = {"sampling": "sa+", "fraction": 0.02, "spacing": 100, "depth": 600, "iterations": 20}
 
 
 def _recovered(model: hpcseis.Model) -> dict[str, float]:
