@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.integrate import trapezoid
 
 import hpcseis
+from benchmarks._q_models import along_arcs, gradient_model, lossy_body
 from helpers import cli, distances, line_pairs, summary_of
-from hpcseis import InputError, Model
+from hpcseis import InputError
 from hpcseis.geometry.medium import place_in_medium
 from hpcseis.inversion.dissipation import DissipationParameters
 from hpcseis.inversion.loss import Loss
@@ -17,29 +17,8 @@ from hpcseis.inversion.tstar import RayFields, TstarProblem
 from hpcseis.io.picks import read_pairs
 from hpcseis.parallel.world import world
 
-TOP, GRADIENT, NOISE = 600.0, 20.0, 5e-5
+NOISE = 5e-5
 PAIRS = line_pairs(np.arange(5, 200, 10), np.arange(0, 201, 4))
-
-
-def lossy_body(x, depth):
-    return 0.02 + 0.06 * np.exp(-(((x - 100) / 20) ** 2) - ((depth - 15) / 9) ** 2)
-
-
-def gradient_model(spacing, loss=None):
-    x, z = np.arange(-4, 205, spacing), -np.arange(0, 90, spacing)
-    properties = {"vp": TOP - GRADIENT * z[:, None] + 0 * x}
-    if loss:
-        properties["qp"] = 1 / loss(x, -z[:, None])
-    return Model(x=x, z=z, surface=0 * x, properties=properties)
-
-
-def along_arcs(pairs, loss):
-    """In a linear gradient, rays are circles about the level of zero velocity."""
-    start, end = (pairs[name].to_numpy()[:, None] for name in ("source_x", "receiver_x"))
-    radius = np.hypot((end - start) / 2, TOP / GRADIENT)
-    angle = np.arcsin(np.abs(end - start) / 2 / radius) * np.linspace(-1, 1, 401)
-    x, depth = (start + end) / 2 + radius * np.sin(angle), radius * np.cos(angle) - TOP / GRADIENT
-    return trapezoid(loss(x, depth) * radius / (TOP + GRADIENT * depth), angle)
 
 
 def noisy(loss, seed=0):
@@ -119,6 +98,14 @@ def test_an_elastic_survey_gets_no_q_model():
     result = invert(noisy(lambda x, depth: 0 * x))
     assert not result.summary["measurable"] and "qp" not in result.model
     assert any("no measurable attenuation" in text for text in result.summary["warnings"])
+
+
+def test_a_weak_body_in_lossless_ground_counts_though_few_rays_cross_it():
+    result = invert(
+        noisy(lambda x, depth: 0.012 * np.exp(-(((x - 100) / 8) ** 2) - (depth / 4) ** 2))
+    )
+    model = result.model
+    assert abs(model.x[np.argmin(model["qp"].min(axis=0))] - 100) < 8
 
 
 def test_a_table_with_no_usable_row_hands_the_model_on():
