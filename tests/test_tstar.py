@@ -11,7 +11,14 @@ from hypothesis import strategies as st
 import hpcseis
 from benchmarks._q_layers import layered_traces
 from benchmarks._q_models import along_arcs, gradient_model
-from benchmarks._q_waves import TWO_LAYERS, first_arrival_survey, gather_of, two_layer_shot
+from benchmarks._q_waves import (
+    TWO_LAYERS,
+    Arrival,
+    first_arrival_survey,
+    gather_of,
+    ricker_traces,
+    two_layer_shot,
+)
 from helpers import cli, distances, line_pairs, summary_of
 from hpcseis import InputError, Survey
 from hpcseis.io.survey import store_survey
@@ -97,6 +104,16 @@ def test_the_free_surface_of_elastic_ground_is_not_taken_for_attenuation():
     result = measure([gather_of(traces, times, pairs)], layers)
     assert not result.summary["measurable"]
     assert "ground roll" in set(result.tables["rejected"]["reason"])
+
+
+def test_the_near_field_is_left_out_where_there_is_ground_roll():
+    gather = direct_waves(40).gather(0)
+    times, x = np.arange(gather.t0, 1.2, gather.dt), gather.receivers[:, 0]
+    waves = [Arrival(x / 1000, x / 4e4, 1 / x), Arrival(x / 400, 0 * x, 1 / np.sqrt(x))]
+    result = measure([replace(gather, traces=ricker_traces(waves, 40, times))])
+    assert result.tables["tstar"]["receiver_x"].min() > 70  # three wavelengths
+    assert result.summary["reasons"].keys() == {"ground roll", "near field"}
+    assert 1 / result.summary["mean_inverse_q"] == pytest.approx(40, rel=0.05)
 
 
 def test_records_to_a_uniform_q_and_traces_beyond_the_model():

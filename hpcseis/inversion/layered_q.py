@@ -95,7 +95,7 @@ class LayeredQ:
         self._dampings = _DAMPINGS * np.linalg.norm(self._matrix, 2)
         closest = self._unknowns(self._dampings[0])
         left = (self._matrix @ closest - self._data) / unit
-        self._noise = unit * _noise_factor(left, len(alpha) - np.sum(closest > least), stated)
+        self._noise = unit * _noise_factor(left, int(len(alpha) - np.sum(closest > least)), stated)
 
     def _unknowns(self, damping: float) -> Floats:
         matrix = np.vstack([self._matrix, damping * self._damped])
@@ -133,7 +133,7 @@ class LayeredQ:
         parts = np.array([unknowns, self._noise * np.sqrt(np.abs(np.diag(inverse))), resolution])
         of_p = np.full((3, count), np.nan)
         of_p[:, self._free] = parts[:, count:]
-        return Solution(*parts[:, :count], *of_p, self._kernel @ unknowns)
+        return Solution._make([*parts[:, :count], *of_p, self._kernel @ unknowns])
 
 
 def _corner(curve: Tradeoff) -> int:

@@ -97,7 +97,7 @@ def _errors(rows: pd.DataFrame, column: Floats) -> Floats:
 
 def _columns(solution: Solution, kernel: Kernel, max_q: float) -> dict[str, Floats]:
     """Those of profiles.csv. The error is symmetric in 1/Q, so Q gets a range as well."""
-    columns = {}
+    columns: dict[str, Floats] = {}
     for name, value, error, resolution in (("qs", *solution[:3]), ("qp", *solution[3:6])):
         best, low, high = (
             1 / np.clip(value + k * error, 1 / max_q, 1 / LEAST_Q) for k in (0, 1, -1)

@@ -1,4 +1,4 @@
-"""Tables of t*, and the reference wavelet that t* may be measured against."""
+"""Tables of t*."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.picks import Pairs
-from hpcseis.errors import InputError
 from hpcseis.io.picks import _pairs
 from hpcseis.io.table import TableSource, read_table
 
@@ -46,15 +45,3 @@ def read_tstar(
     error = pairs.table["error"].to_numpy(float) if "error" in table else None
     valid = table.flags("valid") if "valid" in table else np.ones(len(table), bool)
     return TstarTable(pairs, tstar, error, similarity, valid)
-
-
-def read_wavelet(source: TableSource) -> tuple[Floats, Floats]:
-    """Times in seconds, and amplitudes."""
-    names = ("time", "amplitude")
-    table = read_table(source, required=names, bare=[names])
-    table.units["amplitude"] = ""  # its scale does not matter
-    time, amplitude = table.numbers("time", "s"), table.numbers("amplitude")
-    table.require(np.diff(time, prepend=-np.inf) > 0, "time", "must be later than the one before")
-    if len(time) < 8 or not amplitude.any():
-        raise InputError(f"{table.origin}: a wavelet needs 8 or more samples, not all zero.")
-    return time, amplitude

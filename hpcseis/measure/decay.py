@@ -140,8 +140,8 @@ def _log_decay(values: Spectra, distance: Floats, wavenumber: float) -> tuple[fl
     left = np.log(np.abs(level)) + change * distance
     left -= np.average(left, weights=weights)
     # What is left runs on over a wavelength, so its traces are not independent.
-    alike = max(1.0, wavelength / gap / 2)
-    excess = max(1.0, float(weights @ left**2) / (good.sum() - 2))
+    alike = max(1.0, float(wavelength / gap / 2))
+    excess = max(1.0, float(weights @ left**2 / (good.sum() - 2)))
     error = float(np.sqrt(alike * excess * (slope**2 @ variance)))
     return alpha, error, int(np.flatnonzero(good)[-1]) + 1
 

@@ -14,6 +14,8 @@ _FRONT = 0.85  # of the time of its peak: about when a slow wave begins
 _SHARP = 0.7  # a crossover lowers the slowness to this share or less
 _REACH = 0.5  # of its offset: the widest zone on either side of a crossover
 _BINS = 24
+_NEAR_FIELD = 3.0  # wavelengths
+_MERGED = 0.1  # periods: a multiple that follows more closely is part of the first arrival
 
 
 def under_ground_roll(gather: Gather, times: Floats, pulse: Pulse) -> NDArray[np.bool_]:
@@ -29,6 +31,26 @@ def under_ground_roll(gather: Gather, times: Floats, pulse: Pulse) -> NDArray[np
     if slowness < _SLOWER * np.median((times / distance)[np.argsort(distance)[:3]]):
         return np.zeros(len(times), bool)
     return _FRONT * slowness * distance < times + pulse.length + pulse.fade / 2
+
+
+def _mean_curve(distance: Floats, times: Floats) -> tuple[Floats, Floats]:
+    """Means over ranges of offset, which iron out the scatter of a 3-D shot."""
+    ranges = np.unique(np.round(_BINS * np.log(distance + 1e-9)), return_inverse=True)[1]
+    x, t = (np.bincount(ranges, values) / np.bincount(ranges) for values in (distance, times))
+    return x, t
+
+
+def in_near_field(gather: Gather, times: Floats, pulse: Pulse) -> NDArray[np.bool_]:
+    """Where a first arrival is no single ray yet.
+
+    That is within a few wavelengths, and as far as the wave that has bounced once at the
+    ground, midway, falls into the window.
+    """
+    distance = np.linalg.norm(gather.receivers - gather.source, axis=1)
+    x, t = (np.append(0, each) for each in _mean_curve(distance, times))
+    delay = 2 * np.interp(distance / 2, x, t) - np.interp(distance, x, t)
+    bounced = (delay > _MERGED * pulse.period) & (delay < pulse.length + pulse.fade / 2)
+    return (times < _NEAR_FIELD * pulse.period) | bounced
 
 
 def _upper_hull(x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -50,9 +72,7 @@ def _zones(distance: Floats, times: Floats, apart: float) -> list[tuple[float, f
     distance, times = distance[distance > 0], times[distance > 0]
     if len(times) < 6:
         return []
-    # Means over ranges of offset iron out the scatter of a 3-D shot.
-    ranges = np.unique(np.round(_BINS * np.log(distance)), return_inverse=True)[1]
-    x, t = (np.bincount(ranges, values) / np.bincount(ranges) for values in (distance, times))
+    x, t = _mean_curve(distance, times)
     hull = _upper_hull(x, t)
     at = np.interp(np.outer([0.65, 0.9, 1.1, 1.35], x), *hull)
     before, after = (at[1] - at[0]) / (0.25 * x), (at[3] - at[2]) / (0.25 * x)

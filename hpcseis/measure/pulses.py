@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 from scipy.ndimage import maximum_filter1d
 
@@ -22,7 +22,7 @@ _QUIET = 0.03  # of the peak: a pulse begins and ends at this level
 _LONGEST, _CUT_SHORT = 3.0, 1.25  # periods: a pulse that rings for longer is cut short
 
 
-def ramp(values: Floats) -> Floats:
+def ramp(values: ArrayLike) -> Floats:
     """0 below 0, 1 above 1, and smooth between."""
     return np.sin(np.pi / 2 * np.clip(values, 0, 1)) ** 2
 

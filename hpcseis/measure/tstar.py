@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from scipy.fft import rfft
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Gather
-from hpcseis.measure.interference import near_crossovers, under_ground_roll
+from hpcseis.measure.interference import in_near_field, near_crossovers, under_ground_roll
 from hpcseis.measure.pulses import Pulse, cut
 from hpcseis.measure.spectral_ratios import RatioFit, SpectralRatios
 from hpcseis.measure.tstar_terms import spread
@@ -25,6 +26,7 @@ _CLEAN, _AUDIBLE = 10.0, 2.0  # RMS over that of the noise: for a reference, and
 _ALIKE = 0.9  # the similarity of traces that are averaged into a reference
 _LEAST_MISFIT = 0.003  # 1 - similarity², under which nothing counts as interference
 _LEAST_ERROR = 0.002  # periods
+_MOST_NEAR = 0.75  # of the traces, that may be left out as near field
 _NEAR = 2.5  # times the reference's traveltime: the traces that tell its own t*
 
 
@@ -34,6 +36,7 @@ class Method:
     limits: tuple[float, float] = (0.0, np.inf)  # of the band, in Hz
     wavelet: tuple[Floats, Floats] | None = None  # times and amplitudes
     head_waves: bool = True
+    far_only: bool = False  # leave out the near field
 
 
 class Example(NamedTuple):
@@ -75,6 +78,13 @@ def _distorted(fit: RatioFit, noise_share: Floats, period: float) -> NDArray[np.
     return excess > max(_LEAST_MISFIT, 6 * float(np.median(excess)))
 
 
+def can_spare_near_field(shots: Sequence[tuple[Gather, Floats]], pulse: Pulse) -> bool:
+    """Whether the records have a near field, as their ground roll shows, and enough beyond it."""
+    rolls = np.mean([under_ground_roll(*shot, pulse).any() for shot in shots])
+    near = np.concatenate([in_near_field(*shot, pulse) for shot in shots])
+    return bool(rolls >= 0.5 and near.mean() < _MOST_NEAR)
+
+
 def measure_shot(
     gather: Gather, times: Floats, method: Method
 ) -> tuple[pd.DataFrame, Example | None]:
@@ -107,6 +117,8 @@ def measure_shot(
     reject(live[distance <= 1e-6 * distance.max()], "at the source")
     reject(live[(begin < gather.t0 - pulse.rise) | (end > gather.times[-1])], "outside the record")
     reject(live[under_ground_roll(gather, times, pulse)], "ground roll")
+    if method.far_only:
+        reject(live[in_near_field(gather, times, pulse)], "near field")
     reject(live[near_crossovers(gather, times, pulse)], "interference")
 
     segments = cut(gather, begin, pulse.step)

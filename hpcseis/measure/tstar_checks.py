@@ -11,6 +11,7 @@ from hpcseis.measure.tstar import LEAST_SIMILARITY
 from hpcseis.measure.tstar_terms import Roughness, spread
 from hpcseis.messages import say, warn
 
+_MANY = 1000  # values, whose scatter is known to a few per cent
 _MODELLING_ERROR = 0.02  # of the RMS of t*: rays in a tomogram are no better
 _LEAST_ERROR = 1e-7  # s
 
@@ -45,6 +46,15 @@ def check_against_times(origin: str, tstar: Floats, times: Floats) -> None:
         )
 
 
+def _tells(factor: float, scatter: Floats) -> bool:
+    """Whether the scatter between neighbours knows better than the stated errors.
+
+    Errors a little above it hold the noise of the reference, which shot terms remove. Those far
+    above it allow for a bias that it cannot see.
+    """
+    return factor > 1.3 or (len(scatter) > _MANY and 0.7 < factor < 0.96)
+
+
 def tstar_errors(
     data: TstarTable, roughness: Roughness, tstar: Floats, given: float | None
 ) -> Floats:
@@ -65,7 +75,7 @@ def tstar_errors(
                 f"{data.pairs.place(int(blank.argmax()))}: no positive error, as on "
                 f"{blank.sum()} lines in all; they get the median, {1e3 * usual:.3g} ms."
             )
-        if len(scatter) and (factor := spread(scatter / errors[roughness.rows])) > 1.3:
+        if len(scatter) and _tells(factor := spread(scatter / errors[roughness.rows]), scatter):
             errors, source = errors * factor, f"the file, times {factor:.2g} to match the scatter"
     elif len(scatter):
         errors = max(spread(scatter * weight[roughness.rows]), floor) / weight

@@ -25,7 +25,8 @@ class QtomoOptions(InversionOptions, PairTableOptions):
     receiver_terms: bool = True
     """Allow each receiver a constant t*, for its coupling."""
     uncertainty: bool = True
-    """Also invert each half of the shots, for the error of Q. It doubles the time."""
+    """Also invert each half of the shots, for the error of Q. It doubles the time.
+    Where only lossy bodies show and no mean Q, that is always done, to confirm them."""
     memory: NonNegativeFloat | None = None
     """GiB per rank for keeping traveltime fields. Default: a quarter of the rank's memory."""
 

@@ -148,7 +148,8 @@ def _of_window(window: _Window, sides: list[tuple[bool, Floats]]) -> list[tuple[
     counts = shown.sum(axis=1)
     # A mode runs on in frequency; a lone value is chance.
     steady = binary_opening(counts >= max(1, _AGREEING * counts.max()), np.ones(3))
-    rows, length = [], window.end - window.start
+    length = window.end - window.start
+    rows: list[tuple[float, ...]] = []
     for n in np.flatnonzero(steady):
         value, scatter = combined(alpha[n, shown[n]], error[n, shown[n]], ahead[shown[n]])
         share = window.mode.phase[n] / window.mode.frequencies[n] / length

@@ -31,6 +31,7 @@ from hpcseis.steps.profiling import Ground, ground_of, over_places, section_fram
 from hpcseis.steps.running import Run, step
 
 _LOOSE = 0.3  # a relative error of Q that calls for a warning
+_SEEN = 0.5  # the largest relative error of Qs, and the least resolution of Qp, that count as seen
 _POOR_FIT = 4.0  # chi2
 _PROFILE_COLUMNS = ["x", "depth", "thickness", "vp", "vs", "qp", "qs", "qs_error"]
 
@@ -149,13 +150,17 @@ def _with_q(frame: Model, places: list[Place]) -> Model:
             held = place.profile.layers.properties
             values = {name: 1 / held[name] for name in names}
             values["qs_error"] = held["qs_error"] / held["qs"]
+            values["qs_coverage"] = 1.0 * (held["qs_error"] < _SEEN * held["qs"])
+            if "qp" in names:
+                values["qp_coverage"] = 1.0 * (held["qp_resolution"] >= _SEEN)
             inverse.append(Profile(place.x, Layers(place.profile.layers.thickness, values)))
         reach.append(place.reach)
-    found = with_profiles(frame, inverse, [*names, "qs_error"]).properties
+    found = with_profiles(frame, inverse, list(inverse[0].layers.properties)).properties
     found |= {name: 1 / found[name] for name in names}
     found["qs_error"] *= found["qs"]
     seen = np.interp(frame.x, [place.x for place in places], reach)
-    found["qs_coverage"] = 1.0 * (frame.surface - frame.z[:, None] < seen)
+    for name in names:
+        found[f"{name}_coverage"] *= frame.surface - frame.z[:, None] < seen
     return replace(frame, properties=found)
 
 

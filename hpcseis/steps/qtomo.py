@@ -42,7 +42,8 @@ _MILLISECONDS = ("ms", 1e3)
 _GROWTH = 1.04  # of the row spacing with depth
 _MEMORY_SHARE = 0.25
 _EXPLAINED = 0.6  # of the misfit beyond the noise, that bodies must remove to be believed
-_EXPLAINED_AGAINST_TREND = 0.9  # of all misfit, where t* falls along the rays
+_EXPLAINED_IN_DOUBT = 0.9  # of all misfit, where t* falls along the rays or the shots are few
+_CLOSER = 0.96  # of the errors
 _CHANCE = 6.0  # standard deviations of the misfit of noise
 _UNSTEADY = "no measurable attenuation: the two halves of the shots give different bodies."
 _FEWEST_VALUES = 5
@@ -139,10 +140,14 @@ def _invert(
     digest = stored.store.digest if stored else [layout.sources, layout.receivers]
     fingerprint = run.fingerprint(*digest, *columns, velocity)
     settings = driver_settings(run, options, fingerprint, fields.threads, _MILLISECONDS)
+    if options.error is None and _has_structure(data, trend, times):
+        # The driver stops where noise might just explain the misfit. With t*, the last few per
+        # cent of the misfit hold half of a body.
+        data = replace(data, errors=_CLOSER * errors)
     problem: Callable[[slice], Problem]
-    problem = partial(TstarProblem, fields, data.tstar, errors, options.shot_terms)
+    problem = partial(TstarProblem, fields, data.tstar, data.errors, options.shot_terms)
     if stored:
-        stored.prepare(errors, coupling)
+        stored.prepare(data.errors, coupling)
         problem = stored.problem
         settings = replace(settings, threads=stored.threads, judges_all=False)
     outcome = invert(problem(slice(None)), parameters, settings, run.world)
@@ -153,7 +158,8 @@ def _invert(
     if measurable:
         kept = loss.keeps((path + data.shot_terms(path, loss) - data.tstar) / errors)
         coverage, denial = fields.predict(dissipation, kept).coverage, _UNSTEADY
-        if options.uncertainty and len(np.unique(layout.shot[given])) >= _FEWEST_SHOTS:
+        wanted = options.uncertainty or not trend.is_significant
+        if wanted and len(np.unique(layout.shot[given])) >= _FEWEST_SHOTS:
             say("Inverting each half of the shots, for the error of Q.")
             relative = _half_spread(run, problem, parameters, settings, dissipation)
             steady = np.average(relative, weights=coverage * dissipation) < 1
@@ -204,15 +210,24 @@ def _invert(
     )
 
 
+def _has_structure(data: _Data, trend: Trend, times: Floats) -> bool:
+    """Whether one Q leaves clearly more than noise."""
+    return data.misfit(max(trend.dissipation, 0) * times, Loss(3.0)) > 1 + _by_chance(data)
+
+
+def _by_chance(data: _Data) -> float:
+    return max(_CHANCE * float(np.sqrt(2 / np.isfinite(data.tstar).sum())), 0.05)
+
+
 def _evidence(data: _Data, path: Floats, loss: Loss, trend: Trend) -> tuple[float, bool]:
     """The share of the misfit beyond noise that Q removes, and whether that proves lossy bodies."""
     lossless, left = data.misfit(np.zeros_like(path), loss), data.misfit(path, loss)
     gain = lossless - left
     explained = gain / max(lossless - min(left, 1), 1e-12)
-    by_chance = _CHANCE * np.sqrt(2 / np.isfinite(data.tstar).sum())
-    if trend.is_reversed and gain < _EXPLAINED_AGAINST_TREND * lossless:
+    unchecked = len(data.layout.shots) < _FEWEST_SHOTS
+    if (trend.is_reversed or unchecked) and gain < _EXPLAINED_IN_DOUBT * lossless:
         return explained, False
-    return explained, bool(explained > _EXPLAINED and gain > max(by_chance, 0.05))
+    return explained, bool(explained > _EXPLAINED and gain > _by_chance(data))
 
 
 def _without_data(run: Run, pairs: Pairs, count: int, frame: Model) -> None:

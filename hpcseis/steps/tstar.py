@@ -13,9 +13,16 @@ from hpcseis.geometry.medium import place_in_medium
 from hpcseis.inversion.traveltime import FirstArrivals
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.table import TableSource
-from hpcseis.io.tstar import read_wavelet
+from hpcseis.io.wavelet import read_wavelet
 from hpcseis.measure.pulses import Pulse, find_pulse
-from hpcseis.measure.tstar import KEPT, Example, Method, measure_shot, reference_tstar
+from hpcseis.measure.tstar import (
+    KEPT,
+    Example,
+    Method,
+    can_spare_near_field,
+    measure_shot,
+    reference_tstar,
+)
 from hpcseis.measure.tstar_terms import fit_trend
 from hpcseis.messages import progress, say, warn
 from hpcseis.options.tstar import COMMAND, TstarOptions
@@ -24,6 +31,7 @@ from hpcseis.report import attenuation
 from hpcseis.steps.loading import GeometrySource, RecordsSource, load_survey
 from hpcseis.steps.running import Run, step
 from hpcseis.steps.trimming import within_model
+from hpcseis.waves.signals import Wavelet
 
 _PILOT_SHOTS = 8
 _GROWTH = 1.04  # of the row spacing with depth
@@ -46,13 +54,13 @@ def tstar(
         raise InputError(f"--min-frequency {limits[0]:g} must be below --max-frequency.")
     speed = f"v{options.wave}"
     medium = load_model(model, needs=(speed,))
-    given = None if wavelet is None else read_wavelet(wavelet)
+    given = None if wavelet is None else _timed(read_wavelet(wavelet))
     survey = within_model(load_survey(run, options, records, geometry, topography), medium)
     pairs, ground = survey.pairs(), survey.topography if isinstance(medium, Layers) else None
     layout, grid, velocity = place_in_medium(pairs, medium, speed, ground, options.spacing, _GROWTH)
     times = FirstArrivals(grid, layout, run.world, run.threads).predict(velocity).times
 
-    pulse = run.world.on_root(lambda: _pulse(survey, times, options.window))
+    pulse, far_only = run.world.on_root(lambda: _pulse(survey, times, options.window))
     run.resolve(window=pulse.length, spacing=float(np.diff(grid.x).mean()))
     run.summary |= {"dominant_frequency": 1 / pulse.period, "onset": pulse.onset}
     say(
@@ -65,7 +73,8 @@ def tstar(
             f"--wavelet: its samples are too far apart for arrivals of {1 / pulse.period:.3g} Hz. "
             "If the times are in milliseconds, head the column `time [ms]`."
         )
-    rows, example = _measure(run, survey, times, Method(pulse, limits, given, options.head_waves))
+    method = Method(pulse, limits, given, options.head_waves, far_only)
+    rows, example = _measure(run, survey, times, method)
     rows = rows.assign(time=times, offset=layout.distance)
     kept = (rows["reason"] == KEPT).to_numpy()
     reasons = rows["reason"][~kept].value_counts().to_dict()
@@ -97,11 +106,16 @@ def tstar(
         run.keep_figure("spectra", lambda: attenuation.spectra_figure(example))
 
 
+def _timed(wavelet: Wavelet) -> tuple[Floats, Floats]:
+    return wavelet.start + wavelet.interval * np.arange(len(wavelet.samples)), wavelet.samples
+
+
 def _joined(geometry: pd.DataFrame, values: pd.DataFrame, which: np.ndarray) -> pd.DataFrame:
     return geometry.join(values)[which].reset_index(drop=True)
 
 
-def _pulse(survey: Survey, times: Floats, length: float | None) -> Pulse:
+def _pulse(survey: Survey, times: Floats, length: float | None) -> tuple[Pulse, bool]:
+    """From a few shots: the pulse, and whether to leave out the near field."""
     shots = []
     for index in np.unique(np.linspace(0, len(survey) - 1, _PILOT_SHOTS).round().astype(int)):
         gather, at = survey.gather(index), times[survey.rows(index)]
@@ -113,7 +127,8 @@ def _pulse(survey: Survey, times: Floats, length: float | None) -> Pulse:
             f"{survey.origin}: no live trace holds the time that the model gives its first "
             "arrival. Check the velocities, the positions and --t0."
         )
-    return find_pulse(shots, length)
+    pulse = find_pulse(shots, length)
+    return pulse, can_spare_near_field(shots, pulse)
 
 
 def _measure(
