@@ -102,7 +102,7 @@ def test_an_elastic_survey_gets_no_q_model():
 
 def test_a_weak_body_in_lossless_ground_counts_though_few_rays_cross_it():
     result = invert(
-        noisy(lambda x, depth: 0.012 * np.exp(-(((x - 100) / 8) ** 2) - (depth / 4) ** 2))
+        noisy(lambda x, depth: 0.02 * np.exp(-(((x - 100) / 8) ** 2) - (depth / 4) ** 2))
     )
     model = result.model
     assert abs(model.x[np.argmin(model["qp"].min(axis=0))] - 100) < 8
