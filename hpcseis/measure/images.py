@@ -92,7 +92,9 @@ def steering(panel: Panel, wavenumbers: Floats) -> Spectra:
 
 def balanced(panel: Panel, method: str) -> Spectra:
     """The spectra, with the weights that make each method."""
-    if method == "phase-shift" or panel.source is None:
+    if panel.source is None:  # correlations are made from unit spectra already
+        return panel.spectra
+    if method == "phase-shift":
         return unit(panel.spectra)
     if method == "fk":
         spread = np.sqrt(panel.distance) if panel.cylindrical else np.ones(len(panel))

@@ -6,8 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hpcseis.measure.panels import Panel, divided, unit
+from hpcseis.data.grid import Floats
+from hpcseis.measure.images import Image
+from hpcseis.measure.panels import Panel, divided, phasors, ramp, unit
+from hpcseis.measure.picking import SMOOTHING, Branch
+from hpcseis.measure.ridges import smooth_course, vertex
 
+_OWN_APERTURE = 2.0  # wavelengths, where the weights are down to a half
 _REFERENCE_OFFSET = 4  # trace spacings: the least for a reference trace
 
 
@@ -22,15 +27,16 @@ def _reference(panel: Panel) -> int:
 
 
 def midpoint_gather(
-    panels: Sequence[Panel], x: float, aperture: float, width: float, *, all_pairs: bool
+    panels: Sequence[Panel], x: float, aperture: float, width: float, wavelengths: Floats, *, all_pairs: bool
 ) -> Panel | None:
     """Correlations of traces on one side of a source, at most `aperture` apart, whose midpoints
     lie within `width` around `x`.
 
     Those of one separation are stacked. The mirror image is added at negative distances, since
-    the phase is known to be zero at distance zero.
+    the phase is known to be zero at distance zero. `wavelengths`, roughly those at each
+    frequency, say which traces lie in the near field.
     """
-    separations, products = [], []
+    separations, products, weights = [], [], []
     for panel in panels:
         near = np.flatnonzero(np.abs(panel.x - x) <= (aperture + width) / 2)
         if len(near) < 2:
@@ -43,16 +49,18 @@ def midpoint_gather(
             reference = _reference(panel)
             kept &= (first == reference) | (second == reference)
         separations.append(apart[kept])
+        weights.append(ramp(panel.distance[first[kept]] / wavelengths[:, None]) + 1e-3)
         products.append(unit(panel.spectra[:, second[kept]] * panel.spectra[:, first[kept]].conj()))
     if not sum(map(len, separations)):
         return None
-    apart, product = np.concatenate(separations), np.hstack(products)
+    apart, weight = np.concatenate(separations), np.hstack(weights).astype(np.float32)
     step = 0.1 * float(np.median([panel.spacing for panel in panels]))
     _, group, fold = np.unique(np.round(apart / step), return_inverse=True, return_counts=True)
     if len(fold) < 4:
         return None
     order, starts = np.argsort(group, kind="stable"), np.cumsum(fold) - fold
-    stacked = divided(np.add.reduceat(product[:, order], starts, axis=1), fold.astype(np.float32))
+    total = np.add.reduceat((weight * np.hstack(products))[:, order], starts, axis=1)
+    stacked = total / np.add.reduceat(weight[:, order], starts, axis=1)
     distance = np.bincount(group, apart) / fold
     return Panel(
         np.concatenate([-distance[::-1], distance]),
@@ -60,3 +68,31 @@ def midpoint_gather(
         np.full(2 * len(fold), x),
         source=None,
     )
+
+
+def localised(branches: Sequence[Branch], image: Image) -> Branch:
+    """The fundamental again, with an aperture that shrinks with its wavelength.
+
+    Short waves thus see only the ground close to the midpoint. The aperture stays long enough
+    to keep the next mode apart.
+    """
+    gather, branch = image.panels[0], branches[0]
+    f, k = branch.frequency, branch.frequency / branch.velocity
+    rows = np.searchsorted(image.frequencies, f)
+    aperture = np.maximum(_OWN_APERTURE / k, 4 * gather.spacing)
+    for above in branches[1:2]:
+        gap = np.abs(k - f / np.interp(f, above.frequency, above.velocity))
+        aperture = np.maximum(aperture, 1 / np.maximum(gap, 1e-9))
+    weights = ramp(1.5 - np.abs(gather.distance) / aperture[:, None])
+    shifts = np.linspace(-0.25, 0.25, 41)
+    turns = (k[:, None] * (1 + shifts))[..., None] * gather.distance
+    fit = np.einsum("ft,fkt->fk", gather.spectra[rows] * weights, phasors(turns)).real
+    fit = divided(fit, (np.abs(gather.spectra[rows]) * weights).sum(axis=1, keepdims=True))
+    best = fit.argmax(axis=1).clip(1, len(shifts) - 2)
+    left, middle, right = (fit[np.arange(len(f)), best + n] for n in (-1, 0, 1))
+    shift = shifts[best] + vertex(left, middle, right) * (shifts[1] - shifts[0])
+    # Where the near pairs hold more than this one wave, the whole aperture is safer.
+    shift = np.where((middle >= np.maximum(left, right)) & (middle > 0.8), shift, 0)
+    relative = branch.error / branch.velocity
+    velocity = f / np.exp(smooth_course(rows, np.log(k * (1 + shift)), relative, SMOOTHING))
+    return Branch(f, velocity, np.hypot(branch.error, (velocity - branch.velocity) / 4))

@@ -18,7 +18,7 @@ _DISPERSION = (0.65, 4.0)
 _SHORTEST = 10  # points of a ridge
 _SHORTEST_BRANCH = 16
 _FADING = 4  # points at each end of a ridge
-_SMOOTHING = 5.0  # rows
+SMOOTHING = 5.0  # rows
 _AIR = (322.0, 356.0)  # m/s
 _MODEL_ERROR = 0.01  # the ground under an array is never quite layered
 
@@ -167,7 +167,7 @@ def _measured(ridge: Ridge, image: Image) -> Branch:
     # Waves that the array cannot resolve pull a peak by some hundredths of its width.
     variance += (_MODEL_ERROR * k) ** 2 + (np.where(clean, 0.05, 0.08) / image.length) ** 2
     errors = np.sqrt(variance) / k
-    smooth = smooth_course(ridge.rows, np.log(k), errors / np.where(clean, 3, 1), _SMOOTHING)
+    smooth = smooth_course(ridge.rows, np.log(k), errors / np.where(clean, 3, 1), SMOOTHING)
     frequency = image.frequencies[ridge.rows]
     velocity = frequency / np.exp(smooth)
     errors = velocity * np.hypot(errors, np.log(k) - smooth)

@@ -21,7 +21,7 @@ from hpcseis.options.dispersion import COMMAND, DispersionOptions
 from hpcseis.report.dispersion import along_line_figure, group_figure, images_figure
 from hpcseis.steps.loading import GeometrySource, RecordsSource, load_survey
 from hpcseis.steps.panelling import ShotPanels, default_band
-from hpcseis.steps.placing import Picker, Place, is_one_spread, plan_places
+from hpcseis.steps.placing import Picker, Place, is_one_spread, plan_line
 from hpcseis.steps.running import Run, step
 from hpcseis.steps.separating import keep_separated
 
@@ -44,9 +44,10 @@ def _band(options: DispersionOptions, low: float, high: float) -> tuple[float, f
     return low, high
 
 
-def _along_line(run: Run, pick: Picker, trial: Place) -> tuple[list[Place], int]:
+def _along_line(run: Run, pick: Picker) -> tuple[list[Place], int]:
     """The places, and how many of them on each side see the same ground."""
-    places, aperture, interval = plan_places(pick.shots, pick.options, trial)
+    plan = plan_line(pick)
+    places, aperture, interval = plan.places, plan.aperture, plan.interval
     run.resolve(aperture=aperture, interval=interval)
     say(f"{len(places)} places {interval:.3g} m apart, with an aperture of {aperture:.3g} m.")
     shown = places[np.linspace(0, len(places) - 1, _SHOWN + 2)[1:-1].round().astype(int)]
@@ -55,7 +56,7 @@ def _along_line(run: Run, pick: Picker, trial: Place) -> tuple[list[Place], int]
         if pick.options.gather == "windows":
             place = pick.in_window(x, aperture)
         else:
-            place = pick.at_midpoint(x, aperture, interval)
+            place = pick.at_midpoint(x, plan)
         if pick.options.kind != "phase":
             place = pick.with_group(place, local=True)
         found.append(place if x in shown else replace(place, image=None))
@@ -152,13 +153,13 @@ def dispersion(
     if not panels:
         raise InputError(f"{survey.origin}: too few live traces. See `hpcseis info`.")
     pick = Picker(shots, options, holds_signal(panels))
-    middle = round(float(spreads.stations[[0, -1]].mean()), 3)
-    whole = pick.from_panels(panels, middle, max(panel.length for panel in panels))
     if gather == "spread":
+        middle = round(float(spreads.stations[[0, -1]].mean()), 3)
+        whole = pick.from_panels(panels, middle, float(np.ptp(spreads.stations)))
         say(f"One curve from {len(shots.shots)} shot{'s' * (len(shots.shots) > 1)}.")
         places, reach = [whole if kind == "phase" else pick.with_group(whole, local=False)], 0
     else:
-        places, reach = _along_line(run, pick, whole)
+        places, reach = _along_line(run, pick)
 
     found = _checked(run, places, wave, reach)
     if found.empty or (curves := _reported(found, options)).empty:

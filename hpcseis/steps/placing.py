@@ -12,7 +12,7 @@ from hpcseis.errors import InputError
 from hpcseis.geometry.spreads import FEWEST_TRACES
 from hpcseis.measure.group import GroupImage, group_image
 from hpcseis.measure.images import Image, dispersion_image
-from hpcseis.measure.midpoints import midpoint_gather
+from hpcseis.measure.midpoints import localised, midpoint_gather
 from hpcseis.measure.panels import Panel
 from hpcseis.measure.picking import Branch, pick_branches
 from hpcseis.options.dispersion import DispersionOptions
@@ -21,7 +21,8 @@ from hpcseis.steps.panelling import ShotPanels
 _SHORTEST_APERTURE = 11  # trace spacings
 _APERTURE = 1.25  # longest wavelengths (Askari 2013, eq. 4.4-4.5)
 _REACH = 1.5  # apertures from a place to its farthest shot
-_GROUP_SHOTS = 8
+_PARTING = 1.5  # ridge widths between two modes
+_TRIALS, _GROUP_SHOTS = 5, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,16 @@ class Place:
     def longest_wavelength(self) -> float:
         return min([(b.velocity / b.frequency).max() for b in self.branches[:1]], default=np.inf)
 
+    @property
+    def parting_aperture(self) -> float:
+        """The length of array that tells the first two modes apart where both are seen."""
+        if len(self.branches) < 2:
+            return 0.0
+        low, high = self.branches[:2]
+        f, mine, theirs = np.intersect1d(low.frequency, high.frequency, return_indices=True)
+        gaps = np.abs(f / low.velocity[mine] - f / high.velocity[theirs])
+        return _PARTING / float(np.quantile(gaps, 0.25)) if len(f) > 5 else 0.0
+
 
 def is_one_spread(shots: ShotPanels) -> bool:
     """Whether the receivers stay put, with too few shots among them to tell places apart."""
@@ -48,26 +59,46 @@ def is_one_spread(shots: ShotPanels) -> bool:
     return bool(stays and len(among) < (3 if len(stations) > 30 else 6))
 
 
-def plan_places(
-    shots: ShotPanels, options: DispersionOptions, trial: Place
-) -> tuple[Floats, float, float]:
-    """The places, their aperture and their interval. `trial` is a curve of the whole line."""
-    stations, spacing = shots.spreads.stations, shots.spreads.spacing
-    line = float(np.ptp(stations))
-    wanted = min(_APERTURE * trial.longest_wavelength, line / 2, trial.aperture)
-    default = min(spacing * max(round(wanted / spacing), _SHORTEST_APERTURE), line)
+@dataclass(frozen=True, eq=False)
+class Plan:
+    places: Floats
+    aperture: float
+    interval: float
+    shortest: float  # the aperture that still parts the modes
+    wavelengths: Floats  # of the fundamental at each frequency, roughly
+
+
+def _trials(pick: Picker) -> list[Place]:
+    """Curves from a few long windows."""
+    shots, stations = pick.shots, pick.shots.spreads.stations
+    longest = min(np.ptp(stations) / 2, float(np.median(shots.last - shots.first)))
+    longest = max(longest, _SHORTEST_APERTURE * shots.spreads.spacing)
+    places = np.linspace(stations[0] + longest / 2, stations[-1] - longest / 2, _TRIALS)
+    return [pick.in_window(x, longest) for x in places]
+
+
+def plan_line(pick: Picker) -> Plan:
+    options, spreads, f = pick.options, pick.shots.spreads, pick.shots.frequencies
+    spacing, line, trials = spreads.spacing, float(np.ptp(spreads.stations)), _trials(pick)
+    longest = trials[0].aperture
+    parting = min(float(np.median([trial.parting_aperture for trial in trials])), longest)
+    shortest = max(parting, _SHORTEST_APERTURE * spacing)
+    wanted = _APERTURE * float(np.median([trial.longest_wavelength for trial in trials]))
+    default = min(spacing * round(max(min(wanted, longest), shortest) / spacing), line)
     aperture = options.aperture or default
     if not FEWEST_TRACES * spacing <= aperture <= line + spacing:
         raise InputError(
             f"an aperture of {aperture:g} m must lie between {FEWEST_TRACES * spacing:g} m and "
             f"the line's {line:g} m. Change --aperture, or use --gather spread."
         )
-    interval = options.interval or spacing * max(round(aperture / spacing / 10), 1)
+    interval = options.interval or spacing * max(round(aperture / spacing / 12), 1)
     if interval < 0.499 * spacing:
         raise InputError(f"--interval must be at least half the trace spacing, {spacing / 2:g} m.")
     count = int((line - 0.7 * aperture) / interval) + 1
-    places = stations[0] + line / 2 + interval * (np.arange(count) - (count - 1) / 2)
-    return places.round(3), aperture, interval
+    places = spreads.stations[0] + line / 2 + interval * (np.arange(count) - (count - 1) / 2)
+    speeds = [np.interp(f, b.frequency, b.velocity) for each in trials for b in each.branches[:1]]
+    wavelengths = np.median(speeds, axis=0) / f if speeds else np.full(len(f), spacing)
+    return Plan(places.round(3), aperture, interval, shortest, wavelengths)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,20 +124,24 @@ class Picker:
         least = max(0.7 * max((panel.length for panel in cut), default=0), 0.4 * aperture)
         return self.from_panels([panel for panel in cut if panel.length > least], x, aperture)
 
-    def at_midpoint(self, x: float, aperture: float, interval: float) -> Place:
+    def at_midpoint(self, x: float, plan: Plan) -> Place:
         """Measured twice: the first curve's longest wavelength sets the second's aperture."""
-        panels, spacing = self._around(x, aperture), self.shots.spreads.spacing
+        panels, spacing = self._around(x, plan.aperture), self.shots.spreads.spacing
         all_pairs = self.options.gather == "cmp"
         # With one reference trace, a shot gives each midpoint only one separation.
-        width = spacing if all_pairs else max(interval, 2 * spacing)
+        width = spacing if all_pairs else max(plan.interval, 2 * spacing)
 
-        def attempt(length: float) -> Place:
-            gather = midpoint_gather(panels, x, length, width, all_pairs=all_pairs)
-            return self.from_panels([gather] if gather else [], x, length)
+        def attempt(aperture: float) -> Place:
+            gather = midpoint_gather(panels, x, aperture, width, plan.wavelengths, all_pairs=all_pairs)
+            return self.from_panels([gather] if gather else [], x, aperture)
 
-        place = attempt(aperture)
-        own = max(_APERTURE * place.longest_wavelength, _SHORTEST_APERTURE * spacing)
-        return attempt(own) if own < aperture and not self.options.aperture else place
+        place = attempt(plan.aperture)
+        own = max(_APERTURE * place.longest_wavelength, plan.shortest)
+        if own < plan.aperture and not self.options.aperture:
+            place = attempt(own)
+        if not (place.branches and place.image):
+            return place
+        return replace(place, branches=[localised(place.branches, place.image), *place.branches[1:]])
 
     def with_group(self, place: Place, *, local: bool) -> Place:
         shots, span = self.shots, place.aperture if local else np.inf
