@@ -19,6 +19,9 @@ from hpcseis.measure.radon import sparse_radon
 _PER_RIDGE = 10  # samples in one over the array's length
 _NEAR_FIELD = (0.15, 0.5)  # distances, in wavelengths, over which a trace gains its weight
 _FAR_FIELD = 1.3  # wavelengths from the source to the middle of the array
+_COHERENT = 8.0  # wavelengths along an array
+_FULL_WEIGHT = 24  # traces that count at any wavelength
+APERTURE = 1.5  # longest wavelengths between correlated traces (Askari 2013, eq. 4.4-4.5)
 _FALSE_ALARM = 0.01
 _SMOOTHING = (1, 2, 3, 3, 3, 2, 1)
 _LOOKS = 1.5  # independent frequencies in that average, at the least
@@ -102,13 +105,20 @@ def balanced(panel: Panel, method: str) -> Spectra:
     return divided(panel.spectra, np.linalg.norm(panel.spectra, axis=0))
 
 
+def _trace_weights(panel: Panel, wavenumbers: Floats) -> Floats:
+    """Shaped (trace, wavenumber). Over many wavelengths a wave fades and its ridge splits."""
+    wavelengths = 1 / np.maximum(wavenumbers, 1 / panel.distance[-1])
+    if panel.source is None:
+        reach = np.clip(_COHERENT / 2 * wavelengths, panel.length / 4, panel.length / 2)
+        return ramp(1.5 - np.abs(panel.distance)[:, None] / reach)
+    reach = np.maximum(_COHERENT * wavelengths, max(panel.length / 2, _FULL_WEIGHT * panel.spacing))
+    near = ramp((panel.distance[:, None] / wavelengths - _NEAR_FIELD[0]) / np.ptp(_NEAR_FIELD))
+    return near * ramp(3 - 2 * (panel.distance - panel.distance[0])[:, None] / reach)
+
+
 def _semblance(panel: Panel, wavenumbers: Floats, method: str) -> Floats:
-    spectra, phases = balanced(panel, method), steering(panel, wavenumbers)
-    weights = np.ones(phases.shape, np.float32)
-    if panel.source is not None:
-        reach = np.outer(panel.distance, np.maximum(wavenumbers, 1 / panel.distance[-1]))
-        weights *= ramp((reach - _NEAR_FIELD[0]) / np.ptp(_NEAR_FIELD))
-    stacked = spectra @ (phases * weights)
+    spectra, weights = balanced(panel, method), _trace_weights(panel, wavenumbers).astype(np.float32)
+    stacked = spectra @ (steering(panel, wavenumbers) * weights)
     energy = (np.abs(spectra) ** 2) @ weights * weights.sum(axis=0)
     return divided(stacked.real**2 + stacked.imag**2, energy)
 
@@ -117,7 +127,7 @@ def array_limits(panels: Sequence[Panel]) -> Limits:
     """Those of the best placed panels."""
     shortest = 1.05 * float(np.median([panel.spacing for panel in panels]))
     if panels[0].source is None:  # correlations run from minus to plus the aperture
-        return Limits(shortest, max(panel.length for panel in panels) / 2, np.inf)
+        return Limits(shortest, max(panel.length for panel in panels) / 2 / APERTURE, np.inf)
     middles = [float(panel.distance.mean()) for panel in panels]
     near_field = float(np.quantile(middles, 0.75, method="higher")) / _FAR_FIELD
     return Limits(shortest, max(panel.length for panel in panels), near_field)

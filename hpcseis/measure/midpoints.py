@@ -13,6 +13,7 @@ from hpcseis.measure.picking import SMOOTHING, Branch
 from hpcseis.measure.ridges import smooth_course, vertex
 
 _OWN_APERTURE = 2.0  # wavelengths, where the weights are down to a half
+_HANDOVER = (2.5, 3.5)  # cycles in the aperture, over which correlations take over from a window
 _REFERENCE_OFFSET = 4  # trace spacings: the least for a reference trace
 
 
@@ -49,7 +50,7 @@ def midpoint_gather(
             reference = _reference(panel)
             kept &= (first == reference) | (second == reference)
         separations.append(apart[kept])
-        weights.append(ramp(panel.distance[first[kept]] / wavelengths[:, None]) + 1e-3)
+        weights.append(ramp(panel.distance[first[kept]] / wavelengths[:, None] - 0.5) + 1e-3)
         products.append(unit(panel.spectra[:, second[kept]] * panel.spectra[:, first[kept]].conj()))
     if not sum(map(len, separations)):
         return None
@@ -96,3 +97,26 @@ def localised(branches: Sequence[Branch], image: Image) -> Branch:
     relative = branch.error / branch.velocity
     velocity = f / np.exp(smooth_course(rows, np.log(k * (1 + shift)), relative, SMOOTHING))
     return Branch(f, velocity, np.hypot(branch.error, (velocity - branch.velocity) / 4))
+
+
+def with_long_waves(own: Branch, window: Sequence[Branch], aperture: float) -> Branch | None:
+    """A midpoint's fundamental, continued to long wavelengths by the curves of a window.
+
+    There, correlations gain no sharpness and cannot shed the waves that leak from the source.
+    None if no curve of the window meets the midpoint's.
+    """
+    share = ramp((aperture * own.frequency / own.velocity - _HANDOVER[0]) / np.ptp(_HANDOVER))
+    joint = own.frequency[np.argmax(share > 0.5)]
+    speed = np.interp(joint, own.frequency, own.velocity)
+    for other in window:
+        reaches = other.frequency[0] < joint < 2 * other.frequency[-1]
+        if reaches and abs(np.log(np.interp(joint, other.frequency, other.velocity) / speed)) < 0.25:
+            f = np.union1d(own.frequency[own.frequency >= joint], other.frequency[other.frequency < 1.2 * joint])
+            weight = np.interp(f, own.frequency, share) * (f >= own.frequency[0])
+            weight[~np.isin(f, other.frequency)] = 1
+            mine, theirs = (
+                np.array([np.interp(f, b.frequency, values) for values in (b.velocity, b.error)])
+                for b in (own, other)
+            )
+            return Branch(f, *(weight * mine + (1 - weight) * theirs))
+    return None

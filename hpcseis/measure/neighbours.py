@@ -29,5 +29,6 @@ def agrees_with_neighbours(curves: pd.DataFrame, reach: int) -> NDArray[np.bool_
     away = np.abs(rolling.median().to_numpy().reshape(cube.shape)[place, row] - logs[:, None])
     own = away[np.arange(len(mode)), mode]
     nearest = np.nan_to_num(away, nan=np.inf).min(axis=1)
-    unsupported = np.isnan(own) & ((mode > 0) | (nearest < _FAR / 6))
+    few = rolling.count().to_numpy().reshape(cube.shape)[place, row, mode] < reach
+    unsupported = np.where(mode > 0, few | np.isnan(own), np.isnan(own) & (nearest < _FAR))
     return ~(unsupported | (own > _FAR) | (own > 2 * nearest))

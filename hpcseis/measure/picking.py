@@ -19,6 +19,7 @@ _SHORTEST = 10  # points of a ridge
 _SHORTEST_BRANCH = 16
 _FADING = 4  # points at each end of a ridge
 SMOOTHING = 5.0  # rows
+_STEP_DOWN = 0.15  # of the wavenumber
 _AIR = (322.0, 356.0)  # m/s
 _MODEL_ERROR = 0.01  # the ground under an array is never quite layered
 
@@ -81,7 +82,7 @@ def _surface_waves(image: Image, usable: Floats, speeds: tuple[float, float]) ->
     inside = (limits.aliasing <= wavelength) & (wavelength <= longest)
     peaks = peaks[inside & usable[peaks.rows] & (speeds[0] <= velocity) & (velocity <= speeds[1])]
     slopes = (_DISPERSION[0] * _STEP, USUAL_SLOPE * _STEP, _DISPERSION[1] * _STEP)
-    ridges = follow_ridges(peaks, slopes, lambda _, k: max(0.3 / image.length, 0.02 * k))
+    ridges = follow_ridges(peaks, slopes, lambda _, k: max(0.3 / image.length, 0.03 * k))
     ridges = [_trimmed(ridge, image) for ridge in ridges if len(ridge) >= _SHORTEST]
     ridges = sorted((r for r in ridges if len(r) >= _SHORTEST), key=lambda r: -r.strength)
     return [
@@ -99,7 +100,9 @@ def _compare(one: Ridge, other: Ridge, image: Image) -> int:
     if (shared := one.rows <= other.rows[-1]).any():
         beside = np.interp(one.rows[shared], other.rows, other.position)
         apart = np.median(beside - one.position[shared]) * image.length
-        return 0 if abs(apart) < 0.4 else int(np.sign(apart))
+        # Over uneven ground a steep ridge falls in steps, which overlap a little.
+        steps_down = shared.mean() < 0.5 and 0 < -apart < _STEP_DOWN * beside[0] * image.length
+        return 0 if abs(apart) < 0.4 or steps_down else int(np.sign(apart))
     end, start = other[-5:], one[:5]
     gap = (start.rows.mean() - end.rows.mean()) * _STEP
     steepest = max(_slope(other[-10:]), _slope(one[:10]), 1) + 0.5
@@ -107,7 +110,7 @@ def _compare(one: Ridge, other: Ridge, image: Image) -> int:
     slack = 0.3 / image.length + 0.01 * after
     if after < before * np.exp(0.9 * gap) - slack:
         return 1
-    return -1 if after > before * np.exp(steepest * gap) + 2 * slack else 0
+    return -1 if after > before * np.exp(steepest * gap) + 2 * slack + _STEP_DOWN / 2 * before else 0
 
 
 def _nearest(ridge: Ridge, chain: list[Ridge]) -> tuple[Ridge, int]:
@@ -122,7 +125,9 @@ def _lowest_branch(ridges: list[Ridge], image: Image) -> tuple[Ridge, list[Ridge
     for ridge in ridges[1:]:
         near = _nearest(ridge, [seed])[1] < PER_OCTAVE / 2
         seen = ridge.strength > 0.3 * ridges[0].strength and len(ridge) >= PER_OCTAVE / 2
-        if near and seen and _compare(ridge, seed, image) < 0:
+        leads = (ridge.power > 0.7 * image.power[ridge.rows].max(axis=1)).sum() >= _SHORTEST_BRANCH
+        far_below = ridge.position[0] > 1.25 * np.interp(ridge.rows[0], seed.rows, seed.position)
+        if near and (seen or (leads and far_below)) and _compare(ridge, seed, image) < 0:
             seed = ridge
     chain, above = [seed], []
     for ridge in sorted((r for r in ridges if r is not seed), key=lambda r: _nearest(r, [seed])[1]):
@@ -136,14 +141,16 @@ def _lowest_branch(ridges: list[Ridge], image: Image) -> tuple[Ridge, list[Ridge
 
 
 def _peak_near(power: Floats, ridge: Ridge, image: Image) -> tuple[Floats, Floats]:
-    """The wavenumber and height of the highest point within half a ridge width."""
-    step = image.wavenumbers[1]
+    """The wavenumber and height of the highest peak within half a ridge width, or the ridge's."""
+    step, points = image.wavenumbers[1], np.arange(len(ridge))
     reach = int(np.ceil(0.5 / (image.length * step)))
     columns = np.round(ridge.position / step).astype(int)[:, None] + np.arange(-reach, reach + 1)
     columns = np.clip(columns, 1, power.shape[1] - 2)
-    best = columns[np.arange(len(ridge)), power[ridge.rows[:, None], columns].argmax(axis=1)]
-    left, middle, right = (power[ridge.rows, best + n] for n in (-1, 0, 1))
-    return (best + vertex(left, middle, right)) * step, middle
+    left, middle, right = (power[ridge.rows[:, None], columns + n] for n in (-1, 0, 1))
+    heights = np.where(middle >= np.maximum(left, right), middle, -1)
+    found, best = heights.max(axis=1) > 0, (points, heights.argmax(axis=1))
+    peak = (columns[best] + vertex(left[best], middle[best], right[best])) * step
+    return np.where(found, peak, ridge.position), np.where(found, middle[best], middle[:, reach])
 
 
 def _measured(ridge: Ridge, image: Image) -> Branch:
@@ -151,7 +158,7 @@ def _measured(ridge: Ridge, image: Image) -> Branch:
     if image.sharpened is not None:
         k = _peak_near(image.sharpened**0.25, ridge, image)[0]
     # The error of a straight line through the phases, from their scatter about it.
-    scatter = np.maximum(1 / power - 1, 0)
+    scatter = np.maximum(1 / (power + 1e-6) - 1, 0)
     variance = 1.5 * scatter / image.traces.sum() / (np.pi * image.length) ** 2
     if len(image.each) > 1:
         own, heights = np.array([_peak_near(one, ridge, image) for one in image.each]).swapaxes(
@@ -183,7 +190,7 @@ def _is_next_mode(branch: Branch, below: Branch) -> bool:
         branch.velocity / np.interp(branch.frequency, below.frequency, below.velocity)
     )
     overlaps = np.isin(branch.frequency, below.frequency).mean() > 0.5
-    return bool((1.1 if overlaps else 0) < ratio < 3)
+    return bool((1 + _STEP_DOWN if overlaps else 0) < ratio < 3)
 
 
 def pick_branches(

@@ -13,9 +13,10 @@ from hpcseis.options._shared import StepOptions
 class DispersionOptions(StepOptions, RecordsOptions):
     transform: Literal["phase-shift", "fk", "slant-stack", "radon"] = "phase-shift"
     """How traces become an image. radon is the high-resolution linear Radon transform."""
-    gather: Literal["spread", "windows", "cmp", "cmp-reference"] | None = None
+    gather: Literal["spread", "windows", "cmp", "cmp-reference", "combined"] | None = None
     """spread gives one curve. Curves along x come from rolled windows, or from CMP
-    cross-correlation of all pairs or with one reference trace. Default: from the geometry."""
+    cross-correlation of all pairs or with one reference trace; combined takes long waves from
+    windows and short ones from all pairs. Default: spread or combined, by the geometry."""
     aperture: PositiveFloat | None = None
     """The length of line behind each curve along x, in m. Default: from the wavelengths."""
     interval: PositiveFloat | None = None

@@ -53,10 +53,7 @@ def _along_line(run: Run, pick: Picker) -> tuple[list[Place], int]:
     shown = places[np.linspace(0, len(places) - 1, _SHOWN + 2)[1:-1].round().astype(int)]
     mine, found = places[run.world.share(len(places))], []
     for count, x in enumerate(mine.tolist(), 1):
-        if pick.options.gather == "windows":
-            place = pick.in_window(x, aperture)
-        else:
-            place = pick.at_midpoint(x, plan)
+        place = pick.at(x, plan)
         if pick.options.kind != "phase":
             place = pick.with_group(place, local=True)
         found.append(place if x in shown else replace(place, image=None))
@@ -103,7 +100,10 @@ def _reported(curves: pd.DataFrame, options: DispersionOptions) -> pd.DataFrame:
     long = curves.groupby(["x", "mode", "kind"])["x"].transform("size") >= curves["kind"].map(
         _FEWEST
     )
-    return curves[long].drop(columns="resolved").reset_index(drop=True)
+    curves = curves[long]
+    # The number of a higher mode is only as sure as the modes below it.
+    counted = curves.groupby("x")["mode"].rank(method="dense") == curves["mode"] + 1
+    return curves[counted].drop(columns="resolved").reset_index(drop=True)
 
 
 def _describe(run: Run, places: list[Place], curves: pd.DataFrame) -> None:
@@ -139,7 +139,7 @@ def dispersion(
     spreads = find_spreads(survey)
     shots = ShotPanels(survey, spreads, _band(options, *default_band(survey, spreads)))
     is_spread = is_one_spread(shots) and not (options.aperture or options.interval)
-    gather = options.gather or ("spread" if is_spread else "windows")
+    gather = options.gather or ("spread" if is_spread else "combined")
     kind = options.kind or ("both" if gather == "spread" else "phase")
     wave = options.wave or ("love" if survey.components[0] == "y" else "rayleigh")
     low, high = shots.frequencies[[0, -1]]

@@ -11,15 +11,15 @@ from hpcseis.data.grid import Floats
 from hpcseis.errors import InputError
 from hpcseis.geometry.spreads import FEWEST_TRACES
 from hpcseis.measure.group import GroupImage, group_image
-from hpcseis.measure.images import Image, dispersion_image
-from hpcseis.measure.midpoints import localised, midpoint_gather
+from hpcseis.measure.images import APERTURE, Image, dispersion_image
+from hpcseis.measure.midpoints import localised, midpoint_gather, with_long_waves
 from hpcseis.measure.panels import Panel
 from hpcseis.measure.picking import Branch, pick_branches
 from hpcseis.options.dispersion import DispersionOptions
 from hpcseis.steps.panelling import ShotPanels
 
 _SHORTEST_APERTURE = 11  # trace spacings
-_APERTURE = 1.25  # longest wavelengths (Askari 2013, eq. 4.4-4.5)
+_WINDOW = 1.25  # longest wavelengths
 _REACH = 1.5  # apertures from a place to its farthest shot
 _PARTING = 1.5  # ridge widths between two modes
 _TRIALS, _GROUP_SHOTS = 5, 8
@@ -83,7 +83,7 @@ def plan_line(pick: Picker) -> Plan:
     longest = trials[0].aperture
     parting = min(float(np.median([trial.parting_aperture for trial in trials])), longest)
     shortest = max(parting, _SHORTEST_APERTURE * spacing)
-    wanted = _APERTURE * float(np.median([trial.longest_wavelength for trial in trials]))
+    wanted = _WINDOW * float(np.median([trial.longest_wavelength for trial in trials]))
     default = min(spacing * round(max(min(wanted, longest), shortest) / spacing), line)
     aperture = options.aperture or default
     if not FEWEST_TRACES * spacing <= aperture <= line + spacing:
@@ -127,7 +127,7 @@ class Picker:
     def at_midpoint(self, x: float, plan: Plan) -> Place:
         """Measured twice: the first curve's longest wavelength sets the second's aperture."""
         panels, spacing = self._around(x, plan.aperture), self.shots.spreads.spacing
-        all_pairs = self.options.gather == "cmp"
+        all_pairs = self.options.gather != "cmp-reference"
         # With one reference trace, a shot gives each midpoint only one separation.
         width = spacing if all_pairs else max(plan.interval, 2 * spacing)
 
@@ -136,12 +136,27 @@ class Picker:
             return self.from_panels([gather] if gather else [], x, aperture)
 
         place = attempt(plan.aperture)
-        own = max(_APERTURE * place.longest_wavelength, plan.shortest)
-        if own < plan.aperture and not self.options.aperture:
+        own = max(APERTURE * place.longest_wavelength, plan.shortest)
+        if own < 0.9 * plan.aperture and not self.options.aperture:
             place = attempt(own)
         if not (place.branches and place.image):
             return place
         return replace(place, branches=[localised(place.branches, place.image), *place.branches[1:]])
+
+    def at(self, x: float, plan: Plan) -> Place:
+        if self.options.gather == "windows":
+            return self.in_window(x, plan.aperture)
+        place = self.at_midpoint(x, plan)
+        if self.options.gather != "combined":
+            return place
+        window = self.in_window(x, plan.aperture)
+        if not place.branches:
+            return window
+        fundamental = with_long_waves(place.branches[0], window.branches, place.aperture)
+        if not fundamental:
+            return max(place, window, key=lambda each: sum(map(len, each.branches[:1])))
+        branches = [fundamental, *place.branches[1:]]
+        return replace(place, branches=branches, image=window.image or place.image)
 
     def with_group(self, place: Place, *, local: bool) -> Place:
         shots, span = self.shots, place.aperture if local else np.inf
