@@ -117,7 +117,10 @@ def _trace_weights(panel: Panel, wavenumbers: Floats) -> Floats:
 
 
 def _semblance(panel: Panel, wavenumbers: Floats, method: str) -> Floats:
-    spectra, weights = balanced(panel, method), _trace_weights(panel, wavenumbers).astype(np.float32)
+    spectra, weights = (
+        balanced(panel, method),
+        _trace_weights(panel, wavenumbers).astype(np.float32),
+    )
     stacked = spectra @ (steering(panel, wavenumbers) * weights)
     energy = (np.abs(spectra) ** 2) @ weights * weights.sum(axis=0)
     return divided(stacked.real**2 + stacked.imag**2, energy)

@@ -28,7 +28,13 @@ def _reference(panel: Panel) -> int:
 
 
 def midpoint_gather(
-    panels: Sequence[Panel], x: float, aperture: float, width: float, wavelengths: Floats, *, all_pairs: bool
+    panels: Sequence[Panel],
+    x: float,
+    aperture: float,
+    width: float,
+    wavelengths: Floats,
+    *,
+    all_pairs: bool,
 ) -> Panel | None:
     """Correlations of traces on one side of a source, at most `aperture` apart, whose midpoints
     lie within `width` around `x`.
@@ -110,8 +116,14 @@ def with_long_waves(own: Branch, window: Sequence[Branch], aperture: float) -> B
     speed = np.interp(joint, own.frequency, own.velocity)
     for other in window:
         reaches = other.frequency[0] < joint < 2 * other.frequency[-1]
-        if reaches and abs(np.log(np.interp(joint, other.frequency, other.velocity) / speed)) < 0.25:
-            f = np.union1d(own.frequency[own.frequency >= joint], other.frequency[other.frequency < 1.2 * joint])
+        if (
+            reaches
+            and abs(np.log(np.interp(joint, other.frequency, other.velocity) / speed)) < 0.25
+        ):
+            f = np.union1d(
+                own.frequency[own.frequency >= joint],
+                other.frequency[other.frequency < 1.2 * joint],
+            )
             weight = np.interp(f, own.frequency, share) * (f >= own.frequency[0])
             weight[~np.isin(f, other.frequency)] = 1
             mine, theirs = (

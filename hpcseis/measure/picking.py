@@ -110,7 +110,9 @@ def _compare(one: Ridge, other: Ridge, image: Image) -> int:
     slack = 0.3 / image.length + 0.01 * after
     if after < before * np.exp(0.9 * gap) - slack:
         return 1
-    return -1 if after > before * np.exp(steepest * gap) + 2 * slack + _STEP_DOWN / 2 * before else 0
+    return (
+        -1 if after > before * np.exp(steepest * gap) + 2 * slack + _STEP_DOWN / 2 * before else 0
+    )
 
 
 def _nearest(ridge: Ridge, chain: list[Ridge]) -> tuple[Ridge, int]:

@@ -132,7 +132,9 @@ class Picker:
         width = spacing if all_pairs else max(plan.interval, 2 * spacing)
 
         def attempt(aperture: float) -> Place:
-            gather = midpoint_gather(panels, x, aperture, width, plan.wavelengths, all_pairs=all_pairs)
+            gather = midpoint_gather(
+                panels, x, aperture, width, plan.wavelengths, all_pairs=all_pairs
+            )
             return self.from_panels([gather] if gather else [], x, aperture)
 
         place = attempt(plan.aperture)
@@ -141,7 +143,9 @@ class Picker:
             place = attempt(own)
         if not (place.branches and place.image):
             return place
-        return replace(place, branches=[localised(place.branches, place.image), *place.branches[1:]])
+        return replace(
+            place, branches=[localised(place.branches, place.image), *place.branches[1:]]
+        )
 
     def at(self, x: float, plan: Plan) -> Place:
         if self.options.gather == "windows":

@@ -24,7 +24,9 @@ _VELOCITIES = np.linspace(70, 800, 400)
 
 def _our_image(gather: Gather, frequencies: Floats, method: str) -> Floats:
     transform = FourierTransform(frequencies, gather.traces.shape[1], gather.dt, gather.t0)
-    panel = Panel(gather.offsets, transform(gather.traces), gather.receivers[:, 0], gather.source[0])
+    panel = Panel(
+        gather.offsets, transform(gather.traces), gather.receivers[:, 0], gather.source[0]
+    )
     return dispersion_image([panel], frequencies, method).on_velocities(_VELOCITIES)
 
 

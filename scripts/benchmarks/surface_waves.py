@@ -64,7 +64,9 @@ def _random_layers() -> Row:
         layers = pd.DataFrame(medium._asdict() | {"thickness": [*thickness, 0]})
         x = 2.0 * (np.arange(24 + 24 * (n % 2)) + random.integers(1, 6))
         gather = _simulated(layers, [0], x, frequency=22, duration=1.2).gather(0)
-        noise = 0.05 * np.median(gather.traces.std(axis=1)) * random.normal(size=gather.traces.shape)
+        noise = (
+            0.05 * np.median(gather.traces.std(axis=1)) * random.normal(size=gather.traces.shape)
+        )
         noisy = Survey.from_gathers([replace(gather, traces=gather.traces + noise)], "line")
         picks = _phase_curves(noisy)
         miss = np.abs(picks["velocity"] - phase_velocity(medium, picks["frequency"], picks["mode"]))
