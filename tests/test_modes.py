@@ -4,6 +4,7 @@ import pytest
 from scipy.optimize import brentq
 
 import hpcseis
+from benchmarks._secular import TROUBLESOME, medium, random_medium, scan_agrees
 from helpers import cli
 from hpcseis.layered.modes import (
     group_sensitivity,
@@ -11,7 +12,6 @@ from hpcseis.layered.modes import (
     phase_velocities,
     phase_velocity,
 )
-from secular import TROUBLESOME, medium, random_medium, scan_agrees
 
 WAVES = ["rayleigh", "love"]
 TWO_LAYERS = {"thickness": [10, 0], "vp": [800, 1200], "vs": [200, 400], "rho": [1800, 2000]}

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import hpcseis
-from dispersed import CASES
+from benchmarks._dispersed import CASES
 from helpers import cli, relative_rms, summary_of
 from hpcseis import Survey
 

@@ -21,7 +21,7 @@ USUAL_POISSON = 0.4
 _RATIO_SPREADS = np.array([0.9, 0.5, 0.3])  # of the logit of 2 (Vs/Vp)², by cosines of depth
 _DENSITY = (1900.0, 300.0, 0.1)  # kg/m3 at this Vs, and the power of Vs that it follows
 _LEVEL_SPREAD = 1.0  # of log Vs
-_PLAIN_TOP = 1.6  # shortest wavelengths
+_PLAIN_TOP = 2.0  # shortest wavelengths
 _TREND, _TREND_SPREAD = 0.1, 0.3  # of log Vs with log depth
 
 

@@ -115,12 +115,22 @@ def find_roots(stack: Floats, love: bool, omegas: Floats, wanted: Floats, out: F
     """Fill the first `wanted` rows of each column of `out`, as far as the modes exist."""
     slowest, fastest = np.min(stack[2]), stack[2, -1] * (1 - _TOLERANCE)
     for j, omega in enumerate(omegas):
-        low = trial(stack, love, omega, 0.85 * slowest)
+        # The last two fundamentals suggest a narrow bracket, which the count then has to confirm.
+        start, reach = 0.85 * slowest, 0.0
+        if j >= 2 and 0 < out[0, j - 1] < (fastest if love else _BACKWARD_ABOVE * slowest):
+            change = out[0, j - 1] - out[0, j - 2]
+            guess, doubt = out[0, j - 1] + change, 0.5 * abs(change) + 1e-4 * slowest
+            if start < guess - doubt and guess + doubt < fastest and doubt < 0.05 * guess:
+                start, reach = guess - doubt, guess + doubt
+        low = trial(stack, love, omega, start)
+        if low[1] > 0 and reach > 0:
+            low, reach = trial(stack, love, omega, 0.85 * slowest), start
         while low[1] > 0 and low[0] > 1e-3 * slowest:  # a heavy lid slows the fundamental
             low = trial(stack, love, omega, 0.7 * low[0])
         found, before = 0, low
         while found < wanted[j] and low[0] < fastest:
             ahead = fastest if love else max(_STRIDE * low[0], _BACKWARD_ABOVE * slowest)
+            ahead = min(ahead, reach) if low[0] < reach else ahead
             high = trial(stack, love, omega, min(ahead, fastest))
             if before[0] < low[0] and before[1] == low[1] == high[1]:
                 high = _probe(stack, love, omega, before, low, high)

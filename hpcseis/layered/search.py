@@ -12,13 +12,12 @@ from hpcseis.layered.column import Column
 from hpcseis.layered.fitting import Fit, Problem, State, descend, evaluate, linearised, posterior
 from hpcseis.layered.sounding import Sounding
 from hpcseis.layered.start import start_models
-from hpcseis.layered.weights import OUTLIER, ROUGHNESS, likely_errors, likely_jumps
+from hpcseis.layered.weights import OUTLIER, ROUGHNESS, likely_errors, likely_jumps, rarity
 
 _POOR_FIT = 0.03  # of the velocity
 _POOR_SHARE = 1 / 3  # of a curve's points: if more are missed, so is the curve
 _POINTS_PER_OCTAVE = 10
 _FIRST_ERROR = 0.01
-_REVERSAL = 20.0  # among rivals, the cost of a unit fall of log Vs with depth, which is rare
 _ROUNDS = 3
 _RIVAL = 20.0  # of the objective: a minimum that is worse by more is given up
 
@@ -39,8 +38,7 @@ def _sharpened(problem: Problem, state: State, iterations: int) -> Fit:
         problem = replace(problem, jumps=likely_jumps(problem, state))
         state = descend(problem, state, iterations)
     volume = np.linalg.slogdet(posterior(linearised(problem, state)[1] @ problem.prior()[1]))[1]
-    falls = np.maximum(-np.diff(state.unknowns[: problem.column.layers]), 0).sum()
-    return Fit(problem, state._replace(objective=state.objective - volume + _REVERSAL * falls))
+    return Fit(problem, state._replace(objective=state.objective - volume + rarity(problem, state)))
 
 
 def _is_missed(fit: Fit) -> NDArray[np.bool_]:

@@ -9,7 +9,8 @@ from hpcseis.layered.fitting import Fit, Problem, State, linearised, posterior
 
 ROUGHNESS = (0.1, 0.25, 0.6)  # least, usual and most, of log Vs over a unit of log depth
 _BLOCKINESS = 2.0  # degrees of freedom of the jumps' Student distribution
-_FALLING = 0.5  # the variance of a fall of Vs with depth, over that of a rise
+_FALLING = 0.3  # the variance of a fall of Vs with depth, over that of a rise
+_REVERSAL = 20.0  # among rival profiles, the cost of a unit fall of log Vs with depth
 OUTLIER = 2.5  # errors; a point further off loses its pull
 _INDEPENDENT_PER_OCTAVE = 4  # at least, however much the errors of a curve are alike
 
@@ -51,3 +52,10 @@ def likely_jumps(problem: Problem, state: State) -> Floats:
         variance = (_BLOCKINESS * expected + jumps**2 * (taken + left)) / (_BLOCKINESS + 1)
         jumps = np.sqrt(variance)
     return jumps
+
+
+def rarity(problem: Problem, state: State) -> float:
+    """-2 log of how common such a profile is: large jumps are rare, and so are falls of Vs."""
+    large = np.maximum(problem.jumps**2 / (ROUGHNESS[1] ** 2 * problem.column.freedom), 1)
+    falls = np.maximum(-np.diff(state.unknowns[: problem.column.layers]), 0)
+    return float(_BLOCKINESS * np.log(large).sum() + _REVERSAL * falls.sum())

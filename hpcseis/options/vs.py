@@ -21,8 +21,8 @@ class VsOptions(StepOptions):
     """A fixed density, in kg/m3. Default: that of the model, or rising slowly with Vs."""
     depth: PositiveFloat | None = None
     """The depth of the half-space, in m. Default: 0.7 of the longest wavelength."""
-    layers: int | None = Field(None, ge=2, le=200)
-    """How many layers, counting the half-space. Default: from the wavelengths."""
+    layers: int | None = Field(None, ge=5, le=200)
+    """How many layers of fixed thickness, counting the half-space. Default: from the data."""
     horizontal_smoothing: NonNegativeFloat | None = None
     """The distance over which Vs may drift by 5 %, in m; 0 is off. Default: from wavelengths."""
     optimiser: Literal["svd", "cg"] = "svd"

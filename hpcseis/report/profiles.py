@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -94,7 +93,7 @@ def fit_figure(fitted: pd.DataFrame) -> Figure:
 
 def section_figure(section: Model, name: str, x: Floats, reach: Floats) -> Figure:
     """Faded beyond NAME_coverage, with the places of the profiles marked."""
-    alpha = opacity(replace(section, properties={"coverage": section[f"{name}_coverage"]}))
+    alpha = opacity(section, name)
     colours = colour_range(section[name], alpha)
     figure = section_panels([(section, section[name], alpha, LABELS[name], colours)], None)
     axes, ground = figure.axes[0], np.interp(x, section.x, section.surface)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeVar
@@ -17,8 +18,10 @@ from hpcseis.errors import InputError
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.table import TableSource
 from hpcseis.io.topography import read_topography
-from hpcseis.messages import say, warn
+from hpcseis.messages import progress, say, warn
 from hpcseis.steps.running import Run
+
+_QUIET_SECONDS = 10.0
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -28,7 +31,13 @@ Ground = tuple[Floats, Floats]  # x, ascending, and elevation
 def over_places(run: Run, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """`map`, spread over the ranks. Every rank gets all results."""
     rank, size = run.world.rank, run.world.size
-    parts = run.world.collect([function(item) for item in items[rank::size]])
+    mine, told = [], time.monotonic()
+    for item in items[rank::size]:
+        mine.append(function(item))
+        if time.monotonic() > told + _QUIET_SECONDS:
+            progress(f"{len(mine)} of {len(items[rank::size])} done.")
+            told = time.monotonic()
+    parts = run.world.collect(mine)
     return [parts[n % size][n // size] for n in range(len(items))]
 
 
@@ -98,5 +107,4 @@ def with_coverage(section: Model, name: str, x: Floats, reach: Floats) -> Model:
     below = np.interp(section.x, x, reach)
     aside = np.abs(section.x - x[np.rint(np.interp(section.x, x, np.arange(len(x)))).astype(int)])
     seen = 1.0 * ((section.surface - section.z[:, None] <= below) & (aside <= below))
-    added = {"coverage": seen} | section.properties | {f"{name}_coverage": seen}
-    return replace(section, properties=added)
+    return replace(section, properties=section.properties | {f"{name}_coverage": seen})

@@ -269,7 +269,8 @@ def _warn_of_poor_fits(sites: list[Site], fitted: pd.DataFrame) -> None:
             "fits it with the other curves. Check its mode number and errors against fit.png."
         )
     if poor := [x for x, site in zip(fitted["x"].unique(), sites, strict=True) if site.poor]:
+        where = f" at {len(poor)} of {len(sites)} places, the first at x = {poor[0]:g}"
         warn(
-            f"The fit is poor at {len(poor)} of {len(sites)} places, the first at x = {poor[0]:g}, "
-            "and the band is wider for it. See fit.png: a curve may mix modes."
+            f"The fit is poor{where * (len(sites) > 1)}. See fit.png: a curve may mix modes, or "
+            "belong to a wave that leaks from a stiff top layer."
         )

@@ -1,10 +1,13 @@
 """Records of one wave with known velocity and attenuation, made as in Askari (2013, eq. 2.7)."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from hpcseis import Gather, Survey
+from hpcseis.data.survey import Gather, SourceType, Survey
 
 
 class Case(NamedTuple):
@@ -19,16 +22,18 @@ class Case(NamedTuple):
     dt: float
     samples: int
 
-    def phase(self, f):
+    def phase(self, f: Any) -> Any:
         return self.slow + (self.fast - self.slow) * np.exp(-f / self.knee)
 
-    def group(self, f):
+    def group(self, f: Any) -> Any:
         return 1e-4 / ((f + 1e-4) / self.phase(f + 1e-4) - f / self.phase(f))
 
-    def alpha(self, f):
+    def alpha(self, f: Any) -> Any:
         return np.pi * f / (self.q * self.phase(f))
 
-    def survey(self, signal_to_noise=np.inf, seed=0, source_type="line"):
+    def survey(
+        self, signal_to_noise: float = np.inf, seed: int = 0, source_type: SourceType = "line"
+    ) -> Survey:
         """The ratio is that of RMS amplitudes over the whole gather."""
         f = np.fft.rfftfreq(4 * self.samples, self.dt)
         source = (f / self.peak) ** 2 * np.exp(-((f / self.peak) ** 2) - 3j * np.pi * f / self.peak)
@@ -43,8 +48,8 @@ class Case(NamedTuple):
         gather = Gather(traces=traces, dt=self.dt, source=np.zeros(3), receivers=receivers)
         return Survey.from_gathers([gather], source_type)
 
-    def errors(self, tables):
-        """The worst relative errors over the band in which the far trace has a third of its peak
+    def errors(self, tables: dict[str, pd.DataFrame], quantile: float = 1.0) -> dict[str, float]:
+        """Relative errors, the worst by default, where the far trace has a third of its peak
         amplitude and the spread holds a wavelength. They are infinite if part of it is missing.
         """
         f = np.linspace(0.1, 3, 300) * self.peak
@@ -59,7 +64,7 @@ class Case(NamedTuple):
             covered = rows["frequency"].min() <= band[0] and band[1] <= rows["frequency"].max()
             rows = rows[rows["frequency"].between(*band)]
             off = rows[column] / getattr(self, name)(rows["frequency"]) - 1
-            worst[name] = float(off.abs().max()) if covered else np.inf
+            worst[name] = float(off.abs().quantile(quantile)) if covered else np.inf
         return worst
 
 

@@ -1,13 +1,18 @@
 """A secular function that shares nothing with the solver: minors carried by matrix exponentials."""
 
+from __future__ import annotations
+
 import itertools
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from hpcseis.data.grid import Floats
 from hpcseis.layered.modes import Medium
 
 
-def medium(thickness, vp, vs, rho):
+def medium(thickness: ArrayLike, vp: ArrayLike, vs: ArrayLike, rho: ArrayLike) -> Medium:
     arrays = np.broadcast_arrays(*(np.array(each, float) for each in (vp, vs, rho)))
     return Medium(np.array(thickness, float), *(each.copy() for each in arrays))
 
@@ -41,7 +46,7 @@ TROUBLESOME = {
 }
 
 
-def random_medium(seed):
+def random_medium(seed: int) -> Medium:
     """Two to seven layers in any order of speed, over a faster half-space."""
     random = np.random.default_rng(seed)
     count = random.integers(2, 8)
@@ -51,7 +56,7 @@ def random_medium(seed):
     return medium(random.uniform(0.5, 10, count - 1), vp, vs, random.uniform(1500, 2500, count))
 
 
-def _system(love, c, vp, vs, rho, unit):
+def _system(love: bool, c: Any, vp: float, vs: float, rho: float, unit: float) -> Floats:
     """d/d(kz) of displacement and stress (Aki and Richards, section 7.2)."""
     mu, full, inertia = rho * vs**2 / unit, rho * vp**2 / unit, rho * c**2 / unit
     lam = full - 2 * mu
@@ -67,7 +72,7 @@ def _system(love, c, vp, vs, rho, unit):
     return np.moveaxis(np.array([[cell + 0 * c for cell in row] for row in rows]), 2, 0)
 
 
-def _on_minors(system):
+def _on_minors(system: Floats) -> Floats:
     pairs, one = list(itertools.combinations(range(4), 2)), np.eye(4)
     rule = np.zeros((4, 4, 6, 6))
     for (m, (i, j)), (n, (p, q)) in itertools.product(enumerate(pairs), repeat=2):
@@ -78,7 +83,7 @@ def _on_minors(system):
     return np.tensordot(system, rule)
 
 
-def _scaled_exponential(matrix):
+def _scaled_exponential(matrix: Floats) -> Floats:
     halvings = max(0, int(np.log2(np.abs(matrix).sum(axis=2).max())) + 4)
     result = one = np.eye(matrix.shape[1])
     for order in range(8, 0, -1):
@@ -89,10 +94,10 @@ def _scaled_exponential(matrix):
     return result
 
 
-def secular(layers, frequency, c, wave):
+def secular(layers: Medium, frequency: float, c: Any, wave: str) -> Floats:
     """Changes sign at each mode."""
     love, unit = wave == "love", np.mean(layers.rho * layers.vs**2)
-    systems = [_system(love, c, *each, unit) for each in zip(*layers[1:], strict=True)]
+    systems = [_system(love, c, vp, vs, rho, unit) for vp, vs, rho in zip(*layers[1:], strict=True)]
     if not love:
         systems = [_on_minors(system) for system in systems]
     mu = layers.rho[-1] * layers.vs[-1] ** 2 / unit
@@ -110,7 +115,9 @@ def secular(layers, frequency, c, wave):
     return state[:, -1]
 
 
-def scan_agrees(layers, frequency, roots, wave, points=600):
+def scan_agrees(
+    layers: Medium, frequency: float, roots: Floats, wave: str, points: int = 600
+) -> bool:
     """Whether the signs on a dense scan change at these roots, once each, and nowhere else."""
     found = roots[np.isfinite(roots)]
     top = found[-1] * (1 + 1e-8) if len(found) == len(roots) else layers.vs[-1] * (1 - 1e-11)
