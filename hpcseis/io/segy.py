@@ -9,7 +9,6 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import segyio
-import segyio._segyio  # segyio.tools uses it, and does not import it
 from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats
@@ -44,6 +43,8 @@ KINDS = {"z": 12, "y": 13, "x": 14}  # trace identification codes
 DEAD_KIND = 2
 _BLOCK_BYTES = 2**22
 _FOOT = 0.3048
+_SU_INTERVAL = 0.004  # s
+_IBM_SCALES = np.outer([1, -1], 16.0 ** (np.arange(128) - 70)).ravel()  # by the first byte
 
 
 def header_type(words: dict[str, tuple[int, str]], order: str, size: int) -> np.dtype[Any]:
@@ -82,7 +83,8 @@ def decode(block: NDArray[np.uint8], layout: TraceLayout) -> NDArray[Any]:
         return np.pad(triples, ((0, 0), (0, 0), (0, 1))).view(f">{kind[0]}4")[..., 0] >> 8
     values = data.view(layout.order + kind)
     if layout.code == IBM:
-        return np.asarray(segyio.tools.native(values.astype(">u4").view(np.float32), copy=False))
+        # segyio misreads mantissas with leading zeros, which recorders do write.
+        return (values & 0xFFFFFF) * _IBM_SCALES[values >> 24]
     return values
 
 
@@ -139,6 +141,9 @@ def _positions(path: Path, words: NDArray[Any], unit: float) -> list[Floats]:
 def _interval(path: Path, words: NDArray[Any], layout: TraceLayout) -> Floats:
     own = words["interval"] / 1e6
     dt = np.where((own == 0) | (layout.exact_dt & (np.abs(own - layout.dt) < 1e-6)), layout.dt, own)
+    if layout.revision is None and not dt.any():
+        warn(f"{path}: no header gives the sample interval; like Seismic Unix, taking 4 ms.")
+        dt[:] = _SU_INTERVAL
     if not dt.all():
         raise InputError(f"{path}: no header gives the sample interval of trace {dt.argmin() + 1}.")
     if layout.dt and abs(dt[0] - layout.dt) > 1e-6 and np.ptp(dt) == 0:

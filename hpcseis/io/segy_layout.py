@@ -149,7 +149,10 @@ def su_layout(file: BinaryIO, length: int) -> TraceLayout | None:
     found = []
     for order in "<>":
         samples = _claimed_samples(file, 0, order)
-        if not samples or not any(file.read(2)):
+        # Without an interval, it takes several traces to tell SU from a chance fit.
+        if not samples or (
+            not any(file.read(2)) and length < 3 * (TRACE_HEADER_BYTES + 4 * samples)
+        ):
             continue
         offsets = _even(0, length, TRACE_HEADER_BYTES + 4 * samples)
         if offsets is None or not _agree(file, offsets, order):

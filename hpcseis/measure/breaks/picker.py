@@ -16,6 +16,7 @@ from hpcseis.measure.breaks.path import follow_arrivals, local_slopes, plausible
 
 AT_SOURCE = 0.01  # m; such a trace has no travel time
 _FASTEST = 10_000.0  # m/s
+_CENTRE_ERROR = PERIOD / 25  # samples; no wavelet is quite the one that is fitted
 _BANDS = (0.8, 0.95, 1.15)  # times the period
 
 
@@ -125,7 +126,7 @@ def _pick_in_band(gather: Gather, wavelet: Wavelet) -> Floats:
         doubt = 0.7 * (np.median(leads[panel.neighbours[:, :3]], axis=1) - usual)
         # Within a wavelength of the source, all waves overlap.
         overlap = np.clip(1 - times / wavelet.period, 0, 1) * PERIOD / 8
-        errors = np.linalg.norm([errors, doubt, overlap], axis=0)
+        errors = np.hypot(np.linalg.norm([errors, doubt, overlap], axis=0), _CENTRE_ERROR)
     errors = np.sqrt((errors * panel.dt) ** 2 + gather.dt**2 / 12)
     kept = trial.good & (times > panel.offsets / _FASTEST)
     result[panel.rows[kept]] = np.column_stack([times, errors, local_slopes(panel, times)])[kept]

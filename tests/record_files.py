@@ -1,0 +1,51 @@
+"""Record files written byte by byte or by other libraries, and so independent of our readers."""
+
+import struct
+
+import numpy as np
+import segyio
+
+SEG2_TYPES = {1: "i2", 2: "i4", 4: "f4", 5: "f8"}
+
+
+def _strings(keys, order):
+    texts = [f"{key} {value}\0".encode() for key, value in keys.items()]
+    block = b"".join(struct.pack(order + "H", len(text) + 2) + text for text in texts) + b"\0\0"
+    return block + b"\0" * (-len(block) % 4)
+
+
+def seg2_bytes(traces, keys, *, code=4, order="<", shared=None):
+    """`keys` has a dict for each trace."""
+    blocks = []
+    for trace, own in zip(traces, keys, strict=True):
+        text, data = _strings(own, order), np.asarray(trace, order + SEG2_TYPES[code]).tobytes()
+        head = struct.pack(order + "HHIIB19x", 0x4422, 32 + len(text), len(data), len(trace), code)
+        blocks.append(head + text + data)
+    text, count = _strings(shared or {}, order), len(blocks)
+    pointers = 32 + 4 * count + len(text) + np.cumsum([0, *map(len, blocks[:-1])])
+    head = struct.pack(order + "HHHHB2sB2s18x", 0x3A55, 1, 4 * count, count, 1, b"", 1, b"\n")
+    return head + pointers.astype(order + "u4").tobytes() + text + b"".join(blocks)
+
+
+def write_seg2(path, gather, *, located=True, **changed):
+    keys = [
+        {"SAMPLE_INTERVAL": gather.dt, "DELAY": gather.t0}
+        | ({"SOURCE_LOCATION": gather.source[0], "RECEIVER_LOCATION": x} if located else {})
+        | changed
+        for x in gather.receivers[:, 0]
+    ]
+    path.write_bytes(seg2_bytes(gather.traces, keys))
+    return path
+
+
+def write_with_segyio(path, traces, headers, *, code=5, endian="big", interval=500, feet=False):
+    spec = segyio.spec()
+    spec.format, spec.endian, spec.tracecount = code, endian, len(traces)
+    spec.samples = np.arange(traces.shape[1])
+    with segyio.create(str(path), spec) as file:
+        file.bin.update(hdt=interval, mfeet=1 + feet)
+        for row, (trace, words) in enumerate(zip(traces, headers, strict=True)):
+            named = {getattr(segyio.su, name): value for name, value in words.items()}
+            file.header[row] = {segyio.su.ns: len(trace), segyio.su.dt: interval} | named
+            file.trace[row] = trace.astype(file.dtype)
+    return path
