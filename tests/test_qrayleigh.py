@@ -129,6 +129,10 @@ def test_elastic_noisy_and_equalised_records_get_no_q(survey):
     assert warns(result, "true amplitudes")
 
 
+def test_a_model_that_misses_the_surface_waves_gets_no_q(survey):
+    assert not invert(survey, {"thickness": [0], "vp": [3000], "vs": [1500]}).summary["measurable"]
+
+
 def test_profiles_join_into_the_section_that_was_given():
     x, z = np.arange(0, 101, 2.0), -np.arange(0, 60, 0.25)
     layer = np.searchsorted([3, 9], -z + 0.1)[:, None] + np.zeros(len(x), int)

@@ -37,6 +37,7 @@ _WEAKEST = 1e-3  # of the peak power: the ends of the band
 _STATIONS, _WAVELENGTHS = 24, 8  # in a window, at least
 _FEWEST_SHOTS = 4  # to tell a change along the line from a change with offset
 _AGREEING = 0.2  # of the gathers that show the best frequency: so many must show any other
+_FEWEST_FREQUENCIES = 8  # in a narrower band, another wave may pass for the mode
 _MODEL_ERROR = 0.03  # of alpha
 _AMPLITUDE_ERROR = 0.03  # over a window of many wavelengths; other waves add to it in a short one
 
@@ -148,6 +149,8 @@ def _of_window(window: _Window, sides: list[tuple[bool, Floats]]) -> list[tuple[
     counts = shown.sum(axis=1)
     # A mode runs on in frequency; a lone value is chance.
     steady = binary_opening(counts >= max(1, _AGREEING * counts.max()), np.ones(3))
+    if steady.sum() < min(_FEWEST_FREQUENCIES, len(steady) / 2):
+        return []
     length = window.end - window.start
     rows: list[tuple[float, ...]] = []
     for n in np.flatnonzero(steady):

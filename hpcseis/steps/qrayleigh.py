@@ -112,7 +112,7 @@ def _within(data: Attenuation, limits: tuple[float, float]) -> Attenuation:
     if rows.empty:
         raise InputError(f"{data.origin}: no row lies between --min-frequency and --max-frequency.")
     if rows["error"].isna().any():
-        warn(f"{data.origin}: where alpha has no error, one is estimated from the other rows.")
+        warn(f"{data.origin}: some or all rows have no error; it is estimated from the misfit.")
     say(f"{len(rows)} coefficients at {rows['x'].nunique()} x.")
     return Attenuation(rows, data.origin)
 
@@ -186,7 +186,11 @@ def _judge(run: Run, places: list[Place], rows: pd.DataFrame) -> None:
     }
     if not profiles or mean is None or error is None:
         why = "the fundamental Rayleigh mode of the model shows at too few frequencies"
-        if mean is not None and error is not None:
+        if mean is not None and error is not None and mean < -2 * error:
+            why = (
+                "alpha is negative, as when the traces have had a gain or spread less than assumed"
+            )
+        elif mean is not None and error is not None:
             least = 1 / (max(mean, 0) + 2 * error)
             bound = f"Qs is above {least:.3g}, or " if least > LEAST_Q else ""
             why = f"alpha is within its errors of zero, so {bound}the data are too poor to tell Q"

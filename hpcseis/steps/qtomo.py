@@ -162,7 +162,7 @@ def _invert(
         if wanted and len(np.unique(layout.shot[given])) >= _FEWEST_SHOTS:
             say("Inverting each half of the shots, for the error of Q.")
             relative = _half_spread(run, problem, parameters, settings, dissipation)
-            steady = np.average(relative, weights=coverage * dissipation) < 1
+            steady = np.average(relative, weights=coverage * dissipation**2) < 1
             measurable = trend.is_significant or steady
             # Both halves share the bias of the measurement.
             relative = np.hypot(relative, trend.is_significant and trend.error / trend.dissipation)
@@ -189,7 +189,7 @@ def _invert(
             added["coverage"] = coverage
         if relative is not None:
             added["relative"] = relative
-        _judge(run, trend, explained, relative, coverage * dissipation)
+        _judge(run, trend, explained, relative, coverage * dissipation**2)
         result = _with_q(result, grid, name, added)
         run.keep_figure("model", lambda: attenuation.q_figure(result, name, whole))
         run.keep_figure(
