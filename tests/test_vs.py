@@ -93,6 +93,16 @@ def test_a_wrongly_numbered_mode_is_set_aside():
     assert worst_error(result, SOIL) < 0.05
 
 
+def test_a_mode_that_most_places_refuse_is_used_at_none():
+    parts = [
+        noisy_curves(SOIL, BAND, n, [PHASE, ("rayleigh", mode, "phase")], x=n)
+        for n, mode in enumerate([3, 3, 1, 3])
+    ]
+    curves = pd.concat(parts, ignore_index=True)
+    result = invert(curves.assign(mode=curves["mode"].clip(upper=1)))
+    assert "set aside at 4 of 4 places" in result.summary["warnings"][0]
+
+
 def test_vs30_is_flagged_where_the_waves_are_too_short():
     site = invert(noisy_curves(SOIL, BAND[BAND > 12])).tables["sites"].iloc[0]
     assert site["vs30_extrapolated"] and site["depth_of_investigation"] < 15

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from hpcseis.data.grid import Floats
 from hpcseis.layered.column import Column
@@ -73,22 +73,21 @@ def _minima(
 
 
 def fit_profile(
-    sounding: Sounding, column: Column, optimiser: str, iterations: int
+    sounding: Sounding, column: Column, optimiser: str, iterations: int, banned: ArrayLike = ()
 ) -> tuple[Fit, NDArray[np.bool_]]:
     """The fit, and the points that went into it.
 
     The phase velocity of the lowest mode leads. Group velocity is easily mixed up, and a higher
     mode is often numbered wrongly, so they join only if that leaves every curve fitted.
-    `iterations` limits each descent; there is one for each start and each set of weights.
+    Those of a `banned` rank never join. `iterations` limits each of the several descents.
     """
-    turn = 2 * sounding.mode + sounding.group
-    kept = turn == turn.min()
+    kept = sounding.rank == sounding.rank.min()
     starts = [column.unknowns(vs) for vs in start_models(sounding[kept], column.thickness)]
     jumps = ROUGHNESS[1] * np.sqrt(column.steps)
     problem = Problem(sounding, column, sounding.error, jumps, starts[0][0], optimiser)
     problem, states = _minima(problem, sounding[kept], starts, iterations)
-    for following in np.unique(turn[~kept]):
-        more = kept | (turn == following)
+    for following in np.setdiff1d(sounding.rank[~kept], banned):
+        more = kept | (sounding.rank == following)
         before = _missed_shares(problem, sounding[kept], states[0])
         seeds = [*(state.unknowns for state in states), starts[0]]
         wider, found = _minima(problem, sounding[more], seeds, iterations)
@@ -106,3 +105,11 @@ def fit_profile(
         problem = replace(problem, jumps=likely_jumps(problem, state))
         state = descend(problem, state, iterations)
     return Fit(problem, state, [fit.state for fit in fits]), kept
+
+
+def mostly_refused(soundings: list[Sounding], kept: list[NDArray[np.bool_]]) -> NDArray[np.intp]:
+    """The ranks that most places set aside. The few that fit them would be streaks in a section."""
+    offered = np.concatenate([np.unique(s.rank[s.rank > s.rank.min()]) for s in soundings])
+    refused = [np.unique(s.rank[~points]) for s, points in zip(soundings, kept, strict=True)]
+    ranks, count = np.unique(np.concatenate(refused), return_counts=True)
+    return ranks[(count >= 3) & (count > 2 / 3 * np.bincount(offered)[ranks])]

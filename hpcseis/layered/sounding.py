@@ -41,9 +41,14 @@ class Sounding:
     def __getitem__(self, points: Any) -> Sounding:
         return Sounding(*(getattr(self, each.name)[points] for each in fields(self)))
 
+    @property
+    def rank(self) -> NDArray[np.intp]:
+        """The order in which points are trusted: low modes first, and phase before group."""
+        return 2 * self.mode + self.group
+
     def curves(self) -> list[NDArray[np.intp]]:
         """The points of each curve by rising frequency: low modes, phase and Rayleigh first."""
-        label = 4 * self.mode + 2 * self.group + self.love
+        label = 2 * self.rank + self.love
         order = np.lexsort((self.frequency, label))
         return np.split(order, np.flatnonzero(np.diff(label[order])) + 1)
 

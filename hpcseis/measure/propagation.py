@@ -121,7 +121,8 @@ def _restore_cycles(
 
     ends = [arrivals.frequency * arrivals.slowness / r - wavenumber for r in _PHASE_PER_GROUP]
     high, low = float(np.median(ends[0])), max(float(np.median(ends[1])), -0.95 * wavenumber[0])
-    high, step = max(high, low + 1 / np.ptp(distance)), 0.04 / np.ptp(distance)
+    step = 0.04 / float(np.ptp(distance))
+    high = max(high, low + 25 * step)
     offsets = np.linspace(low, high, int(np.clip((high - low) / step, 50, 50_000)))
     costs = cost(offsets)
     start = offsets[np.argmin(costs + _ALIAS_COST * np.abs(offsets) * spacing)]

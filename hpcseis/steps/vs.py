@@ -20,7 +20,7 @@ from hpcseis.io.table import TableSource
 from hpcseis.layered.column import LEAST_VP_VS, USUAL_POISSON, Column
 from hpcseis.layered.fitting import Fit, estimate, pulled
 from hpcseis.layered.lateral import Estimate, pulls
-from hpcseis.layered.search import fit_profile, is_poor
+from hpcseis.layered.search import fit_profile, is_poor, mostly_refused
 from hpcseis.layered.site import BAND, VS30_DEPTH, Site, describe
 from hpcseis.layered.sounding import Sounding, scatter
 from hpcseis.layered.start import layering, rough_phase
@@ -164,8 +164,15 @@ def _invert(
     # `over_places` deals the same places to a rank each time, so fits need not travel.
     fits: dict[int, tuple[Fit, NDArray[np.bool_]]] = {}
 
-    def fit_alone(n: int) -> Estimate:
+    def first_fit(n: int) -> NDArray[np.bool_]:
         fits[n] = fit_profile(*tasks[n], options.optimiser, options.iterations)
+        return fits[n][1]
+
+    banned = mostly_refused([task[0] for task in tasks], over_places(run, first_fit, range(len(x))))
+
+    def fit_alone(n: int) -> Estimate:
+        if np.isin(fits[n][0].problem.sounding.rank, banned).any():
+            fits[n] = fit_profile(*tasks[n], options.optimiser, options.iterations, banned)
         return estimate(fits[n][0])._replace(poor=is_poor(fits[n][0]))
 
     estimates = over_places(run, fit_alone, range(len(x)))
@@ -265,8 +272,8 @@ def _warn_of_poor_fits(sites: list[Site], fitted: pd.DataFrame) -> None:
     for (wave, mode, kind), rows in aside.groupby(["wave", "mode", "kind"]):
         where = f" at {rows['x'].nunique()} of {len(sites)} places" * (len(sites) > 1)
         warn(
-            f"The {kind} velocity of {wave.title()} mode {mode} is set aside{where}: no profile "
-            "fits it with the other curves. Check its mode number and errors against fit.png."
+            f"The {kind} velocity of {wave.title()} mode {mode} is set aside{where}, as it does "
+            "not fit with the other curves. Check its mode number and errors against fit.png."
         )
     if poor := [x for x, site in zip(fitted["x"].unique(), sites, strict=True) if site.poor]:
         where = f" at {len(poor)} of {len(sites)} places, the first at x = {poor[0]:g}"

@@ -96,7 +96,7 @@ def _scaled_exponential(matrix: Floats) -> Floats:
 
 def secular(layers: Medium, frequency: float, c: Any, wave: str) -> Floats:
     """Changes sign at each mode."""
-    love, unit = wave == "love", np.mean(layers.rho * layers.vs**2)
+    love, unit = wave == "love", float(np.mean(layers.rho * layers.vs**2))
     systems = [_system(love, c, vp, vs, rho, unit) for vp, vs, rho in zip(*layers[1:], strict=True)]
     if not love:
         systems = [_on_minors(system) for system in systems]

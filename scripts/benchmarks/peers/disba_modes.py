@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections.abc import Callable, Iterator
 
 import disba
 import numpy as np
@@ -11,7 +12,7 @@ layers, periods, wave = given["layers"] / 1e3, 1 / given["frequencies"], str(giv
 order, modes = np.argsort(periods), range(int(given["modes"]))
 
 
-def curves(**settings):
+def curves(**settings: float) -> np.ndarray:
     found = np.full((len(modes), len(periods)), np.nan)
     for mode in modes:
         try:
@@ -22,7 +23,7 @@ def curves(**settings):
     return found
 
 
-def jacobian():
+def jacobian() -> Iterator[np.ndarray]:
     """By a difference of whole curves for each Vs, which is disba's fastest way."""
     base = curves()
     for layer in range(layers.shape[1]):
@@ -31,7 +32,7 @@ def jacobian():
         layers[2, layer] /= 1.01
 
 
-def best(action):
+def best(action: Callable[[], object]) -> float:
     seconds = []
     for _ in range(int(given["repeats"])):
         began = time.perf_counter()
