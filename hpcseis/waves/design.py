@@ -17,7 +17,7 @@ from hpcseis.waves.mesh import Scheme
 MAX_STEPS = 20_000_000
 _RAYLEIGH = 0.92  # of Vs
 _FEWEST_POINTS = 5.0  # per shortest wavelength; a coarser grid gets a warning
-_SURFACE_STIFFNESS = 1.36  # the top rows oscillate this much faster in depth than the others
+_SURFACE_STIFFNESS = 1.36  # a bound on how much faster the top rows oscillate in depth
 _TILT_STIFFNESS = 0.6  # the centred derivative over the staggered one, at most
 _SAFETY = 0.97
 _ABSORBING_CELLS = (16, 48)

@@ -24,6 +24,7 @@ from hpcseis.waves.stencil import (
     is_side,
     put,
     side_cell,
+    tensor,
     update_stress,
     update_velocity,
 )
@@ -185,22 +186,17 @@ def _add_products(sums: Any, at: int, one: Any, other: Any) -> None:
     put(sums, at + C55, get(sums, at + C55) + one[XZ] * other[XZ])
 
 
-@inlined
-def _tensor(array: Any, at: int) -> Any:
-    return get(array, at + XX), get(array, at + ZZ), get(array, at + XZ)
-
-
 @kernel
 def correlate(sums: Any, forward: Any, adjoint: Any, memory: Any, shape: Shape) -> None:
     """Add one instant's products of the forward strain rate with the adjoint one and its memory."""
     mode = flush_denormals()
     for cell in range(first_cell(shape, 0), first_cell(shape, shape.rows)):
-        one, at = _tensor(forward, 3 * cell), PRODUCTS * cell
-        _add_products(sums, at, one, _tensor(adjoint, 3 * cell))
+        one, at = tensor(forward, 3 * cell), PRODUCTS * cell
+        _add_products(sums, at, one, tensor(adjoint, 3 * cell))
         if shape.mechanisms:
             xx = zz = xz = fill(one[XX], 0.0)
             for mechanism in range(shape.mechanisms):
-                more = _tensor(memory, 3 * (cell * shape.mechanisms + mechanism))
+                more = tensor(memory, 3 * (cell * shape.mechanisms + mechanism))
                 xx, zz, xz = xx + more[XX], zz + more[ZZ], xz + more[XZ]
             _add_products(sums, at + 4, one, (xx, zz, xz))
         energy = one[XX] * one[XX] + one[ZZ] * one[ZZ] + one[XZ] * one[XZ] * 0.5

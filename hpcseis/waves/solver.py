@@ -16,7 +16,7 @@ from hpcseis.waves.medium import Averaging, Gradient, Material, Medium
 from hpcseis.waves.mesh import Mesh, Scheme
 from hpcseis.waves.stations import Stations
 from hpcseis.waves.stencil import BOTTOM_SLOTS, SIDE_SLOTS, Coefficients, Fields, Shape
-from hpcseis.waves.surface import LEADING, closure, row_weights
+from hpcseis.waves.surface import LEADING, TILT, closure, row_weights
 
 _CHECK_EVERY = 512  # steps between looks for a blow-up, and for a signal from the user
 _RUNAWAY = 1e8  # a unit force gives velocities of about 1, in the units of the kernels
@@ -28,7 +28,8 @@ class BlowUp(InputError):
 
 
 def tile_for(shape: Shape) -> Tile:
-    return Tile(16, 16, shape.packs + 32 if shape.packs <= 64 else 32)
+    """Whole rows while twenty of them fit in a cache of 1 or 2 MB."""
+    return Tile(16, 16, shape.packs + 32) if shape.packs <= 64 else Tile(32, 32, 24)
 
 
 def _state_packs(mesh: Mesh) -> list[int]:
@@ -56,7 +57,7 @@ class Propagator:
             mesh.packed(courant / _IMPEDANCE * material.stiffness),
             mesh.packed(courant / _IMPEDANCE * material.relaxing) if lossy else mesh.zeros(0),
             scheme.relaxation.recursion(scheme.dt)[0].astype(scheme.dtype).ravel(),
-            mesh.packed_row(np.pad(mesh.slope, ((0, 0), (mesh.lanes, mesh.lanes)))),
+            mesh.packed_row(np.pad(TILT * mesh.slope, ((0, 0), (mesh.lanes, mesh.lanes)))),
             closure().astype(scheme.dtype).ravel(),
             *mesh.absorbing_profiles(),
             scheme.dtype((1 - half) / (1 + half)),

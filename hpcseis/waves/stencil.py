@@ -18,7 +18,6 @@ from hpcseis.jit.simd import Packed, load, neighbours, store, width
 from hpcseis.waves.surface import (
     CENTRED_STRESS,
     CENTRED_VELOCITY,
-    LEADING,
     STAGGERED_STRESS,
     STAGGERED_VELOCITY,
     TAPS,
@@ -46,7 +45,7 @@ class Coefficients(NamedTuple):
     stiffness: Any  # for the present strain rate
     relaxing: Any  # for the memory
     mechanisms: Any  # the decay and the gain of each
-    slope: Any  # per pack, at whole and half columns; one pack of padding leads
+    slope: Any  # times `TILT`, per pack, at whole and half columns; one pack of padding leads
     closure: Any
     across: Any  # absorbing profiles per pack
     down: Any  # and per row
@@ -70,6 +69,18 @@ def get(array: Any, pack: int) -> Packed:
 @inlined
 def put(array: Any, pack: int, value: Packed) -> None:
     store(array, pack * width(array), value)
+
+
+@inlined
+def tensor(array: Any, at: int) -> Any:
+    return get(array, at + XX), get(array, at + ZZ), get(array, at + XZ)
+
+
+@inlined
+def _put_tensor(array: Any, at: int, value: Any) -> None:
+    put(array, at + XX, value[XX])
+    put(array, at + ZZ, value[ZZ])
+    put(array, at + XZ, value[XZ])
 
 
 @inlined
@@ -104,13 +115,19 @@ def _difference(a: Packed, b: Packed, c: Packed, d: Packed) -> Packed:
 @inlined
 def _between(before: Packed, here: Packed, after: Packed, half: int) -> Packed:
     a, b, c, d = _around(before, here, after, half)
-    return (b + c) * (9 / 16) - (a + d) * (1 / 16)
+    return (b + c) - (a + d) * (1 / 9)
 
 
 @inlined
-def _along(field: Any, at: int, slots: int, half: int) -> Packed:
-    a, b, c, d = _around(get(field, at - slots), get(field, at), get(field, at + slots), half)
-    return _difference(a, b, c, d)
+def _along(held: Any, after: Packed, half: int) -> Any:
+    """The derivative along a row, and the two packs to hold for the next one."""
+    a, b, c, d = _around(held[0], held[1], after, half)
+    return _difference(a, b, c, d), (held[1], after)
+
+
+@inlined
+def _first_held(field: Any, at: int, slots: int) -> Any:
+    return get(field, at - slots), get(field, at)
 
 
 @inlined
@@ -127,7 +144,7 @@ def _downward(
     if operator == CENTRED_STRESS or operator == CENTRED_VELOCITY:  # noqa: SIM109
         near = get(field, at + step) - get(field, at - step)
         far = get(field, at + 2 * step) - get(field, at - 2 * step)
-        return near * (2 / 3 / LEADING) - far * (1 / 12 / LEADING)
+        return near - far * (1 / 8)
     at -= half * step
     return _difference(
         get(field, at - step), get(field, at), get(field, at + step), get(field, at + 2 * step)
@@ -168,12 +185,15 @@ def update_velocity(
     """`kind` says whether these packs are (sloped, top, bottom); constants cost nothing."""
     sloped, top, bottom = kind
     first, step = first_cell(shape, row), 3 * (shape.packs + 1)
+    held_x = _first_held(f.stress, 3 * (first + start) + XX, 3)
+    held_z = _first_held(f.stress, 3 * (first + start) + XZ, 3)
     if sloped:
         before = _stress_tilts(f, c, 3 * (first + start - 1), step, row, top)
         here = _stress_tilts(f, c, 3 * (first + start), step, row, top)
     for pack in range(start, stop):
         at, own = 3 * (first + pack), 2 * (first + pack)
-        x_along, z_along = _along(f.stress, at + XX, 3, WHOLE), _along(f.stress, at + XZ, 3, HALF)
+        x_along, held_x = _along(held_x, get(f.stress, at + 3 + XX), WHOLE)
+        z_along, held_z = _along(held_z, get(f.stress, at + 3 + XZ), HALF)
         x_down = _downward(f.stress, at + XZ, step, STAGGERED_STRESS, HALF, c.closure, row, top)
         z_down = _downward(f.stress, at + ZZ, step, STAGGERED_STRESS, WHOLE, c.closure, row, top)
         if sloped:
@@ -202,12 +222,13 @@ def update_velocity(
 
 
 @inlined
-def _hooke(stiffness: Any, cell: int, xx: Packed, zz: Packed, xz: Packed) -> Any:
+def _loaded(stress: Any, stiffness: Any, cell: int, xx: Packed, zz: Packed, xz: Packed) -> Any:
+    """`stress` plus Hooke's law."""
     coupling = get(stiffness, 4 * cell + C13)
     return (
-        get(stiffness, 4 * cell + C11) * xx + coupling * zz,
-        get(stiffness, 4 * cell + C33) * zz + coupling * xx,
-        get(stiffness, 4 * cell + C55) * xz,
+        stress[XX] + get(stiffness, 4 * cell + C11) * xx + coupling * zz,
+        stress[ZZ] + get(stiffness, 4 * cell + C33) * zz + coupling * xx,
+        stress[XZ] + get(stiffness, 4 * cell + C55) * xz,
     )
 
 
@@ -218,9 +239,7 @@ def _remember(f: Fields, c: Coefficients, at: int, mechanism: int, rates: Any) -
     xx = get(f.memory, at + XX) * decay + rates[XX] * gain
     zz = get(f.memory, at + ZZ) * decay + rates[ZZ] * gain
     xz = get(f.memory, at + XZ) * decay + rates[XZ] * gain
-    put(f.memory, at + XX, xx)
-    put(f.memory, at + ZZ, zz)
-    put(f.memory, at + XZ, xz)
+    _put_tensor(f.memory, at, (xx, zz, xz))
     return xx, zz, xz
 
 
@@ -238,13 +257,16 @@ def update_stress(
 ) -> None:
     sloped, top, bottom = kind
     first, step, velocity = first_cell(shape, row), 2 * (shape.packs + 1), f.velocity
+    held_x = _first_held(velocity, 2 * (first + start) + X, 2)
+    held_z = _first_held(velocity, 2 * (first + start) + Z, 2)
     if sloped:
         before = _velocity_tilts(f, c, 2 * (first + start - 1), step, row, top, start - 1)
         here = _velocity_tilts(f, c, 2 * (first + start), step, row, top, start)
     for pack in range(start, stop):
         cell = first + pack
         at, own = 2 * cell, 3 * cell
-        xx, shear_along = _along(velocity, at + X, 2, HALF), _along(velocity, at + Z, 2, WHOLE)
+        xx, held_x = _along(held_x, get(velocity, at + 2 + X), HALF)
+        shear_along, held_z = _along(held_z, get(velocity, at + 2 + Z), WHOLE)
         zz = _downward(velocity, at + Z, step, STAGGERED_VELOCITY, HALF, c.closure, row, top)
         xz = _downward(velocity, at + X, step, STAGGERED_VELOCITY, WHOLE, c.closure, row, top)
         if is_side(shape, pack):
@@ -265,18 +287,13 @@ def update_stress(
             xz = _stretched(xz, f.bottom, slot + 3, c.down[level + HALF], c.fading)
         xz += shear_along
         if keeps_strain:
-            put(strain, own + XX, xx)
-            put(strain, own + ZZ, zz)
-            put(strain, own + XZ, xz)
-        on_xx, on_zz, on_xz = _hooke(c.stiffness, cell, xx, zz, xz)
+            _put_tensor(strain, own, (xx, zz, xz))
+        stress = _loaded(tensor(f.stress, own), c.stiffness, cell, xx, zz, xz)
         if shape.mechanisms:
             rates, memory = (xx, zz, xz), own * shape.mechanisms
             xx, zz, xz = _remember(f, c, memory, 0, rates)
             for mechanism in range(1, shape.mechanisms):
                 more = _remember(f, c, memory, mechanism, rates)
                 xx, zz, xz = xx + more[XX], zz + more[ZZ], xz + more[XZ]
-            lost = _hooke(c.relaxing, cell, xx, zz, xz)
-            on_xx, on_zz, on_xz = on_xx + lost[XX], on_zz + lost[ZZ], on_xz + lost[XZ]
-        put(f.stress, own + XX, get(f.stress, own + XX) + on_xx)
-        put(f.stress, own + ZZ, get(f.stress, own + ZZ) + on_zz)
-        put(f.stress, own + XZ, get(f.stress, own + XZ) + on_xz)
+            stress = _loaded(stress, c.relaxing, cell, xx, zz, xz)
+        _put_tensor(f.stress, own, stress)

@@ -17,6 +17,8 @@ TOP_ROWS, TAPS = 4, 6  # so many rows have their own weights, for so many rows o
 # Operators, by what they act on. Each is followed by its twin for the half rows.
 STAGGERED_VELOCITY, CENTRED_VELOCITY, STAGGERED_STRESS, CENTRED_STRESS = 0, 2, 4, 6
 LEADING = 9 / 8  # the kernels leave this factor of every derivative to the coefficients
+_CENTRED_LEADING = 2 / 3
+TILT = 9 / 16 * _CENTRED_LEADING / LEADING  # and these, of interpolation too, to the slope
 
 ROW_WEIGHTS = np.array([[7 / 18, 9 / 8, 1, 71 / 72], [13 / 12, 7 / 8, 25 / 24, 1]])  # whole, half
 _SIZE = 10
@@ -79,4 +81,5 @@ def closure() -> Floats:
         matrices.append(-staggered[1 - half].T * weights[half] / weights[1 - half][:, None])
     for half in (0, 1):
         matrices.append(-centred[half].T * weights[half] / weights[half][:, None])
-    return np.array(matrices)[:, :TOP_ROWS, :TAPS] / LEADING
+    leading = np.tile(np.repeat([LEADING, _CENTRED_LEADING], 2), 2)
+    return np.array(matrices)[:, :TOP_ROWS, :TAPS] / leading[:, None, None]

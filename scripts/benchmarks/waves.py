@@ -24,7 +24,7 @@ from hpcseis.waves.stations import Stations
 
 # Columns, rows and steps. Both sides count the absorbing layers; our rows are whole packs of 16.
 _SIZES = [(272, 100, 1024), (1008, 300, 128), (2000, 2000, 32)]
-_ABSORBING, _MARGIN, _RECEIVERS, _REPEATS = 16, 6, 48, 5
+_ABSORBING, _MARGIN, _RECEIVERS, _REPEATS = 16, 6, 48, 12
 _FLOPS, _BYTES = 68, 104  # of a cell and step, with one mechanism and away from the edges
 _TILE_BYTES = 2**19
 _TOP = 25.0  # Hz
