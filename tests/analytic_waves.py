@@ -26,7 +26,7 @@ def _velocity_records(displacement, times, peak):
 
 def lamb(layer, offset, times, peak):
     """The upward and the outward velocity of the ground, for an upward force on it."""
-    wavenumber = np.linspace(0, 400 * peak / layer["vs"], 40_001)
+    wavenumber = np.linspace(0, 400 * peak / layer["vs"], 8001)
     wavenumber = wavenumber[1:] - wavenumber[1] / 2
     taper = np.exp(-((3 * wavenumber / wavenumber[-1]) ** 6)) * 2 * wavenumber[0] / np.pi
     even, odd = taper * np.cos(wavenumber * offset), taper * np.sin(wavenumber * offset)

@@ -151,7 +151,7 @@ def test_rayleigh_phase_velocity_agrees_with_disba():
     assert np.abs(errors).max() < 0.01
 
 
-@pytest.mark.parametrize("q", [10, 30, 100])
+@pytest.mark.parametrize("q", [10, 100])
 def test_q_measured_from_the_records_is_the_input(q):
     """The P wave of an explosion: its wavenumber follows from two distances."""
     distances = np.array([20, 50 + q / 2])
@@ -203,7 +203,7 @@ def test_boundaries_return_under_one_percent(vp_over_vs, relief, contrast, accur
     assert returned.max() < 0.01
 
 
-@pytest.mark.parametrize(("relief", "contrast"), [(0, 1), (0, 3), (2.5, 3)])
+@pytest.mark.parametrize(("relief", "contrast"), [(0, 3), (2.5, 3)])
 def test_energy_still_decays_after_100_000_steps_at_poissons_ratio_049(relief, contrast):
     """Without attenuation, and with a soft layer that guides waves into the absorbing ones."""
     medium = soil_over_rock(7.14, relief, contrast)

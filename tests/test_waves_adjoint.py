@@ -1,4 +1,7 @@
-"""The gradient is the derivative of the discrete records, and the solver is reciprocal."""
+"""The gradient is the derivative of the discrete records, and the solver is reciprocal.
+
+`pytest -s` prints the errors.
+"""
 
 from dataclasses import replace
 
@@ -52,6 +55,11 @@ class Case:
         return values * self.random.uniform(0, 1, values.shape)
 
 
+def expect_small(error, tolerance, name):
+    print(f"{name} {error:.1e}", end="; ")
+    assert abs(error) < tolerance, name
+
+
 def slope_along(gradient, name, direction):
     return np.sum(getattr(gradient, name) * direction[gradient.window])
 
@@ -65,11 +73,10 @@ def test_dot_product_of_sources_and_records(relief, mechanisms):
     forces, weights = (case.random.normal(size=(STEPS, count)) for count in (2, 6))
     forward = Wavefield(propagator, explosions, forces, case.receivers).records()
     backward = Wavefield(propagator, case.receivers, weights[::-1], explosions).records()[::-1]
-    assert np.sum(forward * weights) / np.sum(backward * forces) == pytest.approx(1, abs=1e-10)
+    expect_small(np.sum(forward * weights) / np.sum(backward * forces) - 1, 1e-10, "reciprocity")
 
 
-@each_ground
-@pytest.mark.parametrize("mechanisms", [0, 2])
+@pytest.mark.parametrize(("relief", "mechanisms"), [(0.0, 1), (1.5, 0), (1.5, 2)])
 def test_dot_product_of_parameters_and_records(relief, mechanisms):
     case = Case(relief, mechanisms)
     shot = case.shot()
@@ -83,7 +90,7 @@ def test_dot_product_of_parameters_and_records(relief, mechanisms):
             for k, factor in ((1, 3 / 4), (2, -3 / 20), (3, 1 / 60))
         )
         ratio = slope_along(gradient, name, direction) / np.sum(change * weights)
-        assert ratio == pytest.approx(1, abs=1e-10), name
+        expect_small(ratio - 1, 1e-10, name)
 
 
 @each_ground
@@ -97,7 +104,7 @@ def test_taylor_remainder_falls_with_slope_two(relief):
         direction = case.direction(name)
         moved = [np.sum((case.records(name, h * direction) - observed) ** 2) / 2 for h in steps]
         remainder = np.abs(moved - misfit - steps * slope_along(gradient, name, direction))
-        assert np.polyfit(np.log(steps), np.log(remainder), 1)[0] == pytest.approx(2, abs=0.02)
+        expect_small(np.polyfit(np.log(steps), np.log(remainder), 1)[0] - 2, 0.02, name)
 
 
 @each_ground
@@ -114,7 +121,7 @@ def test_decimated_checkpointed_and_single_precision_gradients_match_the_full_on
         for name in PARAMETERS:
             wanted = getattr(full, name)
             error = np.linalg.norm(getattr(gradient, name) - wanted) / np.linalg.norm(wanted)
-            assert error < tolerance, name
+            expect_small(error, tolerance, name)
 
 
 def test_a_budget_too_small_even_for_checkpoints_is_refused():
@@ -130,3 +137,22 @@ def test_records_do_not_depend_on_the_tiles(relief):
         propagator.tile = tile
         found.append(Wavefield(propagator, case.source, case.force, case.receivers).records())
     assert np.abs(np.diff(found, axis=0)).max() < 1e-12 * np.abs(found).max()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_chosen_time_step_is_stable_in_wild_media(seed):
+    """Blocks of soil and rock under jagged ground, driven by noise of every frequency."""
+    random = np.random.default_rng(seed)
+    x, depth = np.linspace(-20, 30, 26), np.linspace(0, 12, 13)
+    grid = Grid(x, np.zeros(1), depth, random.uniform(0, seed % 3, (1, len(x))))
+    vs, ratio, rho, q = (
+        np.exp(random.uniform(*np.log(limits), (len(x), len(depth))))
+        for limits in ((200, 210 if seed < 3 else 1500), (1.45, 7), (1200, 2800), (5, 200))
+    )
+    medium = Medium(grid, vs * (ratio if seed % 2 else 1.45), vs, rho, 0.5 / q, 1 / q)
+    scheme = choose_scheme(medium, Demand((8, 50), 20, 10, 0, 1, SURFACE_WAVES, depth=5))
+    mesh, force = Mesh(scheme, grid, 0, 10), np.zeros((6000, 1))
+    force[:201, 0] = np.diff(random.normal(size=200), prepend=0, append=0)
+    station = Stations(mesh, np.array([[4.2, 0.3]]), (1, 1))
+    records = np.abs(Wavefield(Propagator(mesh, medium), station, force, station).records())
+    assert records[-1000:].max() < 0.5 * records[:1000].max()

@@ -67,7 +67,7 @@ def save_animation(path: Path, times: Floats, depth: Floats, snapshots: Snapshot
     for time, field, peak in zip(times, snapshots.vz, peaks, strict=True):
         limit = 0.5 * max(peak, 0.02 * peaks.max())
         image.set(array=field, clim=(-limit, limit))
-        panel.set_title(f"Vertical velocity at {time:.3f} s")
+        panel.set_title(f"Vertical velocity at {time:.3f} s; dark red is {limit:.1e} m/s up")
         canvas.draw()
         figure.set_layout_engine("none")
         frames.append(Image.fromarray(np.array(canvas.buffer_rgba())[..., :3]))

@@ -199,6 +199,10 @@ def simulate(
     )
     run.resolve(sample_interval=interval, snapshots=frames)
     say(f"{len(pairs)} traces from {len(shots)} shots, sampled at {1e3 * interval:g} ms.")
+    low, high = np.quantile(layout.ground(layout.stations), [0, 1]).round(3)
+    level = f"z = {low:g}" + f" to {high:g}" * bool(high > low)
+    buried = f"; stations lie up to {deepest:.3g} m below it" * (deepest > 1e-3)
+    say(f"The ground is at {level} m{buried}.")
     announce_scheme(run, scheme, length, duration)
 
     timeline = Timeline(scheme.dt, start, times)

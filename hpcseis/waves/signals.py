@@ -52,7 +52,7 @@ class Wavelet:
         frequency = np.fft.rfftfreq(size, self.interval)
         # A one-sided pulse peaks at zero, but the waves that it sends out do not.
         is_pulse = abs(self.samples.sum()) > 0.2 * np.abs(self.samples).sum()
-        amplitude = np.abs(np.fft.rfft(self.samples, size)) * frequency**is_pulse
+        amplitude = np.abs(np.fft.rfft(self.samples, size)) * frequency ** int(is_pulse)
         peak, level = amplitude.argmax(), amplitude / amplitude.max()
         low = max(frequency[(level > 0.27).argmax()], frequency[peak] / 5)
         return float(frequency[peak]), (float(low), float(frequency[level > 0.033][-1]))
