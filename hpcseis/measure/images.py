@@ -133,7 +133,10 @@ def array_limits(panels: Sequence[Panel]) -> Limits:
         return Limits(shortest, max(panel.length for panel in panels) / 2 / APERTURE, np.inf)
     middles = [float(panel.distance.mean()) for panel in panels]
     near_field = float(np.quantile(middles, 0.75, method="higher")) / _FAR_FIELD
-    return Limits(shortest, max(panel.length for panel in panels), near_field)
+    longest = max(panel.length for panel in panels)
+    if panels[0].virtual:
+        return Limits(shortest, longest / APERTURE, np.inf)
+    return Limits(shortest, longest, near_field)
 
 
 def dispersion_image(

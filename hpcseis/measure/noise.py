@@ -13,7 +13,7 @@ from scipy.ndimage import uniform_filter1d
 from hpcseis.data.survey import Samples
 from hpcseis.measure.panels import Spectra, divided, ramp
 
-_WHITENING = 1.0  # the width over which a spectrum is smoothed, in one over the longest lag
+VIRTUAL_SHOT = "virtual shot"  # how the names of such shots begin
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Correlator:
         return gain[: np.flatnonzero(gain)[-1] + 1].astype(np.float32)
 
     def _flattened(self, spectra: Spectra) -> Spectra:
-        width = max(round(_WHITENING * self.padded / self.lags), 3)
+        width = max(round(self.padded / self.lags), 3)
         return divided(spectra, uniform_filter1d(np.abs(spectra), width))
 
     def spectra(self, traces: Samples) -> Spectra:

@@ -18,7 +18,7 @@ from hpcseis.measure.panels import Panel
 
 _SAMPLES = (16, 32)  # along the array: the fewest, and the most before neighbours are averaged
 _MOST_WAVES = 5
-_MOST_PANELS = 6
+_MOST_PANELS = 4
 # The most noise, as a share of the largest singular value, at these cycles over the array. The
 # longer the wave, the more a fit has to gain, and the less uneven ground disturbs it.
 _CLEAN = (2.0, 3.0), (0.04, 0.015)

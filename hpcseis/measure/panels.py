@@ -27,6 +27,7 @@ class Panel:
     x: Floats  # of each receiver, along the line
     source: float | None  # its x; None for cross-correlations, which have no near field
     cylindrical: bool = False  # waves spread from a point
+    virtual: bool = False  # made from noise, so no source stands here to cause a near field
 
     def __len__(self) -> int:
         return len(self.distance)

@@ -12,7 +12,7 @@ from hpcseis.options._shared import TOPOGRAPHY, StepOptions
 class CorrelateOptions(StepOptions, ReceiverOptions):
     duration: PositiveFloat | None = None
     """The length of the virtual shots, in s. Default: the time to cross the array at 100 m/s,
-    and half a second."""
+    and 1.5 s."""
     window: PositiveFloat | None = None
     """The length of noise in each correlation, in s. Default: five times the duration."""
     normalisation: Literal["running-mean", "one-bit", "none"] = "running-mean"

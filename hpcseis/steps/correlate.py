@@ -13,7 +13,7 @@ from hpcseis.errors import InputError
 from hpcseis.geometry.line import station_spacing
 from hpcseis.io.survey import store_survey
 from hpcseis.io.table import TableSource
-from hpcseis.measure.noise import Correlator, one_sided
+from hpcseis.measure.noise import VIRTUAL_SHOT, Correlator, one_sided
 from hpcseis.messages import progress, say, warn
 from hpcseis.options.correlate import COMMAND, CorrelateOptions
 from hpcseis.parallel.shots import in_threads
@@ -48,7 +48,7 @@ def _correlator(run: Run, options: CorrelateOptions, noise: Survey, stations: Fl
     dt = noise.shots[0].dt
     recorded = dt * float(np.median([shot.samples for shot in noise.shots]))
     width = max(np.hypot(*np.ptp(shot.receivers[:, :2], axis=0)) for shot in noise.shots)
-    duration = options.duration or min(0.5 + width / _SLOWEST, (options.window or recorded) / 2)
+    duration = options.duration or min(1.5 + width / _SLOWEST, (options.window or recorded) / 2)
     window = options.window or min(5 * duration, recorded)
     longest = dt * max(shot.samples for shot in noise.shots)
     if not 16 * dt <= duration < window <= longest * (1 + 1e-9):
@@ -155,7 +155,7 @@ def correlate(
             source=sources[n],
             receivers=stations[folds[n] > 0],
             component=records.components[0],
-            name=f"virtual shot {n + 1}",
+            name=f"{VIRTUAL_SHOT} {n + 1}",
         )
 
     survey = store_survey(

@@ -13,6 +13,7 @@ from hpcseis.data.survey import Gather, Survey
 from hpcseis.errors import InputError
 from hpcseis.geometry.spreads import FEWEST_TRACES, Spreads
 from hpcseis.measure.group import Side
+from hpcseis.measure.noise import VIRTUAL_SHOT
 from hpcseis.measure.panels import FourierTransform, Panel, frequency_grid
 
 _CYCLES = 2  # in a record, at the lowest frequency
@@ -31,6 +32,7 @@ class ShotPanels:
         self._transform = functools.lru_cache(2)(
             functools.partial(FourierTransform, self.frequencies)
         )
+        self.virtual = all(shot.name.startswith(VIRTUAL_SHOT) for shot in survey.shots)
         self._held: dict[int, list[Panel]] = {}
         starts, sides = survey.starts[:-1], np.sign(spreads.receiver - spreads.source)
         counts = [np.add.reduceat((sides == side).astype(int), starts) for side in (-1, 1)]
@@ -64,6 +66,7 @@ class ShotPanels:
                 self.spreads.receiver[rows][traces],
                 float(self.spreads.source[rows][traces[0]]),
                 cylindrical=self.survey.source_type == "point",
+                virtual=self.virtual,
             )
             for traces, distance in self.sides(index, gather)
         ]

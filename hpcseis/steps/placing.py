@@ -52,7 +52,8 @@ class Place:
 def is_one_spread(shots: ShotPanels) -> bool:
     """Whether the receivers stay put, with too few shots among them to tell places apart."""
     stations = shots.spreads.stations
-    if shots.spreads.layout.is_3d or len(stations) < 2 * _SHORTEST_APERTURE:
+    fewest = _SHORTEST_APERTURE * (4.5 if shots.virtual else 2)  # noise needs longer windows
+    if shots.spreads.layout.is_3d or len(stations) < fewest:
         return True
     stays = np.median(shots.last - shots.first) > 0.8 * np.ptp(stations)
     among = np.unique(shots.sources[(stations[0] < shots.sources) & (shots.sources < stations[-1])])

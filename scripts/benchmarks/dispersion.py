@@ -14,10 +14,11 @@ from hpcseis.measure.images import dispersion_image
 from hpcseis.measure.panels import FourierTransform, Panel
 
 _THEIRS = {"phase-shift": "PhaseShift", "slant-stack": "SlantStack"}
-_CASES = (  # a file, the band of the image, and a band in which one mode leads
-    ("wghs/masw/11.dat", (5, 80), (15, 30)),
-    ("swbench-synthetic/model_1/46m_2m_-10m.su", (5, 35), (10, 30)),
-    ("pac-active/1.dat", (10, 150), (20, 40)),
+_CASES = (  # a file, a transform, the band of the image, and a band in which one mode leads
+    ("wghs/masw/11.dat", "phase-shift", (5, 80), (15, 30)),
+    ("swbench-synthetic/model_1/46m_2m_-10m.su", "phase-shift", (5, 35), (10, 30)),
+    ("pac-active/1.dat", "phase-shift", (10, 150), (20, 40)),
+    ("wghs/masw/11.dat", "slant-stack", (5, 80), (15, 30)),
 )
 _VELOCITIES = np.linspace(70, 800, 400)
 
@@ -63,7 +64,6 @@ def run() -> list[Row]:
     with one_core():
         return [
             _compare(python, path, method, np.array(band), np.array(clear))
-            for name, band, clear in _CASES
+            for name, method, band, clear in _CASES
             if (path := public_file(name))
-            for method in _THEIRS
         ]
