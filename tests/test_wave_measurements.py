@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from hpcseis import Gather
 from hpcseis.inversion.layer_jacobian import damped_step
-from hpcseis.measure.rayleigh import Band, find_wave, mean_loss_terms, signal_band
+from hpcseis.measure.rayleigh import Band, find_wave, mean_loss_terms, signal_band, source_delay
 from hpcseis.measure.spectral_peaks import PeakFrequencies, peaks
 from hpcseis.measure.waveform_fit import Waveforms
 from hpcseis.measure.wavenumber_shifts import PhaseVelocities, Scale
@@ -73,6 +73,21 @@ def test_windows_hold_the_wave_and_measure_the_noise():
     assert window.mean() < 0.3
     quiet = record_of(wave(TIMES), 0.01)
     assert np.median(quiet.clarity() / record.clarity()) == pytest.approx(4, rel=0.2)
+
+
+@pytest.mark.parametrize("delay", [0.0, 0.06])
+def test_a_late_source_is_timed(delay):
+    record = record_of(wave(TIMES, q=15, delay=delay), 0.01)
+    assert source_delay(record) == pytest.approx(delay, abs=0.003)
+
+
+def test_a_higher_mode_that_takes_over_is_left_out():
+    low, high = (lambda f, s=sign: gaussian(f) / (1 + np.exp(s * (f - 32))) for sign in (1, -1))
+    traces = wave(TIMES, source=low) + wave(TIMES, faster=1.6, source=high)
+    measurement = MEASURES["velocities"](record_of(traces))
+    frequency = measurement.columns["frequency"]
+    assert 28 < frequency.max() < 34
+    np.testing.assert_allclose(measurement.observed, velocity(frequency), rtol=0.1)
 
 
 def test_a_point_source_gets_its_spreading_back():

@@ -26,6 +26,7 @@ class WaveModel:
     names: tuple[str, ...]
     vp_tied: bool = False
     loss_ratio: float | None = None  # of loss_p to loss_s, if that is tied
+    most_vp: float = np.inf  # a tied Vp stops here, as the time step is made for it
 
     @property
     def values(self) -> Floats:
@@ -44,7 +45,7 @@ class WaveModel:
         changed, everywhere = dict(zip(self.names, model[:, 0], strict=True)), slice(None)
         if "vs" in changed:
             floor = 0 if self.vp_tied else self.start.vp
-            changed["vp"] = np.maximum(self._vp_ratio(everywhere) * changed["vs"], floor)
+            changed["vp"] = np.clip(self._vp_ratio(everywhere) * changed["vs"], floor, self.most_vp)
         if "loss_s" in changed:
             floor = self.start.loss_p if self.loss_ratio is None else 0
             changed["loss_p"] = np.maximum(self._loss_ratio(everywhere) * changed["loss_s"], floor)
@@ -56,6 +57,7 @@ class WaveModel:
         for name in self.names:
             if name == "vs":
                 follows = self.vp_tied | (medium.vp[window] > self.start.vp[window])
+                follows &= medium.vp[window] < self.most_vp
                 parts.append(gradient.vs + follows * self._vp_ratio(window) * gradient.vp)
             else:
                 tied = self.loss_ratio is not None

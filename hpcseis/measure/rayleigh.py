@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import ifft, next_fast_len, rfft, rfftfreq
 from scipy.ndimage import gaussian_filter1d, median_filter
+from scipy.stats import theilslopes
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Gather
@@ -64,6 +65,7 @@ class Record:
     end: Floats
     velocity: float  # at which most of its energy travels
     noise: Floats  # (trace, frequency): power per sample, from 0 to the Nyquist frequency
+    is_point: bool  # whether the true source was one
 
     def __len__(self) -> int:
         return len(self.receivers)
@@ -98,6 +100,11 @@ class Record:
     def select(self, rows: NDArray[Any]) -> Record:
         names = ("receivers", "traces", "onset", "end", "noise")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
+    def within(self, reach: float, slack: float) -> Record:
+        """The traces up to `reach` metres beyond the nearest one."""
+        far = np.abs(self.offsets)
+        return self.select(far <= far.min() + reach).shortened(slack)
 
     def shortened(self, slack: float) -> Record:
         """Without the samples after the last window."""
@@ -150,8 +157,8 @@ def _analytic(gather: Gather, band: Band) -> tuple[Floats, NDArray[np.complex128
     spectra = rfft(gather.traces - gather.traces.mean(axis=1, keepdims=True, dtype=float), size)
     fewer = next_fast_len(int(np.ceil(SAMPLES_PER_PERIOD * band.top * size * gather.dt)))
     interval = size * gather.dt / fewer
-    index = np.arange(np.floor((-lead - gather.t0) / interval), (count - 1) * gather.dt / interval)
-    index = index[index * interval >= -lead].astype(int)
+    first = np.ceil((max(-gather.t0, 0) - lead) / interval)
+    index = np.arange(first, (count - 1) * gather.dt / interval).astype(int)
     signals = ifft(2 * fewer / size * spectra * passed, fewer)[:, index]
     return gather.t0 + interval * index, signals
 
@@ -219,8 +226,22 @@ def find_wave(
     velocity = _group_velocity(times, power, np.abs(offsets))
     onset, end = _extent(times, power, offsets, velocity, period)
     traces = np.ascontiguousarray(signals.real)
-    record = Record(source, receivers, times, traces, band, onset, end, velocity, np.zeros(0))
+    record = Record(
+        source, receivers, times, traces, band, onset, end, velocity, np.zeros(0), is_point
+    )
     return replace(record, noise=_noise(record))
+
+
+def source_delay(record: Record) -> float:
+    """When the source is strongest: the time of the near traces' energy, drawn back to it."""
+    far = np.abs(record.offsets)
+    near = np.argsort(far)[: max(6, len(far) // 4)]
+    power = (record.window(0) * record.traces)[near] ** 2
+    if not np.ptp(far[near]):
+        return 0.0
+    return float(
+        theilslopes(power @ record.times / power.sum(axis=1), far[near], method="joint")[1]
+    )
 
 
 def mean_loss_terms(record: Record) -> Floats:

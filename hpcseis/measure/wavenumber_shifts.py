@@ -7,6 +7,7 @@ several, it is still zero for the true model, so no mode has to be named.
 
 from __future__ import annotations
 
+from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,8 +26,10 @@ _SHIFTS = (-0.5, 0.9)  # that are looked for, over the wavenumber
 # once that has brought the model near.
 _USUAL_SHIFTS = (0.6, 0.25)
 _COHERENT = 0.45  # the least semblance of a ridge
+_JUMP = 1.2  # a rise of the velocity by this factor is another wave
 _FALSE_ALARM = 5.0  # semblance times traces, that noise seldom reaches
 _LEAST_ERROR = 0.005  # of the velocity
+_NEAR_FIELD = 0.03  # by which a point source differs from a line, one wavelength away
 _SOFTENING = 0.15  # of the neighbours' power, so that a trace in a notch has little say
 
 
@@ -114,6 +117,27 @@ def _runs(offsets: Floats, length: float) -> set[tuple[int, int]]:
     return runs
 
 
+def _on_lowest_ridge(velocities: Floats) -> NDArray[np.bool_]:
+    """Of (window, frequency), NaN where there is none: those before any jump to a faster wave.
+
+    Where a higher mode takes over, a model seldom has it as strong, and the shift would be
+    that between two different modes.
+    """
+    kept = np.zeros(velocities.shape, bool)
+    for curve, marks in zip(velocities.tolist(), kept, strict=True):
+        recent: list[float] = []
+        for index, velocity in enumerate(curve):
+            if velocity < (_JUMP * median(recent[-3:]) if recent else np.inf):
+                marks[index] = True
+                recent.append(velocity)
+    return kept
+
+
+def usual_window(wavelength: float, spacing: float) -> float:
+    """The shortest run of traces that measures a velocity well, in m."""
+    return max(1.5 * wavelength, 8 * spacing)
+
+
 class PhaseVelocities:
     """One velocity per window and frequency at which the record has a clear ridge."""
 
@@ -146,6 +170,8 @@ class PhaseVelocities:
         kept = (semblance > np.maximum(_COHERENT, _FALSE_ALARM / (count + 2))) & (
             (wavenumber > np.maximum(lowest, 0.8 / length)) & (wavenumber < most)
         )
+        velocities = np.where(kept, frequency / wavenumber, np.nan)
+        kept = _on_lowest_ridge(velocities.reshape(len(runs), len(frequencies))).ravel()
         scatter = np.sqrt(-np.log(np.clip(semblance, 1e-9, 1)) * 12 / count) / (2 * np.pi * length)
 
         self._windows, self._wavenumber = windows.select(kept), wavenumber[kept]
@@ -153,9 +179,12 @@ class PhaseVelocities:
         shifts[:, :2] = np.clip(shifts[:, :2], -aliased[kept, None] / 2, aliased[kept, None] / 2)
         self._ranges = shifts
         self.observed = frequency[kept] / self._wavenumber
-        self.errors = self.observed * np.hypot(_LEAST_ERROR, scatter[kept] / self._wavenumber / 2)
+        middle = ((left + right) / 2 - record.source[0])[kept]
+        near_field = record.is_point * _NEAR_FIELD / (middle * self._wavenumber) ** 2
+        shares = np.hypot(_LEAST_ERROR + near_field, scatter[kept] / self._wavenumber / 2)
+        self.errors = self.observed * shares
         self.columns: dict[str, Floats] = {
-            "offset": ((left + right) / 2 - record.source[0])[kept],
+            "offset": middle,
             "frequency": frequency[kept],
             "wavelength": 1 / self._wavenumber,
             "left": left[kept],

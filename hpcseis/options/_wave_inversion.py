@@ -18,6 +18,8 @@ WRITES = ("model.h5", "predicted.csv")
 class WaveInversionOptions(SolverOptions, InversionOptions, RecordsOptions):
     iterations: NonNegativeInt = 20
     """The most iterations to run."""
+    weight: NonNegativeFloat | None = None
+    """A fixed regularisation weight. Default: from the residuals at the start of each pass."""
     min_frequency: PositiveFloat | None = None
     """The bottom of the band, in Hz. Default: from the records."""
     max_frequency: PositiveFloat | None = None

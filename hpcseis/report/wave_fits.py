@@ -116,7 +116,7 @@ def dispersion_figure(table: pd.DataFrame) -> Figure:
         panel.errorbar(frequency, curve["observed"], curve["error"], fmt="k.", label="Observed")
         panel.plot(frequency, curve["start"], "--", color="grey", label="Start")
         panel.plot(frequency, curve["predicted"], color="C3", label="Predicted")
-        title = "Shot at {source_x:.0f} m, traces from {left:.0f} to {right:.0f} m".format(**best)
+        title = "Shot {source_x:.0f} m, traces {left:.0f} to {right:.0f} m".format(**best)
         panel.set(xlabel="Frequency (Hz)", ylabel="Phase velocity (m/s)")
         panel.set_title(title, fontsize="medium")
     axes[0, 0].legend(fontsize="small")
@@ -151,7 +151,7 @@ def gathers_figure(record: Record, simulated: list[Floats], name: str) -> Figure
         for edge, label in ((record.onset, "Rayleigh wave"), (record.end, "")):
             panel.plot(record.receivers[:, 0], 1e3 * edge, "C0_", label=label)
         panel.set(title=title, xlabel="Receiver position (m)", ylim=times[[-1, 0]])
-    axes[0, 0].set_ylabel("Time (ms)")
+    axes[0, 0].set_ylabel("Time after the source's peak (ms)")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.suptitle(name, fontsize="medium", parse_math=False)
     return figure

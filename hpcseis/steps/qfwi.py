@@ -13,7 +13,7 @@ from hpcseis.options.qfwi import COMMAND, QfwiOptions
 from hpcseis.report import wave_fits
 from hpcseis.steps.loading import GeometrySource, RecordsSource, load_survey
 from hpcseis.steps.running import Run, step
-from hpcseis.steps.wave_fitting import Fitting, Pass
+from hpcseis.steps.wave_fitting import Fitting, broad_then_fine
 from hpcseis.steps.wave_records import WaveRecords
 from hpcseis.steps.wave_section import Section
 
@@ -53,6 +53,6 @@ def qfwi(
     else:
         section.solve_for_qs(options)
     fitting = Fitting(run, options, waves, section, ("%", 100.0))
-    table = _by_trace(fitting.conclude(*fitting.invert([Pass(Waveforms, waves.band.top)])))
+    table = _by_trace(fitting.conclude(*fitting.invert(broad_then_fine(Waveforms, waves.band.top))))
     run.keep_table("predicted", table)
     run.keep_figure("misfits", lambda: wave_fits.misfits_figure(table))

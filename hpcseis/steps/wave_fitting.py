@@ -15,7 +15,7 @@ from hpcseis.errors import InputError
 from hpcseis.inversion.driver import invert
 from hpcseis.inversion.loss import Loss
 from hpcseis.inversion.passes import Passes, Progress
-from hpcseis.inversion.settings import START_FITS, Outcome, Settings
+from hpcseis.inversion.settings import Outcome, Settings
 from hpcseis.inversion.wave_problem import Replica, WaveProblem
 from hpcseis.measure.rayleigh import Measurement, Record
 from hpcseis.measure.waveform_fit import with_wavelet
@@ -37,6 +37,7 @@ T = TypeVar("T")
 _MEMORY_SHARE = 0.5
 _SENSED = 0.5  # wavelengths of depth
 _WELL_SEEN = 0.1  # of the usual number of data over the ground
+_FIRST_SPREAD = 3.0  # errors; what a start model misses beyond this is taken as signal
 _LITTLE_GAIN = 0.1
 _MANY_OUTLIERS = 0.2
 
@@ -46,9 +47,19 @@ class Pass(NamedTuple):
 
     measure: Callable[[Record], Measurement]
     top: float  # Hz
+    stiffness: float  # the weight of the regularisation, for residuals of one error
     share: float = 1.0  # of all iterations that are spent by its end
     widening: float = 1.0  # of the smoothing lengths
     title: str = ""
+    reach: float = np.inf  # metres of offset beyond a shot's nearest trace
+
+
+def broad_then_fine(measure: Callable[[Record], Measurement], top: float) -> list[Pass]:
+    """For Q: first its level and trend, and then as much detail as the residuals warrant."""
+    return [
+        Pass(measure, top, 2.0, 0.25, 3.0, "Pass 1: broad changes."),
+        Pass(measure, top, 2.0, title="Pass 2: detail."),
+    ]
 
 
 def _held_out(numbers: list[int], share: float) -> set[int]:
@@ -112,27 +123,34 @@ class Fitting:
     def pose(self, each: Pass) -> tuple[WaveProblem, Settings] | None:
         """None if the pass has no data."""
         run, records, section = self._run, self._records, self._section
-        scheme = section.scheme(each.top)
+        scheme = section.scheme(each.top, each.reach)
         needed = shot_bytes(scheme, records.length, records.duration, int(records.channels))
         self._threads = threads = threads_within_memory(run, 2 * needed)
         memory = self._options.memory or _MEMORY_SHARE * run.world.memory / 2**30
         run.resolve(memory=memory)
 
+        record = self._record = functools.cache(lambda number: records.near(number, each.reach))
+
         def replica(number: int) -> Replica:
             name = records.survey.shots[number].name
-            return Replica(name, records[number], scheme, section.grid, records.direction)
+            return Replica(name, record(number), scheme, section.grid, records.direction)
 
         problem = WaveProblem(
-            section.model, replica, lambda n: each.measure(records[n]), memory * 2**30 / threads
+            section.model, replica, lambda n: each.measure(record(n)), memory * 2**30 / threads
         )
-        counts = records.each(lambda number: len(problem.measurement(number).observed))
-        self._measured = [number for number, count in counts.items() if count]
-        problem.use({n: records.costs[n] for n in self._measured if n not in self._held})
+
+        def sizes(number: int) -> tuple[int, float, float]:
+            length = float(np.ptp(np.append(record(number).offsets, 0)))
+            return len(problem.measurement(number).observed), length, record(number).times[-1]
+
+        measured = {n: found[1:] for n, found in records.each(sizes).items() if found[0]}
+        self._costs = {n: float(scheme.columns(m) * s) for n, (m, s) in measured.items()}
+        problem.use({n: cost for n, cost in self._costs.items() if n not in self._held})
         if not problem.shots:
             return None
         if each.title:
             say(each.title)
-        announce_scheme(run, scheme, records.length, records.duration)
+        announce_scheme(run, scheme, *np.max(list(measured.values()), axis=0))
         fingerprint = f"{self._fingerprint} {each.title}"
         settings = driver_settings(run, self._options, fingerprint, threads, self._unit)
         # Neighbouring data say much the same, so a few probes give too rough a curvature.
@@ -146,6 +164,7 @@ class Fitting:
 
     def invert(self, passes: Sequence[Pass]) -> tuple[WaveProblem, Outcome]:
         progress = self.passes.load() or Progress(self._section.model.values)
+        solved = 0
         if progress.done:
             say(f"Resuming after pass {progress.done}.")
         for number in range(progress.done, len(passes)):
@@ -154,19 +173,23 @@ class Fitting:
             if not (posed := self.pose(each) if allowed or is_last else None):
                 continue
             parameters = self._section.parameters(progress.model, each.widening)
-            scale = self._spread(posed[0], progress.model) if self._options.robust else None
-            settings = replace(posed[1], iterations=allowed, first_scale=scale)
+            # Field data are seldom fitted to their noise, so the weight follows the residuals.
+            scale = self._spread(posed[0], progress.model)
+            weight = each.stiffness * (scale if progress.done else min(scale, _FIRST_SPREAD)) ** 2
+            weight = weight if self._options.weight is None else self._options.weight
+            settings = replace(posed[1], iterations=allowed, first_scale=scale, weight=weight)
             outcome = invert(posed[0], parameters, settings, self._run.world)
+            solved += outcome.shots_solved
             history = progress.history + outcome.history[bool(progress.history) :]
             if is_last:
-                return posed[0], replace(outcome, history=history)
+                return posed[0], replace(outcome, history=history, shots_solved=solved)
             progress = Progress(outcome.model, number + 1, history)
             self.passes.save(progress)
         raise self.no_data()
 
     def _over(self, problem: WaveProblem, numbers: list[int], work: Callable[[int], T]) -> list[T]:
         """`work` for each of these shots, spread over ranks and threads."""
-        world, costs = self._run.world, np.array([self._records.costs[n] for n in numbers])
+        world, costs = self._run.world, np.array([self._costs[n] for n in numbers])
         mine = [numbers[index] for index in share_shots(costs, world.rank, world.size)]
         problem.prepare(mine)
         parts = world.collect(list(in_threads(work, mine, self._threads)))
@@ -200,7 +223,7 @@ class Fitting:
             marks = {"used": kept * (number not in self._held), "held_out": number in self._held}
             return pd.DataFrame(shot | dict(measurement.columns) | values | marks)
 
-        table = pd.concat(self._over(problem, self._measured, rows), ignore_index=True)
+        table = pd.concat(self._over(problem, list(self._costs), rows), ignore_index=True)
         return table.astype({"used": int, "held_out": int})
 
     def _judge(self, table: pd.DataFrame, outcome: Outcome) -> None:
@@ -222,8 +245,6 @@ class Fitting:
             )
             if gain < _LITTLE_GAIN and iterations and scores["misfit_after"] > 2:
                 warn(f"the {name} shots fit hardly better than at the start; distrust the changes.")
-        if outcome.stop_reason == START_FITS and not iterations:
-            warn("the start model already fits within the errors, so it is the result.")
         if fit.used < (1 - _MANY_OUTLIERS) * fit.count:
             warn(f"{1 - fit.used / fit.count:.0%} of the data are outliers; see predicted.csv.")
 
@@ -237,11 +258,11 @@ class Fitting:
         for name in ("vs" if unknown == "vs" else "qs" for unknown in problem.model.names):
             shown = start, model, name, records.layout
             run.keep_figure(name, functools.partial(wave_fits.sections_figure, *shown))
-        candidates = [n for n in self._measured if n in self._held] or self._measured
+        candidates = [n for n in self._costs if n in self._held] or list(self._costs)
         number = int(table[table["shot"].sub(1).isin(candidates)]["shot"].mode()[0]) - 1
 
         def gathers() -> Figure:
-            record, replica = records[number], problem.replica(number)
+            record, replica = self._record(number), problem.replica(number)
             media = map(problem.model.medium, (problem.model.values, outcome.model))
             simulated = [with_wavelet(record, replica.traces(medium)) for medium in media]
             name = records.survey.shots[number].name + " (held out)" * (number in self._held)

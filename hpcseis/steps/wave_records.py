@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -15,7 +16,15 @@ from hpcseis.data.survey import Survey
 from hpcseis.errors import InputError
 from hpcseis.geometry.section import below_ground, lay_out_section
 from hpcseis.geometry.widening import under_stations
-from hpcseis.measure.rayleigh import Band, Record, find_wave, mean_loss_terms, signal_band
+from hpcseis.measure.rayleigh import (
+    Band,
+    Record,
+    find_wave,
+    mean_loss_terms,
+    signal_band,
+    source_delay,
+)
+from hpcseis.measure.wavenumber_shifts import PhaseVelocities, Scale, usual_window
 from hpcseis.messages import say, warn
 from hpcseis.options._wave_inversion import WaveInversionOptions
 from hpcseis.parallel.shots import share_shots
@@ -28,8 +37,10 @@ _SAMPLED_SHOTS = 12  # give the band
 _NEAR_FIELD = {"point": 0.4, "line": 0.15}  # dominant wavelengths
 _OFF_LINE = 0.03  # the share by which an offset may differ from its length along the line
 _FEWEST_TRACES = 4
+_FEWEST_POINTS = 20  # on ridges, to tell where they end
 _CLEAR = {True: 5.0, False: 1.5}  # power over that of noise, if amplitudes count and if not
 _WIDEST = 10.0  # the top of the band over its bottom
+_SLIGHT_DELAY = 0.4  # dominant periods
 _SHORTEST_RECORD = 3  # dominant periods
 
 
@@ -67,11 +78,14 @@ class WaveRecords:
         order = np.argsort(self._sources[:, 0], kind="stable")
         sample = order[np.unique(np.linspace(0, len(order) - 1, _SAMPLED_SHOTS).astype(int))]
         found = run.world.on_root(lambda: signal_band(survey.gather(n).live() for n in sample))
-        self.band = self._band(options, found, np.inf)
+        self.band, self._delay = self._band(options, found, np.inf), 0.0
+        self._delay = self._usual_delay(sample)
         if velocities := [outline[0] for outline in self._across(self._outline, sample) if outline]:
             # Of a wave that is shorter than the receiver spacing, the line knows too little.
             velocity = float(np.median(velocities))
             self.band = self._band(options, found, velocity / layout.spacing)
+            self._kept.clear()
+            self.band = self._band(options, found, min(self.band.top, self._ridge_end(sample)))
             if options.min_offset is None:
                 nearest = _NEAR_FIELD[survey.source_type] * velocity / self.band.dominant
                 self._offsets = nearest, self._offsets[1]
@@ -88,7 +102,6 @@ class WaveRecords:
         table = np.array([outline for outline in outlines if outline]).T
         self.velocity, self.reach = float(np.median(table[0])), float(table[2].max())
         self.length, self.duration, self.channels = table[3].max(), table[4].max(), table[1].max()
-        self.costs = dict(zip(self.numbers, (table[3] + self.length / 4) * table[4], strict=True))
         losses = table[5::2].sum(axis=1) / (table[6::2].sum(axis=1) + 1e-300)
         self.mean_loss = float(np.maximum(losses, 0).mean())
         self.digest = table
@@ -106,11 +119,12 @@ class WaveRecords:
             f"from {self._offsets[0]:.3g} to {self.reach:.3g} m; the others are out of that range, "
             "flagged, noisy, cut short or off the line."
         )
-        if lost := [shot.name for n, shot in enumerate(survey.shots) if n not in self.costs]:
+        used = set(self.numbers)
+        if lost := [shot.name for n, shot in enumerate(survey.shots) if n not in used]:
             more = f" and {len(lost) - 3} more" * (len(lost) > 3)
             warn(f"too few usable traces, so left out: {', '.join(lost[:3])}{more}.")
 
-    def _band(self, options: WaveInversionOptions, found: Band | None, aliased: float) -> Band:
+    def _band(self, options: WaveInversionOptions, found: Band | None, useful: float) -> Band:
         low, top = options.min_frequency, options.max_frequency
         if found is None and not (low and top):
             raise InputError(
@@ -121,7 +135,7 @@ class WaveRecords:
         if top and top > highest:
             raise InputError(f"--max-frequency {top:g}: these records hold up to {highest:.3g} Hz.")
         found = found or Band(0, float(np.sqrt((low or 0) * (top or 0))), 0)
-        top = top or min(found.top, highest, max(aliased, 3 * (low or found.low)))
+        top = top or min(found.top, highest, max(useful, 3 * (low or found.low)))
         low = low or float(np.clip(found.low, top / _WIDEST, top / 3))
         if top < 1.5 * low:
             raise InputError(
@@ -129,6 +143,29 @@ class WaveRecords:
                 "its bottom. Lower --min-frequency or raise --max-frequency."
             )
         return Band(low, float(np.clip(found.dominant, 1.1 * low, 0.7 * top)), top)
+
+    def _usual_delay(self, sample: NDArray[np.intp]) -> float:
+        """Simulated sources peak at time zero, and real ones later. Windows allow for a little."""
+        each = self._across(lambda n: source_delay(self[n]) if self._outline(n) else None, sample)
+        delay = float(np.median([value for value in each if value is not None] or 0))
+        if abs(delay) * self.band.dominant < _SLIGHT_DELAY:
+            return 0.0
+        say(f"The source peaks at about {1e3 * delay:.0f} ms; times are counted from there.")
+        self._kept.clear()
+        return delay
+
+    def _ridge_end(self, sample: NDArray[np.intp]) -> float:
+        """Where the lowest mode fades, or gives way to one that a Vs model seldom reproduces."""
+
+        def frequencies(number: int) -> Floats:
+            if not self._outline(number):
+                return np.zeros(0)
+            record = self[number]
+            window = usual_window(record.velocity / self.band.dominant, self.layout.spacing)
+            return PhaseVelocities(record, [Scale(window, self.band.top)]).columns["frequency"]
+
+        found = np.concatenate(self._across(frequencies, sample))
+        return 1.05 * float(np.quantile(found, 0.95)) if len(found) >= _FEWEST_POINTS else np.inf
 
     def _across(
         self, work: Callable[[int], T], numbers: Sequence[int] | NDArray[np.intp]
@@ -150,6 +187,9 @@ class WaveRecords:
         sizes = len(record), np.abs(offsets).max(), np.ptp(np.append(offsets, 0)), record.times[-1]
         return [record.velocity, *sizes, *mean_loss_terms(record)]
 
+    def near(self, number: int, reach: float) -> Record:
+        return self[number].within(reach, self._slack)
+
     def __getitem__(self, number: int) -> Record:
         record = self._kept[number] = self._kept.get(number) or self._prepare(number)
         assert record is not None
@@ -166,10 +206,13 @@ class WaveRecords:
         gather, layout, period = self.survey.gather(number), self.layout, 1 / self.band.dominant
         usable = gather.usable(clipped=not self._amplitudes) & (np.ptp(gather.traces, axis=1) > 0)
         rows = self._rows(number, usable, gather.offsets)
-        if len(rows) < _FEWEST_TRACES or gather.times[-1] < _SHORTEST_RECORD * period:
+        if (
+            len(rows) < _FEWEST_TRACES
+            or gather.times[-1] - max(gather.t0, self._delay) < _SHORTEST_RECORD * period
+        ):
             return None
         record = find_wave(
-            gather.select(rows).live(),
+            replace(gather.select(rows).live(), t0=gather.t0 - self._delay),
             below_ground(layout, self._sources[[number]])[0],
             below_ground(layout, layout.receivers[self.survey.rows(number)][rows]),
             self.band,

@@ -34,6 +34,7 @@ _GROWTH = 1.06  # of the row spacing with depth
 _DEPTH = 0.5  # of the longest wavelength
 _RAYLEIGH = 0.92  # of Vs
 _VELOCITY_ROOM = (0.5, 1.4)  # the default bounds, over the least and the greatest Vs known
+_VP_ROOM = 1.15
 _LOSSES = (1 / 200, 1 / 8)  # a mean 1 / Q from the records is trusted within these
 _LEAST_LOSS_SCALE = 0.02
 _OUTER = 1.0  # smoothing lengths; wider changes all come alike, as a wave's kernel is smooth itself
@@ -87,9 +88,9 @@ class Section:
         layout, (low, dominant, top) = records.layout, records.band
         medium = medium_on(given, natural_grid(given, layout))
         self.wavelength = longest_wavelength(medium, dominant)
-        longest = min(longest_wavelength(medium, low), max(0.55 * records.reach, self.wavelength))
+        self._longest = longest_wavelength(medium, low)
         self._deepest = float(np.max(layout.ground(layout.stations) - layout.stations[:, 2]))
-        self.depth = options.depth or max(self._deepest, 0) + _DEPTH * longest
+        self.depth = self._depth(np.inf)
         self._slowest = _slowest(medium, top, self.depth)
         self._measured = np.array(measured or (self._slowest * _RAYLEIGH,) * 2) / _RAYLEIGH
         self._slowest = min(self._slowest, self._measured[0])
@@ -103,6 +104,13 @@ class Section:
         )
         self.vertical = options.vertical_smoothing or self.wavelength / 24
         run.resolve(horizontal_smoothing=self.horizontal, vertical_smoothing=self.vertical)
+
+    def _depth(self, reach: float) -> float:
+        """Waves about as long as the spread are not measured."""
+        measurable = max(min(0.8 * reach, 0.55 * self._records.reach), self.wavelength)
+        return self._options.depth or max(self._deepest, 0) + _DEPTH * min(
+            self._longest, measurable
+        )
 
     def _refuse_other_ground(self, medium: Medium) -> None:
         ours, theirs = self.wavelength * self._records.band.dominant, self._records.velocity
@@ -152,7 +160,8 @@ class Section:
         self._run.resolve(min_velocity=lower, max_velocity=upper, tie_vp=tied)
         say(f"Vs: {lower:.0f} to {upper:.0f} m/s, with {'Vp / Vs' if tied else 'Vp'} held.")
         self._bounds["vs"] = lower, upper
-        self.model = replace(self.model, names=tuple(self._bounds), vp_tied=tied)
+        most_vp = max(_VP_ROOM * float(start.vp.max()), 1.1 * LEAST_VP_OVER_VS * upper)
+        self.model = replace(self.model, names=tuple(self._bounds), vp_tied=tied, most_vp=most_vp)
 
     def solve_for_qs(self, options: LossUpdateOptions) -> None:
         if options.mechanisms == 0:
@@ -193,14 +202,14 @@ class Section:
                 parts.append(DissipationParameters(self.grid, unknown, 2 * scale, *lengths, _OUTER))
         return JointParameters(parts)
 
-    def scheme(self, top: float) -> Scheme:
-        """For frequencies up to `top`. It is stable for any model within the bounds."""
+    def scheme(self, top: float, reach: float) -> Scheme:
+        """Up to the frequency `top` and the offset `reach`; stable anywhere within the bounds."""
         records, start = self._records, self.model.medium(self.model.values)
         stiffest = self.model.medium(np.broadcast_to(self.bounds[1], self.model.values.shape))
         vs = np.maximum(start.vs * min(1, self._slowest / start.vs.min()), self._slowest)
         low, dominant, _ = records.band
         accuracy = _FOR_Q if "loss_s" in self._bounds else _FOR_VS
-        fixed: dict[str, Any] = fixed_by(self._options) | {"depth": self.depth}
+        fixed: dict[str, Any] = fixed_by(self._options) | {"depth": self._depth(reach)}
         fixed["reference"] = fixed["reference"] or dominant
         setting = records.reach, max(self._deepest, 0), records.duration, accuracy
         demand = Demand((low, top), min(dominant, 0.7 * top), *setting, **fixed)
@@ -233,9 +242,10 @@ class Section:
             # As a factor, so that what is sharper than this grid stays so.
             factor = on_frame(medium.vs / start.vs)
             after["vs"] = np.clip(frame["vs"] * factor, *self._bounds["vs"])
-            after["vp"] = (
-                frame["vp"] * factor if self.model.vp_tied else self._vp(frame, after["vs"])
-            )
+            if self.model.vp_tied:
+                after["vp"] = frame["vp"] * on_frame(medium.vp / start.vp)
+            else:
+                after["vp"] = self._vp(frame, after["vs"])
         if "loss_s" in self._bounds:
             before["qs"], after["qs"] = 1 / on_frame(start.loss_s), 1 / on_frame(medium.loss_s)
             if self.model.loss_ratio and "qp" in frame:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter1d
+from scipy.spatial import KDTree
 
 from hpcseis.data.layers import Layers
 from hpcseis.data.model import Model, grid_under, sample, with_properties
@@ -18,7 +19,13 @@ from hpcseis.inversion.layer_jacobian import invert_by_layers
 from hpcseis.inversion.wave_model import LEAST_VP_OVER_VS
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.table import TableSource
-from hpcseis.measure.wavenumber_shifts import FEWEST_TRACES, SLACK, PhaseVelocities, Scale
+from hpcseis.measure.wavenumber_shifts import (
+    FEWEST_TRACES,
+    SLACK,
+    PhaseVelocities,
+    Scale,
+    usual_window,
+)
 from hpcseis.messages import say
 from hpcseis.options.wd import COMMAND, WdOptions
 from hpcseis.report import wave_fits
@@ -30,35 +37,40 @@ from hpcseis.steps.wave_fitting import Fitting, Pass
 from hpcseis.steps.wave_records import WaveRecords
 from hpcseis.steps.wave_section import Section
 
-_WINDOW = 1.5  # dominant wavelengths
-_WINDOW_TRACES = 8
+_STIFFNESS = 8.0  # a pass may change Vs by about a third
+_REACH = 2.5  # windows of offset, unless some receiver would then be far from all shots
 # For each pass: the top of its band as a share of the whole, the share of the iterations
 # that is spent by its end, and the widening of the smoothing.
-_PASSES = ((0.35, 0.4, 2.5), (0.65, 0.8, 1.5), (1.0, 1.0, 1.0))
+_PASSES = ((0.45, 0.35, 2.5), (0.7, 0.75, 1.5), (1.0, 1.0, 1.0))
 
 
 def _passes(run: Run, options: WdOptions, waves: WaveRecords) -> list[Pass]:
-    """From long windows and low frequencies to short and high; each keeps the earlier data."""
+    """From long offsets and low frequencies to short and high. Earlier windows stay in use."""
     (low, dominant, top), spacing = waves.band, waves.layout.spacing
-    shortest = options.window or max(_WINDOW * waves.velocity / dominant, _WINDOW_TRACES * spacing)
+    shortest = options.window or usual_window(waves.velocity / dominant, spacing)
     if shortest < (FEWEST_TRACES - 1) * spacing:
         raise InputError(
             f"--window {shortest:g} holds fewer than {FEWEST_TRACES} traces, which are "
             f"{spacing:.3g} m apart."
         )
     run.resolve(window=shortest)
-    lengths = np.geomspace(max(min(waves.reach, 4 * shortest), shortest), shortest, len(_PASSES))
+    lengths = np.geomspace(
+        max(min(0.7 * waves.reach, 4 * shortest), shortest), shortest, len(_PASSES)
+    )
+    shots = np.array([waves.layout.sources[waves.survey.starts[n], 0] for n in waves.numbers])
+    loneliest = KDTree(shots[:, None]).query(waves.layout.receiver_stations[:, :1])[0].max()
     scales, passes = list[Scale](), []
     for length, (rise, share, widening) in zip(lengths, _PASSES, strict=True):
         scales = [*scales, Scale(float(length), low + rise * (top - low))]
         title = f"Pass {len(scales)}: windows of {length:.3g} m, up to {scales[-1].top:.3g} Hz."
         measure = functools.partial(PhaseVelocities, scales=scales)
-        passes.append(Pass(measure, scales[-1].top, share, widening, title))
+        reach = max(_REACH * length, 2 * loneliest + length)
+        passes.append(Pass(measure, scales[-1].top, _STIFFNESS, share, widening, title, reach))
     return passes
 
 
 def _velocity_range(waves: WaveRecords, last: Pass) -> tuple[float, float]:
-    each = waves.each(lambda number: last.measure(waves[number]).observed)
+    each = waves.each(lambda number: last.measure(waves.near(number, last.reach)).observed)
     velocities = np.concatenate(list(each.values()))
     if not len(velocities):
         raise InputError(

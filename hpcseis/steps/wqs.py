@@ -11,7 +11,7 @@ from hpcseis.options.wqs import COMMAND, WqsOptions
 from hpcseis.report import wave_fits
 from hpcseis.steps.loading import GeometrySource, RecordsSource, load_survey
 from hpcseis.steps.running import Run, step
-from hpcseis.steps.wave_fitting import Fitting, Pass
+from hpcseis.steps.wave_fitting import Fitting, broad_then_fine
 from hpcseis.steps.wave_records import WaveRecords
 from hpcseis.steps.wave_section import Section
 
@@ -37,7 +37,7 @@ def wqs(
     run.resolve(mixing=mixing)
     is_centroid = options.measure == "centroid"
     measure = functools.partial(PeakFrequencies, centroid=is_centroid, mixing=mixing)
-    table = fitting.conclude(*fitting.invert([Pass(measure, waves.band.top)]))
+    table = fitting.conclude(*fitting.invert(broad_then_fine(measure, waves.band.top)))
     table.insert(2, "receiver_x", table["source_x"] + table["offset"])
     table = table.drop(columns=["offset", "frequency", "wavelength", "left", "right"])
     run.keep_table("predicted", table)

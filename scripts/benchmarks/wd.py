@@ -16,7 +16,8 @@ from hpcseis.data.model import sample
 
 X, DEPTH = np.arange(-10, 104.1, 0.5), np.arange(0, 30.1, 0.25)
 _JUDGED = Grid(np.arange(0, 94.1, 0.5), np.zeros(1), np.arange(0, 15.1, 0.25), np.zeros((1, 189)))
-_HELD_OUT = {"refrapy-02": 1 / 3, "soda-lakes-3d": 0.75}
+_HELD_OUT = {"refrapy-02": 1 / 3, "soda-lakes-3d": 5 / 6}
+_Q_OFFSET = {"refrapy-02": None, "soda-lakes-3d": 40}  # to save time
 
 
 def _model(vs: Any, **more: Any) -> Model:
@@ -72,13 +73,8 @@ def in_the_field(name: str) -> list[Row]:
         return []
     files, setting = line[0], line[1] | {"hold_out": _HELD_OUT[name]}
     velocity = hpcseis.wd(files, **setting)
-    results = {
-        "wd": velocity,
-        "wqs": hpcseis.wqs(files, model=velocity.model, iterations=10, **setting),
-        "wqs from Qs = 1000": hpcseis.wqs(
-            files, model=velocity.model, iterations=10, start_q=1000, **setting
-        ),
-    }
+    setting |= {"model": velocity.model, "iterations": 10, "max_offset": _Q_OFFSET[name]}
+    results = {"wd": velocity, "wqs": hpcseis.wqs(files, **setting)}
     rows = []
     for case, result in results.items():
         held = result.summary["held_out"]
