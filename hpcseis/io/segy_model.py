@@ -28,7 +28,7 @@ def _even_rows(model: Model, name: str) -> tuple[Floats, float]:
     values, steps = model[name], -np.diff(model.z)
     if np.ptp(steps) < 1e-6 * steps.mean():
         return values, float(steps.mean())
-    step = max(float(steps.min()), np.ptp(model.z) / 30_000)
+    step = max(float(steps.min()), float(np.ptp(model.z)) / 30_000)
     say(f"SEG-Y needs even rows, so the model is resampled to {step:g} m.")
     return interp1d(model.z, values, axis=0)(np.arange(model.z[0], model.z[-1], -step)), step
 

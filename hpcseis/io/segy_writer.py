@@ -104,7 +104,8 @@ def creating_segy(
         raw[:, TRACE_HEADER_BYTES:].view(">f4")[:, : traces.shape[1]] = traces
         number = first + 1 + np.arange(len(traces))
         common = {"in_line": number, "in_file": number, "xy_unit": 1, "interval": interval}
-        for name, values in (common | {"samples": samples} | dict(words)).items():
+        for name, given in {**common, "samples": samples, **words}.items():
+            values = np.asarray(given)
             fits = name not in ("samples", "interval") or np.max(values) <= _LARGEST_SHORT
             raw.view(layout)[name][:, 0] = np.round(values) if fits else 0
         file.seek(FILE_HEADER_BYTES + first * size)

@@ -135,7 +135,7 @@ def _span(values: Sequence[float | None]) -> str:
 
 
 def _lines(entry: Entry) -> dict[str, str]:
-    lines = {name: str(entry[name]) for name in ("shots", "picks") if name in entry}
+    lines: dict[str, str] = {name: str(entry[name]) for name in ("shots", "picks") if name in entry}
     if "traces" in entry:
         lines["traces"] = f"{entry['traces']}, component {', '.join(entry['components'])}"
         lines["samples"] = (

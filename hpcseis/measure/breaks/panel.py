@@ -31,6 +31,7 @@ class Panel:
     t0: float
     dt: float
     offsets: Floats  # in a straight line from the source
+    elevations: Floats
     parents: NDArray[np.intp]  # the closest trace that is nearer to the source; -1 for the first
     gaps: Floats  # the distance to the parent
     neighbours: NDArray[np.intp]  # (trace, n): the closest traces, itself first
@@ -87,4 +88,14 @@ def make_panel(gather: Gather, period: float) -> Panel:
         0
     )
     tree = _tree(gather.receivers[rows])
-    return Panel(rows, sharp, smooth, quiet, float(times[first]), dt, offsets[rows], *tree)
+    return Panel(
+        rows,
+        sharp,
+        smooth,
+        quiet,
+        float(times[first]),
+        dt,
+        offsets[rows],
+        gather.receivers[rows, 2],
+        *tree,
+    )

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from hpcseis.data.grid import Floats
-from hpcseis.jit import kernel
+from hpcseis.jit import inlined, kernel
 from hpcseis.measure.breaks.panel import PERIOD, SLOWEST, Panel
 
 # A perfect onset scores 2 and a perfect match of waveforms 1. Costs are on the same scale.
@@ -54,54 +54,85 @@ def _onset_scores(panel: Panel) -> tuple[Floats, Floats]:
     return burst + motion, burst - motion
 
 
+@inlined
+def _try_step(
+    best: Floats,
+    choice: NDArray[np.int32],
+    step: int,
+    reward: Floats,
+    slack: Floats,
+    allowed: Floats,
+    price: Floats,
+) -> None:
+    """Keep `step` for the parent's samples at which it pays best. Views let this loop vectorise."""
+    for t in range(len(best)):
+        excess = max(step - allowed[t], -step - slack[t], 0.0)
+        value = reward[t] - price[t] * excess
+        better = value > best[t]
+        best[t] = value if better else best[t]
+        choice[t] = step if better else choice[t]
+
+
+@inlined
+def _rewards(
+    reward: Floats, one: Floats, other: Floats, scale: Floats, other_scale: Floats, total: Floats
+) -> None:
+    """Add the correlation of two traces over a period, and what the child's subtree earns."""
+    running = 0.0
+    for t in range(PERIOD):
+        running += one[t] * other[t]
+    ahead, other_ahead = one[PERIOD:], other[PERIOD:]
+    for t in range(len(reward)):
+        reward[t] += total[t] + running * scale[t] * other_scale[t]
+        running += ahead[t] * other_ahead[t] - one[t] * other[t]
+
+
 @kernel
 def _best_path(
-    scores: Floats, traces: Floats, parents: NDArray[np.intp], steps: Floats, origin: float
+    scores: Floats,
+    padded: Floats,
+    scale: Floats,
+    parents: NDArray[np.intp],
+    steps: Floats,
+    age: Floats,
 ) -> NDArray[np.intp]:
     """`steps` has a row per trace: gain in offset and gap, both over the parent's offset; the
-    largest step; the expected step; and the cost of each sample by which a step misses that."""
+    largest step; the expected step; and the cost of each sample by which a step misses that.
+
+    A window of `padded` that starts at a sample has the norm 1 / `scale`. `age` is the number
+    of samples since the shot.
+    """
     count, length = scores.shape
-    lead, span = PERIOD // 4, PERIOD
     total, choice = scores.copy(), np.zeros((count, length), np.int32)
-    padded = np.zeros((count, length + span))
-    scale = np.empty((count, length))
-    for row in range(count):
-        for t in range(length):
-            padded[row, t + lead] = traces[row, t]
-        for t in range(length):
-            energy = 1e-30
-            for k in range(span):
-                energy += padded[row, t + k] ** 2
-            scale[row, t] = energy**-0.5
-    best, product = np.empty(length), np.zeros(length + span + 1)
+    work = np.empty((5, length))
+    best, reward, slack, allowed, price = work[0], work[1], work[2], work[3], work[4]
     for child in range(count - 1, 0, -1):
         parent = parents[child]
         gain, gap, largest = steps[child, 0], steps[child, 1], steps[child, 2]
-        expected, stiffness = steps[child, 3], steps[child, 4]
-        reach = min(largest, 2 * gap * (length - origin)) + PERIOD / 2
-        best[:] = -1e30
+        for t in range(length):
+            best[t], slack[t] = -1e30, 0.2 * gap * age[t] + 1
+            allowed[t], price[t] = gain * age[t] + slack[t], _TOO_SLOW / (PERIOD + 4 * slack[t])
+        reach = min(min(largest, 2 * gap * age[-1]) + PERIOD / 2, length - 1)
         for step in range(-int(min(reach, PERIOD / 2 + largest / 8)), int(reach) + 1):
-            first, last = max(0, -step), min(length, length - step)
-            if first >= last:
-                continue
-            product[first] = 0.0
-            for t in range(first, last + span - 1):
-                product[t + 1] = product[t] + padded[parent, t] * padded[child, t + step]
-            bend = min(stiffness * abs(step - expected), _SHARPEST_BEND)
-            for t in range(first, last):
-                age = max(t - origin, PERIOD / 4)
-                slack = 0.2 * gap * age + 1
-                excess = max(step - gain * age - slack, -step - slack, 0.0) / (PERIOD + 4 * slack)
-                alike = (product[t + span] - product[t]) * scale[parent, t] * scale[child, t + step]
-                value = total[child, t + step] + alike - _TOO_SLOW * excess - bend
-                if value > best[t]:
-                    best[t], choice[child, t] = value, t + step
+            a, b = max(0, -step), min(length, length - step)
+            reward[a:b] = -min(steps[child, 4] * abs(step - steps[child, 3]), _SHARPEST_BEND)
+            _rewards(
+                reward[a:b],
+                padded[parent, a:],
+                padded[child, a + step :],
+                scale[parent, a:],
+                scale[child, a + step :],
+                total[child, a + step :],
+            )
+            _try_step(
+                best[a:b], choice[child, a:], step, reward[a:], slack[a:], allowed[a:], price[a:]
+            )
         for t in range(length):
             total[parent, t] += best[t]
     path = np.empty(count, np.intp)
     path[0] = total[0].argmax()
     for child in range(1, count):
-        path[child] = choice[child, path[parents[child]]]
+        path[child] = path[parents[child]] + choice[child, path[parents[child]]]
     return path
 
 
@@ -150,16 +181,19 @@ def follow_arrivals(panel: Panel, polarity: int, lead: float) -> tuple[NDArray[n
     outside = penalty(detected.argmax(axis=1), detected.any(axis=1))
     up, down = up - outside, down - outside
     polarity = 1 if np.mean(up.max(axis=1) - down.max(axis=1)) + 0.3 * polarity > 0 else -1
-    scores = up if polarity > 0 else down
+    scores = np.ascontiguousarray(up if polarity > 0 else down)
 
     base = np.maximum(panel.offsets[panel.parents], 1e-3)
     steps = np.zeros((len(panel), 5))
     steps[:, 0], steps[:, 1] = panel.offsets / base - 1, panel.gaps / base
     steps[:, 2] = panel.gaps / SLOWEST / panel.dt
-    origin = (-lead - panel.t0) / panel.dt
-    path = _best_path(scores, panel.smooth, panel.parents, steps, origin)
+    age = np.maximum((times + lead) / panel.dt, PERIOD / 4)
+    padded = np.pad(panel.smooth, ((0, 0), (PERIOD // 4, PERIOD)))
+    energy = _window_sums(_running_total(padded**2), 0, PERIOD)[0][:, : len(times)]
+    scale = np.ascontiguousarray((np.maximum(energy, 0) + 1e-12) ** -0.5)
+    path = _best_path(scores, padded, scale, panel.parents, steps, age)
     # The second time, the first path gives bounds, and slopes to keep to.
     steps[:, 3] = local_slopes(panel, path) * (panel.offsets - base)
     steps[:, 4] = _BENDING / (PERIOD + 2 * np.abs(steps[:, 3]))
     scores = scores - penalty(path, scores[rows, path] > _LIKELY)
-    return _best_path(scores, panel.smooth, panel.parents, steps, origin), polarity
+    return _best_path(scores, padded, scale, panel.parents, steps, age), polarity

@@ -17,6 +17,7 @@ from hpcseis.measure.breaks.path import follow_arrivals, local_slopes, plausible
 AT_SOURCE = 0.01  # m; such a trace has no travel time
 _FASTEST = 10_000.0  # m/s
 _CENTRE_ERROR = PERIOD / 25  # samples; no wavelet is quite the one that is fitted
+_SOIL = 500.0  # m/s
 _BANDS = (0.8, 0.95, 1.15)  # times the period
 
 
@@ -80,6 +81,22 @@ def _in_near_field_roll(panel: Panel, travel: Floats, good: NDArray[np.bool_]) -
     return (first_beyond < 1.5 * period) & (travel > first_beyond + period / 16)
 
 
+def _fall(panel: Panel, time: Floats, good: NDArray[np.bool_]) -> Floats:
+    """How much earlier each onset is than nearer ones, beyond what a slope of the ground explains.
+
+    A large fall means that the picks before it, or those after, are on the wrong cycle.
+    """
+    level = np.where(good, time, -np.inf)
+    held = np.minimum(level, level[np.maximum(panel.parents, 0)])  # one late pick is no evidence
+    reached, fall = np.full(len(panel), -np.inf), np.zeros(len(panel))
+    for row, parent in enumerate(panel.parents[1:], 1):
+        descent = max(panel.elevations[parent] - panel.elevations[row], 0) / _SOIL / panel.dt
+        reached[row] = max(reached[parent], held[parent]) - descent
+        own = reached[row] - time[row] - PERIOD / 32 if good[row] else 0.0
+        fall[row] = max(own, 0.8 * fall[parent])
+    return fall
+
+
 def _judged(panel: Panel, onsets: Onsets, polarity: int, lead: float) -> Trial:
     """A trace must be clear on its own, or be like its neighbours and clear with them."""
     times = panel.t0 + panel.dt * onsets.time
@@ -98,6 +115,7 @@ def _judged(panel: Panel, onsets: Onsets, polarity: int, lead: float) -> Trial:
         0.06 * PERIOD / onsets.own_ratio,
         0.08 * PERIOD / onsets.stack_ratio,
         0.5 * np.maximum(departure - step / 2, 0),
+        _fall(panel, onsets.time, good),
     ]
     return Trial(panel, onsets, polarity, good, np.linalg.norm(parts, axis=0))
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.optimize import brentq
 from scipy.spatial import cKDTree
 
 from hpcseis.data.grid import Floats
@@ -62,6 +63,15 @@ def _trigger_delays(
     return np.asarray(delay[sure].reindex(range(count), fill_value=0.0), float)
 
 
+def _missing_error(difference: Floats, expected: Floats) -> float:
+    """What the error of every pick lacks for the differences to have a chi-square of 1."""
+
+    def excess(extra: float) -> float:
+        return float(np.mean(np.minimum(difference**2 / (expected**2 + 2 * extra**2), 9)) - 1)
+
+    return float(brentq(excess, 0, np.abs(difference).max())) if excess(0) > 0 else 0.0
+
+
 def reconcile(pairs: Pairs, shot: NDArray[np.intp], picks: Floats, period: float) -> Reconciled:
     """Take off clear trigger errors, drop contradicted picks, and widen errors that are too small.
 
@@ -78,12 +88,12 @@ def reconcile(pairs: Pairs, shot: NDArray[np.intp], picks: Floats, period: float
     time -= delays[shot]
     difference = np.subtract(*time[rows] + carried)
     # Carrying a time over to a shot between receivers is itself uncertain.
-    allowed = np.hypot(*error[rows]) + np.hypot(*carried) / 2
-    clash = np.abs(difference) > np.maximum(3 * allowed, max(period / 3, 4 * _spread(difference)))
+    expected = np.hypot(np.hypot(*error[rows]), np.hypot(*carried) / 6)
+    limit = np.maximum(3 * expected + np.hypot(*carried), max(period / 3, 4 * _spread(difference)))
+    clash = np.abs(difference) > limit
     # The less certain pick of a pair goes; if they are much alike in that, both do.
     time[rows[clash & (1.5 * error[rows] > error[rows[::-1]])]] = np.nan
     if (~clash).sum() >= _FEWEST_FOR_ERROR:
-        unexplained = _spread(difference[~clash]) ** 2 - np.median(allowed[~clash]) ** 2
-        error = np.sqrt(error**2 + max(unexplained, 0) / 2)
+        error = np.hypot(error, _missing_error(difference[~clash], expected[~clash]))
     time[~(time > 0)] = np.nan
     return Reconciled(time, error, delays, difference[~clash])
