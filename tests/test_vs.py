@@ -72,8 +72,8 @@ def test_each_kind_of_curve_gives_the_profile(curves):
     assert result.summary["chi2"] < 1.5 and result.summary["rejected"] <= 2
 
 
-def test_both_optimisers_agree():
-    svd, cg = (invert(noisy_curves(SOIL, BAND), optimiser=name) for name in ("svd", "cg"))
+def test_both_solvers_agree():
+    svd, cg = (invert(noisy_curves(SOIL, BAND), solver=name) for name in ("svd", "cg"))
     np.testing.assert_allclose(svd.tables["profiles"]["vs"], cg.tables["profiles"]["vs"], 1e-3)
 
 

@@ -31,7 +31,7 @@ def _member(problem: Problem, start: State, random: np.random.Generator, linear:
     # A full linear step goes first: a cautious descent would stop short, and narrow the band.
     (mean, spread), (residuals, jacobian) = shaken.prior(), linearised(shaken, start)
     target = residuals + jacobian @ (start.unknowns - mean)
-    step = mean + spread @ damped(jacobian @ spread, target, problem.optimiser) - start.unknowns
+    step = mean + spread @ damped(jacobian @ spread, target, problem.solver) - start.unknowns
     unknowns = start.unknowns + step / max(np.abs(step[: problem.column.layers]).max() / _WIDEST, 1)
     if linear:
         return unknowns[: problem.column.layers]

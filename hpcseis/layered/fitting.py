@@ -30,7 +30,7 @@ class Problem:
     errors: Floats
     jumps: Floats
     level: float
-    optimiser: str = "svd"
+    solver: str = "svd"
     pull: tuple[Floats, Floats] | None = None  # (A, b) of further residuals b - A @ unknowns
     shift: Floats | None = None  # of the expected noise, away from 0
 
@@ -73,9 +73,9 @@ def evaluate(problem: Problem, unknowns: Floats) -> State:
     return State(unknowns, found, problem.column.jacobian(medium, found))
 
 
-def damped(matrix: Floats, target: Floats, optimiser: str) -> Floats:
+def damped(matrix: Floats, target: Floats, solver: str) -> Floats:
     """The x that minimises |matrix @ x - target|² + |x|²."""
-    if optimiser == "cg":
+    if solver == "cg":
         return lsqr(matrix, target, 1.0, 1e-10, 1e-10, iter_lim=20 * matrix.shape[1])[0]
     left, values, right = np.linalg.svd(matrix, full_matrices=False)
     return right.T @ (values / (values**2 + 1) * (left.T @ target))
@@ -106,7 +106,7 @@ def descend(problem: Problem, state: State, iterations: int, settled: float = _S
     done, damping, finished = state.iterations, 1.0, False
     for _ in range(iterations):
         matrix, back, scale = jacobian @ spread, -noise / damping, 1 / np.sqrt(damping)
-        step = back + scale * damped(scale * matrix, residuals - matrix @ back, problem.optimiser)
+        step = back + scale * damped(scale * matrix, residuals - matrix @ back, problem.solver)
         foreseen = np.sum((residuals - matrix @ step) ** 2) + np.sum((noise + step) ** 2)
         if finished := objective - foreseen < settled:
             break

@@ -73,7 +73,7 @@ def _minima(
 
 
 def fit_profile(
-    sounding: Sounding, column: Column, optimiser: str, iterations: int, banned: ArrayLike = ()
+    sounding: Sounding, column: Column, solver: str, iterations: int, banned: ArrayLike = ()
 ) -> tuple[Fit, NDArray[np.bool_]]:
     """The fit, and the points that went into it.
 
@@ -84,7 +84,7 @@ def fit_profile(
     kept = sounding.rank == sounding.rank.min()
     starts = [column.unknowns(vs) for vs in start_models(sounding[kept], column.thickness)]
     jumps = ROUGHNESS[1] * np.sqrt(column.steps)
-    problem = Problem(sounding, column, sounding.error, jumps, starts[0][0], optimiser)
+    problem = Problem(sounding, column, sounding.error, jumps, starts[0][0], solver)
     problem, states = _minima(problem, sounding[kept], starts, iterations)
     for following in np.setdiff1d(sounding.rank[~kept], banned):
         more = kept | (sounding.rank == following)

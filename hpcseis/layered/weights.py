@@ -55,7 +55,9 @@ def likely_jumps(problem: Problem, state: State) -> Floats:
 
 
 def rarity(problem: Problem, state: State) -> float:
-    """-2 log of how common such a profile is: large jumps are rare, and so are falls of Vs."""
-    large = np.maximum(problem.jumps**2 / (ROUGHNESS[1] ** 2 * problem.column.freedom), 1)
-    falls = np.maximum(-np.diff(state.unknowns[: problem.column.layers]), 0)
-    return float(_BLOCKINESS * np.log(large).sum() + _REVERSAL * falls.sum())
+    """What counts against a rival: large jumps, falls of Vs, and detail in the unresolved top."""
+    column, changes = problem.column, np.diff(state.unknowns[: problem.column.layers])
+    usual = ROUGHNESS[1] ** 2 * column.freedom
+    large = _BLOCKINESS * np.log(np.maximum(problem.jumps**2 / usual, 1))
+    detail = (_BLOCKINESS + 1) * np.log1p(changes**2 / usual) * (column.freedom < column.steps)
+    return float(np.sum(large + detail + _REVERSAL * np.maximum(-changes, 0)))

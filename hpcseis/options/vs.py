@@ -25,7 +25,7 @@ class VsOptions(StepOptions):
     """How many layers of fixed thickness, counting the half-space. Default: from the data."""
     horizontal_smoothing: NonNegativeFloat | None = None
     """The distance over which Vs may drift by 5 %, in m; 0 is off. Default: from wavelengths."""
-    optimiser: Literal["svd", "cg"] = "svd"
+    solver: Literal["svd", "cg"] = "svd"
     """How each damped step is solved: by singular values, or by conjugate gradients."""
     iterations: NonNegativeInt = 30
     """The most iterations for each start and each choice of weights."""

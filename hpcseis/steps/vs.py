@@ -165,14 +165,14 @@ def _invert(
     fits: dict[int, tuple[Fit, NDArray[np.bool_]]] = {}
 
     def first_fit(n: int) -> NDArray[np.bool_]:
-        fits[n] = fit_profile(*tasks[n], options.optimiser, options.iterations)
+        fits[n] = fit_profile(*tasks[n], options.solver, options.iterations)
         return fits[n][1]
 
     banned = mostly_refused([task[0] for task in tasks], over_places(run, first_fit, range(len(x))))
 
     def fit_alone(n: int) -> Estimate:
         if np.isin(fits[n][0].problem.sounding.rank, banned).any():
-            fits[n] = fit_profile(*tasks[n], options.optimiser, options.iterations, banned)
+            fits[n] = fit_profile(*tasks[n], options.solver, options.iterations, banned)
         return estimate(fits[n][0])._replace(poor=is_poor(fits[n][0]))
 
     estimates = over_places(run, fit_alone, range(len(x)))
@@ -244,7 +244,7 @@ def _report(
     used, misfit = int(fitted["used"].sum()), _misfit(fitted)
     settled = all(site.settled for site in sites)
     run.summary |= misfit | {
-        "optimiser": options.optimiser,
+        "optimiser": options.solver,
         "iterations": max(site.iterations for site in sites),
         "used": used,
         "rejected": len(fitted) - used,
