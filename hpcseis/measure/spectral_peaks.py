@@ -14,6 +14,7 @@ _LEAST_ERROR = 0.001  # of the frequency
 _BEATS = 0.1  # of the scatter among neighbouring traces, that no model is expected to explain
 _LOW_SIDE = 0.6  # of the peak frequency: waves down to here shape the peak
 _WATER = 1e-4  # of a trace's mean power
+_WHITE_WATER = 0.02  # of the peak of the mean spectrum
 _STIFFNESS = 1e-3  # of the wavelet's log spectrum, which bridges what the traces do not hold
 _CLIMBS = 40
 
@@ -66,10 +67,13 @@ class PeakFrequencies:
 
     The wavelet is fitted in power alone, so neither a late trigger nor a wrong Vs disturbs it.
     Modes beat along the line, and move the peak more than Q does. Averaging the spectra over
-    about `mixing` metres to either side cancels most of that.
+    about `mixing` metres to either side cancels most of that. To `whiten` is to divide
+    all spectra by the record's mean one, for a band that holds only the flank of that.
     """
 
-    def __init__(self, record: Record, *, centroid: bool, mixing: float) -> None:
+    def __init__(
+        self, record: Record, *, centroid: bool, mixing: float, whiten: bool = False
+    ) -> None:
         low, _, top = record.band
         self._window, self._is_centroid = record.window(SLACK), centroid
         bins = np.arange(0.8 * low, 1.1 * top, 1 / np.ptp(record.times))
@@ -91,6 +95,9 @@ class PeakFrequencies:
         self._weights = power / power.max(axis=1, keepdims=True) * power / (power + 4 * hiss)
         self._inverse = _wavelet_fit(self._weights)
 
+        if whiten:
+            usual = ((power + 10 * hiss) / power.sum(axis=1, keepdims=True)).mean(axis=0)
+            self._taper *= np.sin(np.pi * share) / (usual + _WHITE_WATER * usual.max())
         offsets = record.offsets
         apart = np.where(np.outer(offsets, offsets) > 0, offsets[:, None] - offsets, np.inf)
         self._mixing = _averaging(apart, mixing)
@@ -146,11 +153,12 @@ class PeakFrequencies:
         values, by_mixed = self._locate(self._mixing @ shapes)
 
         def pull_back(by_values: Floats) -> Floats:
-            by_shapes = self._mixing.T @ (by_values[:, None] * by_mixed)
+            by_shapes = self._mixing.T @ ((by_values - by_values.mean())[:, None] * by_mixed)
             direct = (by_shapes - (by_shapes * shapes).sum(axis=1, keepdims=True)) * colour / total
             by_wavelet = self._inverse @ (direct * power).sum(axis=0)
             by_ratios = self._weights * self._centred(np.broadcast_to(by_wavelet, power.shape))
             by_raw = (direct - by_ratios / power) @ self._smoothing.T
             return self._window * self._fourier.pull_back(2 * by_raw * spectra)
 
-        return Measured(values, pull_back)
+        # A shift that all traces share is the wavelet's too, whatever its fit has left.
+        return Measured(values - np.mean(values - self.observed), pull_back)

@@ -10,8 +10,8 @@ from hpcseis.options._wave_inversion import BACKGROUND, WRITES, LossUpdateOption
 
 
 class WqsOptions(LossUpdateOptions):
-    measure: Literal["peak", "centroid"] = "peak"
-    """The frequency that is taken from each spectrum. The centroid is steadier."""
+    measure: Literal["peak", "centroid"] | None = None
+    """Of each spectrum; the centroid is steadier. Default: the peak, if the band holds it."""
     mixing: NonNegativeFloat | None = None
     """Average spectra over about this many m to either side. Default: from the wavelength."""
 

@@ -37,7 +37,6 @@ T = TypeVar("T")
 _MEMORY_SHARE = 0.5
 _SENSED = 0.5  # wavelengths of depth
 _WELL_SEEN = 0.1  # of the usual number of data over the ground
-_FIRST_SPREAD = 3.0  # errors; what a start model misses beyond this is taken as signal
 _LITTLE_GAIN = 0.1
 _MANY_OUTLIERS = 0.2
 
@@ -52,13 +51,14 @@ class Pass(NamedTuple):
     widening: float = 1.0  # of the smoothing lengths
     title: str = ""
     reach: float = np.inf  # metres of offset beyond a shot's nearest trace
+    most_spread: float = np.inf  # errors; residuals beyond this are taken as signal
 
 
 def broad_then_fine(measure: Callable[[Record], Measurement], top: float) -> list[Pass]:
     """For Q: first its level and trend, and then as much detail as the residuals warrant."""
     return [
-        Pass(measure, top, 2.0, 0.25, 3.0, "Pass 1: broad changes."),
-        Pass(measure, top, 2.0, title="Pass 2: detail."),
+        Pass(measure, top, 1.0, 0.25, 3.0, "Pass 1: broad changes."),
+        Pass(measure, top, 3.0, title="Pass 2: detail."),
     ]
 
 
@@ -175,7 +175,7 @@ class Fitting:
             parameters = self._section.parameters(progress.model, each.widening)
             # Field data are seldom fitted to their noise, so the weight follows the residuals.
             scale = self._spread(posed[0], progress.model)
-            weight = each.stiffness * (scale if progress.done else min(scale, _FIRST_SPREAD)) ** 2
+            weight = each.stiffness * min(scale, each.most_spread) ** 2
             weight = weight if self._options.weight is None else self._options.weight
             settings = replace(posed[1], iterations=allowed, first_scale=scale, weight=weight)
             outcome = invert(posed[0], parameters, settings, self._run.world)

@@ -91,6 +91,7 @@ class WaveRecords:
                 self._offsets = nearest, self._offsets[1]
             self._kept.clear()
 
+        self.holds_peak = found is None or self.band.low < found.dominant < 0.9 * self.band.top
         outlines = self._across(self._outline, order)
         self.numbers = [int(n) for n, outline in zip(order, outlines, strict=True) if outline]
         if not self.numbers:

@@ -38,6 +38,7 @@ from hpcseis.steps.wave_records import WaveRecords
 from hpcseis.steps.wave_section import Section
 
 _STIFFNESS = 8.0  # a pass may change Vs by about a third
+_FIRST_SPREAD = 3.0  # errors; what the start model misses beyond this is its own fault
 _REACH = 2.5  # windows of offset, unless some receiver would then be far from all shots
 # For each pass: the top of its band as a share of the whole, the share of the iterations
 # that is spent by its end, and the widening of the smoothing.
@@ -66,7 +67,7 @@ def _passes(run: Run, options: WdOptions, waves: WaveRecords) -> list[Pass]:
         measure = functools.partial(PhaseVelocities, scales=scales)
         reach = max(_REACH * length, 2 * loneliest + length)
         passes.append(Pass(measure, scales[-1].top, _STIFFNESS, share, widening, title, reach))
-    return passes
+    return [passes[0]._replace(most_spread=_FIRST_SPREAD), *passes[1:]]
 
 
 def _velocity_range(waves: WaveRecords, last: Pass) -> tuple[float, float]:

@@ -7,6 +7,7 @@ import functools
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.table import TableSource
 from hpcseis.measure.spectral_peaks import SLACK, PeakFrequencies
+from hpcseis.messages import say
 from hpcseis.options.wqs import COMMAND, WqsOptions
 from hpcseis.report import wave_fits
 from hpcseis.steps.loading import GeometrySource, RecordsSource, load_survey
@@ -34,11 +35,15 @@ def wqs(
     section.solve_for_qs(options)
     fitting = Fitting(run, options, waves, section, ("Hz", 1.0))
     mixing = _MIXING * section.wavelength if options.mixing is None else options.mixing
-    run.resolve(mixing=mixing)
-    is_centroid = options.measure == "centroid"
-    measure = functools.partial(PeakFrequencies, centroid=is_centroid, mixing=mixing)
+    kind = options.measure or ("peak" if waves.holds_peak else "centroid")
+    run.resolve(mixing=mixing, measure=kind)
+    if not waves.holds_peak:
+        say(f"The records peak outside this band, so the {kind} is that of whitened spectra.")
+    measure = functools.partial(
+        PeakFrequencies, centroid=kind == "centroid", mixing=mixing, whiten=not waves.holds_peak
+    )
     table = fitting.conclude(*fitting.invert(broad_then_fine(measure, waves.band.top)))
     table.insert(2, "receiver_x", table["source_x"] + table["offset"])
     table = table.drop(columns=["offset", "frequency", "wavelength", "left", "right"])
     run.keep_table("predicted", table)
-    run.keep_figure("frequencies", lambda: wave_fits.frequencies_figure(table, options.measure))
+    run.keep_figure("frequencies", lambda: wave_fits.frequencies_figure(table, kind))

@@ -74,7 +74,11 @@ def in_the_field(name: str) -> list[Row]:
     files, setting = line[0], line[1] | {"hold_out": _HELD_OUT[name]}
     velocity = hpcseis.wd(files, **setting)
     setting |= {"model": velocity.model, "iterations": 10, "max_offset": _Q_OFFSET[name]}
-    results = {"wd": velocity, "wqs": hpcseis.wqs(files, **setting)}
+    results = {
+        "wd": velocity,
+        "wqs from the records' mean Q": hpcseis.wqs(files, **setting),
+        "wqs from Qs = 1000": hpcseis.wqs(files, start_q=1000, **setting),
+    }
     rows = []
     for case, result in results.items():
         held = result.summary["held_out"]
