@@ -208,3 +208,11 @@ def test_a_far_shot_with_late_times_is_not_wild(hillside_picks):
     far = far.assign(source_x=far["source_x"] - 1500, time=far["time"] + 0.5)
     picks = pd.concat([hillside_picks, far])
     assert hpcseis.tomo(picks, iterations=0, quiet=True).model.x[0] < -1400
+
+
+def test_one_late_pick_at_the_nearest_offset_leaves_no_slow_skin():
+    pairs = line_pairs([-1, 22.5, 57.5, 92.5], np.arange(0, 116, 5))
+    offset = distances(pairs)
+    time = np.minimum(offset / 350, offset / 1500 + 0.04) + 0.01 * (offset == 1)
+    model = hpcseis.tomo(pairs.assign(time=time), error=0.001, iterations=0, quiet=True).model
+    assert np.nanmin(model["vp"]) > 300

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import struct
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -36,8 +37,9 @@ def are_segy(paths: list[Path]) -> bool:
         return False
     if any((path / "survey.h5").is_file() for path in paths):
         return False
-    with muted():  # reading them will tell the rest
+    with muted(), suppress(InputError):  # reading them will tell the rest
         return all(file.format.startswith("SEG-Y") for file in open_recordings(paths))
+    return False
 
 
 def _to_ibm(values: Samples) -> NDArray[np.uint32]:

@@ -19,7 +19,7 @@ _LONGEST_MINUTES = 12 * 60  # a longer job requeues itself
 _MOST_RESTARTS = 50
 
 # bash runs a trap only between commands, so the job goes to the background and is waited for.
-_SUPERVISION = """\
+SUPERVISION = """\
 job=$!
 deadline=
 trap 'deadline=$((SECONDS + {grace})); kill -USR1 "$job"' USR1
@@ -104,6 +104,6 @@ def batch_script(job: Job, resources: Resources, options: SlurmOptions) -> str:
     lines += [
         f"export OMP_NUM_THREADS={resources.threads} SRUN_CPUS_PER_TASK={resources.threads}",
         _launch(job, options) + " &",
-        _SUPERVISION.format(grace=warning * 3 // 4, restarts=_MOST_RESTARTS),
+        SUPERVISION.format(grace=warning * 3 // 4, restarts=_MOST_RESTARTS),
     ]
     return "\n".join(lines)

@@ -11,6 +11,7 @@ from scipy.special import ndtr
 from hpcseis.data.grid import Floats
 
 _BINS = 40
+_FEWEST_NEAR = 4
 _SCORED_PICKS = 2000
 _BLUR = 0.18  # of an interface's depth: the picks do not say how sharp it is
 _FASTEST = 7000.0
@@ -33,6 +34,8 @@ def _mean_curve(offset: Floats, time: Floats) -> tuple[Floats, Floats, Floats]:
     """Offsets, median times and pick counts, in bins that widen with offset."""
     edges = np.linspace(0, np.sqrt(offset.max()), _BINS + 1) ** 2
     which = np.searchsorted(edges[1:-1], offset)
+    # The first bin sets the top of the model, so one bad pick must not have it to itself.
+    which = np.maximum(which, np.sort(which)[min(_FEWEST_NEAR, len(which) // 10)])
     members = [which == number for number in np.unique(which)]
     middle = np.array([np.median(offset[rows]) for rows in members])
     times = np.array([np.median(time[rows]) for rows in members])
