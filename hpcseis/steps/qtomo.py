@@ -43,6 +43,7 @@ _GROWTH = 1.04  # of the row spacing with depth
 _MEMORY_SHARE = 0.25
 _EXPLAINED = 0.6  # of the misfit beyond the noise, that bodies must remove to be believed
 _EXPLAINED_IN_DOUBT = 0.9  # of all misfit, where t* falls along the rays or the shots are few
+_CONFIRMED = 0.5  # of what all shots explain, that half of them must predict for the others
 _CLOSER = 0.96  # of the errors
 _CHANCE = 6.0  # standard deviations of the misfit of noise
 _UNSTEADY = "no measurable attenuation: the two halves of the shots give different bodies."
@@ -161,9 +162,11 @@ def _invert(
         wanted = options.uncertainty or not trend.is_significant
         if wanted and len(np.unique(layout.shot[given])) >= _FEWEST_SHOTS:
             say("Inverting each half of the shots, for the error of Q.")
-            relative = _half_spread(run, problem, parameters, settings, dissipation)
-            steady = np.average(relative, weights=coverage * dissipation**2) < 1
-            measurable = trend.is_significant or steady
+            halves = _halves(run, problem, parameters, settings)
+            relative = _relative_error(halves, dissipation)
+            if not trend.is_significant:
+                by_halves = [fields.predict(each).tstar for each in halves]
+                measurable = _is_confirmed(data, path, by_halves, loss)
             # Both halves share the bias of the measurement.
             relative = np.hypot(relative, trend.is_significant and trend.error / trend.dissipation)
     else:
@@ -189,7 +192,7 @@ def _invert(
             added["coverage"] = coverage
         if relative is not None:
             added["relative"] = relative
-        _judge(run, trend, explained, relative, coverage * dissipation**2)
+        _judge(run, trend, explained, relative, coverage * dissipation)
         result = _with_q(result, grid, name, added)
         run.keep_figure("model", lambda: attenuation.q_figure(result, name, whole))
         run.keep_figure(
@@ -266,21 +269,29 @@ def _parameters(
     return DissipationParameters(grid, unknown, max(scale, start), horizontal, vertical)
 
 
-def _half_spread(
-    run: Run,
-    problem: Callable[[slice], Problem],
-    parameters: Parameters,
-    settings: Settings,
-    dissipation: Floats,
-) -> Floats:
-    """The relative error: half the shots stray from all of them as far as all do from the truth."""
-    squares = np.zeros(dissipation.shape)
-    unsaved = replace(settings, checkpoint=None, judges_all=False)
-    for half in (slice(0, None, 2), slice(1, None, 2)):
-        with listening(speaks=False, quiet=True, launched=True):
-            outcome = invert(problem(half), parameters, unsaved, run.world)
-        squares += np.log(outcome.model[0] / dissipation) ** 2 / 2
-    return np.sqrt(gaussian_filter(squares, 3))
+def _halves(
+    run: Run, problem: Callable[[slice], Problem], parameters: Parameters, settings: Settings
+) -> list[Floats]:
+    """1/Q from the even shots, and from the odd ones."""
+    settings = replace(settings, checkpoint=None, judges_all=False)
+    with listening(speaks=False, quiet=True, launched=True):
+        return [
+            invert(problem(slice(first, None, 2)), parameters, settings, run.world).model[0]
+            for first in (0, 1)
+        ]
+
+
+def _relative_error(halves: list[Floats], dissipation: Floats) -> Floats:
+    """Half the shots stray from all of them about as far as all do from the truth."""
+    squares = np.mean((np.array(halves) - dissipation) ** 2, axis=0)
+    return np.sqrt(gaussian_filter(squares, 3) / gaussian_filter(dissipation**2, 3))
+
+
+def _is_confirmed(data: _Data, path: Floats, by_halves: list[Floats], loss: Loss) -> bool:
+    """Whether the model of each half of the shots predicts much of the t* of the other."""
+    crossed = np.where(data.layout.shot % 2, *by_halves)
+    lossless, by_all, by_others = (data.misfit(each, loss) for each in (0 * path, path, crossed))
+    return lossless - by_others > _CONFIRMED * (lossless - by_all)
 
 
 def _judge(run: Run, trend: Trend, explained: float, relative: Floats | None, loss: Floats) -> None:

@@ -54,7 +54,7 @@ def compliance(layers: Table, omega: complex, k: Any, reference: float | None = 
     With a `reference` frequency the velocities disperse, as causality demands.
     """
     log = np.log(1j * omega / (2 * np.pi * reference)) if reference else 0.5j * np.pi
-    impedance = None
+    impedance: Any = None
     for n in reversed(range(len(layers["vs"]))):
         vp, vs = (
             layers[f"v{w}"][n] * np.exp(log / np.pi / layers[f"q{w}"][n] if "qs" in layers else 0)
@@ -63,8 +63,8 @@ def compliance(layers: Table, omega: complex, k: Any, reference: float | None = 
         a, b = (np.sqrt(k**2 - (omega / v) ** 2) for v in (vp, vs))
         mu, g = layers["rho"][n] * vs**2, k**2 + b**2
         # Displacements and tractions of P and S waves that go down; those that go up mirror them.
-        moves = np.moveaxis([[k, b], [a, k]], -1, 0)
-        pulls = mu * np.moveaxis([[2 * k * a, g], [g, 2 * k * b]], -1, 0)
+        moves = np.array([[k, b], [a, k]]).transpose(2, 0, 1)
+        pulls = mu * np.array([[2 * k * a, g], [g, 2 * k * b]]).transpose(2, 0, 1)
         if impedance is not None:
             up_moves, up_pulls = moves * [[1], [-1]], pulls * [[-1], [1]]
             decay = np.exp(-layers["thickness"][n] * np.column_stack([a, b]))

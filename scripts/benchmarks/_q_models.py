@@ -82,7 +82,7 @@ def marmousi_model(path: Path) -> Model:
         for at, down in ((2800, 250), (6800, 350))
     )
     loss = 1 / (14 * (vp / 1000) ** 2.2 + 20) + pockets
-    return Model(x=x, z=z, surface=0 * x, properties={"vp": vp, "qp": 1 / loss})
+    return Model(x=x, z=z, surface=np.zeros(500), properties={"vp": vp, "qp": 1 / loss})
 
 
 def dome(x: Floats, y: Floats) -> Floats:

@@ -46,7 +46,8 @@ def gather_of(traces: Floats, times: Floats, pairs: pd.DataFrame) -> Gather:
         for end in ("source", "receiver")
     )
     dt = times[1] - times[0]
-    return Gather(traces=traces, dt=dt, t0=times[0], source=source[0], receivers=receivers)
+    samples = traces.astype(np.float32)
+    return Gather(traces=samples, dt=dt, t0=times[0], source=source[0], receivers=receivers)
 
 
 def _loss_between(start: Floats | float, end: Floats | float) -> Floats:

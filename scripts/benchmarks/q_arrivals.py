@@ -10,7 +10,7 @@ import pandas as pd
 import hpcseis
 from benchmarks import _q_models as models
 from benchmarks._harness import Row, public_file
-from benchmarks._q_layers import elastic, layered_traces
+from benchmarks._q_layers import Table, elastic, layered_traces
 from benchmarks._q_waves import TWO_LAYERS, first_arrival_survey, gather_of, two_layer_shot
 from hpcseis.data.grid import Floats
 from hpcseis.data.model import Model
@@ -143,7 +143,7 @@ def _uniform() -> list[Row]:
 def _whole_wavefields() -> list[Row]:
     """What rays leave out: the near field, the free surface and thin layers."""
     speeds, x, rows = np.linspace(1500, 3600, 14), np.arange(20, 1501, 20.0), []
-    grounds = {
+    grounds: dict[str, Table] = {
         "a gradient": {"thickness": [30] * 14, "vp": speeds, "vs": speeds / 2},
         "60 m of soil on rock": {"thickness": [60, 0], "vp": [1500, 3500], "vs": [600, 1900]},
         "a half-space, vp/vs 1.8": {"thickness": [0], "vp": [2000], "vs": [1111]},

@@ -48,7 +48,7 @@ def damping_ratios(layers: Table, draws: int) -> pd.DataFrame:
 
 
 def _damping(name: str, layers: Table) -> Row:
-    figures = {}
+    figures: Row = {}
     for rule, each in damping_ratios(layers, _DRAWS).items():
         figures |= {
             f"{rule}_median": np.median(each),
