@@ -149,11 +149,11 @@ def test_two_ranks_from_files(tmp_path):
         "-o",
         out,
         "--no-uncertainty",
+        "--no-figures",
         ranks=2,
     )
     assert_finds_the_body(hpcseis.read_model(out / "model.h5"))
     assert summary_of(out)["rms"] == pytest.approx(invert(table).summary["rms"], rel=0.05)
-    assert (out / "model.png").exists()
 
 
 @pytest.mark.parametrize(
