@@ -99,6 +99,16 @@ def test_bad_traces_are_left_out_and_held_out_shots_take_no_part(gathers):
     assert result.summary["held_out"]["misfit_after"] < result.summary["held_out"]["misfit_before"]
 
 
+def test_a_vp_too_low_for_a_solid_is_kept_and_warned_of(survey):
+    start = ground(vp=np.minimum(150 + 150 * DEPTH[:, None], 600))
+    result = hpcseis.wd(survey, model=start, iterations=1, **QUICK | {"depth": 8})
+    assert any("simulations raise it" in text for text in result.summary["warnings"])
+    np.testing.assert_array_equal(result.model["vp"], start["vp"])
+    deep = DEPTH > 11
+    np.testing.assert_allclose(result.model["vs"][deep], start["vs"][deep])
+    assert not result.model["vs_coverage"][deep].any()
+
+
 def test_a_stopped_run_resumes_to_the_same_model(survey, tmp_path):
     run = functools.partial(
         hpcseis.wd, survey, model=ground(), iterations=3, figures=False, **QUICK

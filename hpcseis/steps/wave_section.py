@@ -14,11 +14,12 @@ from hpcseis.data.layers import Layers
 from hpcseis.data.model import Model, blank_model, grid_under, sample, with_properties
 from hpcseis.errors import InputError
 from hpcseis.geometry.gridding import check_size
-from hpcseis.geometry.section import QP_OVER_QS, medium_on, natural_grid
+from hpcseis.geometry.section import QP_OVER_QS, medium_on, natural_grid, on_grid
 from hpcseis.geometry.widening import PHYSICAL
 from hpcseis.inversion.dissipation import DissipationParameters
 from hpcseis.inversion.parameters import Parameters, Unknown
 from hpcseis.inversion.wave_model import LEAST_VP_OVER_VS, JointParameters, WaveModel
+from hpcseis.measure.rayleigh import ramp
 from hpcseis.messages import say, warn
 from hpcseis.options._wave_inversion import LossUpdateOptions, VelocityUpdateOptions
 from hpcseis.steps.running import Run
@@ -34,8 +35,11 @@ _GROWTH = 1.06  # of the row spacing with depth
 _DEPTH = 0.5  # of the longest wavelength
 _RAYLEIGH = 0.92  # of Vs
 _VELOCITY_ROOM = (0.5, 1.4)  # the default bounds, over the least and the greatest Vs known
+_NO_SOLID = 1.16  # Vp / Vs below which the bulk modulus is negative
 _VP_ROOM = 1.15
 _LOSSES = (1 / 200, 1 / 8)  # a mean 1 / Q from the records is trusted within these
+_MOST_ASSUMED_LOSS = 1 / 20  # with too much, faster modes drown the lowest in a simulation
+_FADING = 0.3  # of the grid's depth
 _LEAST_LOSS_SCALE = 0.02
 _OUTER = 1.0  # smoothing lengths; wider changes all come alike, as a wave's kernel is smooth itself
 # The top of the band is weak, and the ground is never known as well as a finer grid would solve it.
@@ -63,6 +67,19 @@ def _averaged(medium: Medium, grid: Grid) -> Medium:
     return Medium(grid, **found)
 
 
+def _solid(model: Model | Layers, grid: Grid) -> Medium:
+    """A tomogram's Vp near the ground is often too low for the Vs of surface waves."""
+    vp, vs = (on_grid(model, name, grid) for name in ("vp", "vs"))
+    if not 0 < (vp < _NO_SOLID * vs).mean() < 0.5:
+        return medium_on(model, grid)
+    warn(
+        f"{model.origin}: Vp is under 1.41 Vs in {(vp < LEAST_VP_OVER_VS * vs).mean():.1%} of the "
+        "model. The simulations raise it there; the model keeps it."
+    )
+    stiff = replace(model, properties=model.properties | {"vp": 2 * model.properties["vs"]})
+    return replace(medium_on(stiff, grid), vp=np.maximum(vp, LEAST_VP_OVER_VS * vs))
+
+
 def _slowest(medium: Medium, frequency: float, depth: float) -> float:
     """The least Vs over any thickness that a wave of this frequency feels."""
     felt = longest_wavelength(medium, frequency) / 3
@@ -86,7 +103,7 @@ class Section:
         given = records.model
         self._run, self._options, self._given, self._records = run, options, given, records
         layout, (low, dominant, top) = records.layout, records.band
-        medium = medium_on(given, natural_grid(given, layout))
+        medium = _solid(given, natural_grid(given, layout))
         self.wavelength = longest_wavelength(medium, dominant)
         self._longest = longest_wavelength(medium, low)
         self._deepest = float(np.max(layout.ground(layout.stations) - layout.stations[:, 2]))
@@ -137,13 +154,13 @@ class Section:
 
     def assume_loss(self) -> None:
         """A model with no Q gets the mean of the records, for the simulations alone."""
-        loss = min(self._records.mean_loss, _LOSSES[1])
+        loss = min(self._records.mean_loss, _MOST_ASSUMED_LOSS)
         if (
             not self.model.start.loss_s.any()
             and loss > _LOSSES[0]
             and self._options.mechanisms != 0
         ):
-            say(f"The model has no Q. Using Qs = {1 / loss:.0f}, which the records imply.")
+            say(f"The model has no Q. From the records, Qs is taken as {1 / loss:.0f}.")
             uniform = np.full(self.grid.shape[1:], loss)
             self._start_with(loss_s=uniform, loss_p=uniform / QP_OVER_QS)
 
@@ -237,29 +254,26 @@ class Section:
         def on_frame(part: Floats) -> Floats:
             return with_properties(frame, self.grid, {"part": part[None]})["part"]
 
+        below = (frame.surface - frame.z[:, None]) / self.grid.depth[-1] - 1
+        fading = ramp(1 - below / _FADING)
         before, after = {}, {}
         if "vs" in self._bounds:
-            # As a factor, so that what is sharper than this grid stays so.
-            factor = on_frame(medium.vs / start.vs)
-            after["vs"] = np.clip(frame["vs"] * factor, *self._bounds["vs"])
-            if self.model.vp_tied:
-                after["vp"] = frame["vp"] * on_frame(medium.vp / start.vp)
-            else:
-                after["vp"] = self._vp(frame, after["vs"])
+            # As factors, so that what is sharper than this grid stays so.
+            for name in ("vs", "vp") if self.model.vp_tied else ("vs",):
+                factor = on_frame(getattr(medium, name) / getattr(start, name))
+                after[name] = frame[name] * factor**fading
+            after["vs"] = np.clip(after["vs"], *self._bounds["vs"])
+            if not self.model.vp_tied and (share := np.mean(medium.vp > start.vp)) > 0.01:
+                warn(f"the new Vs is above Vp / 1.41 in {share:.0%} of the model. See --tie-vp.")
         if "loss_s" in self._bounds:
-            before["qs"], after["qs"] = 1 / on_frame(start.loss_s), 1 / on_frame(medium.loss_s)
+            first_loss, change = on_frame(start.loss_s), on_frame(medium.loss_s - start.loss_s)
+            before["qs"], after["qs"] = 1 / first_loss, 1 / (first_loss + fading * change)
             if self.model.loss_ratio and "qp" in frame:
                 after["qp"] = after["qs"] / self.model.loss_ratio
         # Errors that were stated for the old values do not hold for the new.
         stale = tuple(f"{name}_{kind}" for name in {"vs", "qs"} & set(after) for kind in "eu")
         kept = {key: held for key, held in frame.properties.items() if not key.startswith(stale)}
-        seen = {f"{name}_coverage": on_frame(coverage) for name in ("vs", "qs") if name in after}
+        reached = on_frame(coverage) * ramp(-below / _FADING)
+        seen = {f"{name}_coverage": reached for name in ("vs", "qs") if name in after}
         first, last = (replace(frame, properties=kept | seen | each) for each in (before, after))
         return first, last
-
-    @staticmethod
-    def _vp(frame: Model, vs: Floats) -> Floats:
-        floor = np.minimum(frame["vp"] / frame["vs"], LEAST_VP_OVER_VS) * vs
-        if share := float((floor > 1.001 * frame["vp"]).sum() / np.isfinite(vs).sum()):
-            warn(f"Vp is raised in {share:.1%} of the model, to stay above 1.41 Vs. See --tie-vp.")
-        return np.maximum(frame["vp"], floor)
