@@ -169,7 +169,7 @@ class Fitting:
             say(f"Resuming after pass {progress.done}.")
         for number in range(progress.done, len(passes)):
             each, is_last = passes[number], number + 1 == len(passes)
-            allowed = round(each.share * self._options.iterations) - len(progress.history[1:])
+            allowed = int(each.share * self._options.iterations) - len(progress.history[1:])
             if not (posed := self.pose(each) if allowed or is_last else None):
                 continue
             parameters = self._section.parameters(progress.model, each.widening)

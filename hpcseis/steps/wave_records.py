@@ -35,6 +35,7 @@ T = TypeVar("T")
 _DIRECTIONS = {"z": (0, 1), "x": (1, 0)}
 _SAMPLED_SHOTS = 12  # give the band
 _NEAR_FIELD = {"point": 0.4, "line": 0.15}  # dominant wavelengths
+_MOST_NEAR = 0.1  # of the longest offset; a short line has to live with its near field
 _OFF_LINE = 0.03  # the share by which an offset may differ from its length along the line
 _FEWEST_TRACES = 4
 _FEWEST_POINTS = 20  # on ridges, to tell where they end
@@ -88,6 +89,7 @@ class WaveRecords:
             self.band = self._band(options, found, min(self.band.top, self._ridge_end(sample)))
             if options.min_offset is None:
                 nearest = _NEAR_FIELD[survey.source_type] * velocity / self.band.dominant
+                nearest = min(nearest, _MOST_NEAR * float(layout.distance.max()))
                 self._offsets = nearest, self._offsets[1]
             self._kept.clear()
 
