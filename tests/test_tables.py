@@ -134,3 +134,11 @@ def test_numbers_survive_any_dialect(tmp_path_factory, values, dialect):
 def test_text_is_not_written_as_a_formula(tmp_path):
     write_table(tmp_path / "t.csv", pd.DataFrame({"note": ["=1+1", "-2.5", "ok"]}))
     assert (tmp_path / "t.csv").read_text().split() == ["note", "'=1+1", "-2.5", "ok"]
+
+
+@pytest.mark.parametrize("cell", ["#N/A", "#DIV/0!", "#NAME?", "#####"])
+def test_a_spreadsheet_error_in_the_first_column_is_no_comment(tmp_path, cell):
+    path = tmp_path / "picks.csv"
+    path.write_text(f"source_x,receiver_x,time\n#NOTE! shot 1\n0,2,0.01\n{cell},4,0.02\n")
+    with pytest.raises(InputError, match="line 4"):
+        read_picks(path)

@@ -90,14 +90,16 @@ def _load(traces: Traces, record: _Record, component: str) -> Gather:
     rows, slots, shifts = record.rows[mine], record.slots[mine], record.shifts[mine]
     flags = np.full(len(shot.receivers), int(Flag.DEAD), np.uint8)
     flags[slots] = traces.dead[rows] * int(Flag.DEAD)
+    files, lengths = traces.file[rows], traces.samples[rows]
+    whole = np.array_equal(slots, np.arange(len(flags))) and (lengths == shot.samples).all()
+    if whole and not shifts.any() and (files == files[0]).all():
+        return shot.with_traces(traces.files[files[0]].read(traces.row[rows]), flags, component)
     values = np.zeros((len(flags), shot.samples), np.float32)
-    parts = groups_in_order(traces.file[rows], traces.samples[rows], shifts) if len(rows) else rows
+    parts = groups_in_order(files, lengths, shifts) if len(rows) else rows
     for part in np.unique(parts):
         chosen = np.flatnonzero(parts == part)
         block = traces.files[traces.file[rows[chosen[0]]]].read(traces.row[rows[chosen]])
         shift = int(shifts[chosen[0]])
-        if block.shape == values.shape and not shift and (np.diff(slots) == 1).all():
-            return shot.with_traces(block, flags, component)
         block = block[:, max(-shift, 0) : shot.samples - shift]
         values[slots[chosen], max(shift, 0) : max(shift, 0) + block.shape[1]] = block
     return shot.with_traces(values, flags, component)

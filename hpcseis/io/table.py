@@ -30,6 +30,8 @@ TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, An
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _HEADER_WITHIN = 200  # lines
 _BRACKETED = re.compile(r"(.*?)[\s_]*[\[(](.*)[\])]")
+# A spreadsheet's error, such as #N/A, #DIV/0!, #WERT! or ####, starts a row and not a comment.
+_COMMENT = re.compile(r"\s*(%|#(?!(N/?[ADV]|¡?[A-Z/0]+[!?]|#{2,}(?=[,;\t]))([,;|\t]| +[-.\d])))")
 _SYNONYMS = {"src": "source", "shot": "source", "rec": "receiver", "geophone": "receiver"}
 
 
@@ -115,7 +117,7 @@ class Table:
 
 def _rows(lines: Sequence[str], separator: str, first: int) -> Iterator[tuple[int, list[str]]]:
     """The cells of each row from line index `first` on, with its line number."""
-    body = ("" if line.lstrip().startswith(("#", "%")) else line for line in lines[first:])
+    body = ("" if _COMMENT.match(line) else line for line in lines[first:])
     if separator == " ":
         body = (re.sub(r"[ \t]+", " ", line.strip()) for line in body)
     reader = csv.reader((line + "\n" for line in body), delimiter=separator, skipinitialspace=True)

@@ -38,10 +38,10 @@ def gather_evidence(gather: Gather) -> Evidence | None:
     if len(rows) < _NEAREST or gather.traces.shape[1] < 32:
         return None
     traces = gather.traces[rows]
-    sparse = traces[:, :: max(1, traces.shape[1] // 64)]
-    level = np.median(sparse, axis=1, keepdims=True)
+    sparse = np.sort(traces[:, :: max(1, traces.shape[1] // 64)], axis=1)
+    level = sparse[:, sparse.shape[1] // 2, None]
     size = np.abs(traces - level)
-    peak, background = size.max(axis=1), np.quantile(np.abs(sparse - level), 0.25, axis=1)
+    peak, background = size.max(axis=1), np.sort(np.abs(sparse - level))[:, sparse.shape[1] // 4]
     if (clear := peak > 30 * background).sum() < _NEAREST:
         return None
     size = size[clear] / peak[clear, None]
@@ -49,7 +49,7 @@ def gather_evidence(gather: Gather) -> Evidence | None:
     strong = gather.t0 + 2 * gather.dt * (energy > 0.2 * energy[:, -1:]).argmax(axis=1)
     onsets = gather.t0 + gather.dt * (size > 0.05).argmax(axis=1)
     onsets[(peak < 400 * background)[clear]] = np.nan
-    rows, clarity = rows[clear], (peak / (background + 1e-6 * peak + 1e-300))[clear]
+    rows, clarity = rows[clear], (peak / (background + 1e-6 * peak + 1e-37))[clear]
     return Evidence(
         gather.name, gather.t0, offsets[rows], onsets, strong, clarity, gather.receivers[rows, :2]
     )
@@ -57,6 +57,8 @@ def gather_evidence(gather: Gather) -> Evidence | None:
 
 def _misplaced_source(shot: Evidence) -> str | None:
     first = np.argsort(shot.strong, kind="stable")[:3]
+    if first.min() < 3:
+        return None
     margin = max(0.2 * np.ptp(shot.offsets), 3 * np.median(np.diff(shot.offsets)))
     lead = np.median(shot.strong[:3]) - shot.strong[first].max()
     if shot.offsets[first].min() < shot.offsets[0] + margin or lead <= 0.1 * np.ptp(shot.strong):
@@ -76,8 +78,8 @@ def _impossible_time(shot: Evidence) -> str | None:
         return None
     offset, onset = shot.offsets[0], shot.onsets[0]
     seen = f"{shot.name}: the wave reaches {offset:.3g} m at {1e3 * onset:.3g} ms"
-    slowness = np.polyfit(shot.offsets[:_NEAREST] + 1e-6 * np.arange(_NEAREST),
-                          shot.onsets[:_NEAREST], 1)[0]  # fmt: skip
+    spread = shot.offsets[:_NEAREST] - shot.offsets[:_NEAREST].mean()
+    slowness = spread @ shot.onsets[:_NEAREST] / (spread @ spread + 1e-9)
     at_source = onset - offset * max(slowness, 0.0)
     if shot.t0 > 0 and onset > 2 * shot.t0 - _TIMING and 1.2 < at_source / shot.t0 < 4:
         return (
@@ -85,7 +87,7 @@ def _impossible_time(shot: Evidence) -> str | None:
             f"If it is, pass --t0 {-shot.t0:g}."
         )
     # The strong motion tells: a zero-phase wavelet rightly begins before its shot.
-    if np.median(shot.strong[:_NEAREST]) < -_TIMING and at_source < -_TIMING:
+    if at_source < -_TIMING and np.median(shot.strong[:_NEAREST]) < -_TIMING:
         centred = "Unless the wavelet is zero-phase, the trigger was late or the delay is wrong"
         return f"{seen}, before the shot. {centred}: see --t0."
     if onset > offset / _SLOWEST + 2 * _TIMING:

@@ -45,16 +45,16 @@ def _reversed(traces: Samples, steps: np.ndarray) -> np.ndarray:
     aliased. A reversed trace turns over the two that it is part of, and no others.
     """
     spectra = rfft(traces, axis=1)[:, 1:]
-    links = spectra[1:] * spectra[:-1].conj()
-    links /= np.sqrt(np.abs(links)) + np.float32(1e-30)  # so that no one frequency decides
-    vectors = links.view(np.float32)
+    # The root of the amplitude, so that no one frequency decides.
+    spectra *= 1 / np.sqrt(np.sqrt(spectra.real**2 + spectra.imag**2 + np.float32(1e-30)))
+    vectors = (spectra[1:] * spectra[:-1].conj()).view(np.float32)
     vectors /= np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None] + np.float32(1e-30)
 
     def likeness(apart: int) -> np.ndarray:
         """Of each link to a later one; NaN where their steps differ, as across the source."""
         values = np.einsum("ij,ij->i", vectors[apart:], vectors[:-apart])
         same = np.abs(steps[apart:] - steps[:-apart]) < 0.3 * np.abs(steps[apart:])
-        return np.pad(np.where(same, values, np.nan), (3, 4), constant_values=np.nan)
+        return np.concatenate([[np.nan] * 3, np.where(same, values, np.nan), [np.nan] * 4])
 
     # Trace k is in links k - 1 and k, which the padding moves to k + 2 and k + 3.
     one, two, k = likeness(1), likeness(2), np.arange(len(traces))
@@ -87,8 +87,9 @@ def flag_faults(gather: Gather) -> Gather:
     flags[_too_faint(span, gather.offsets, flags == 0)] |= int(Flag.DEAD)
     for peak in (top, bottom):
         limit = traces[rows, peak]
-        beside = traces[rows[:, None], np.clip(peak[:, None] + [-1, 1], 0, traces.shape[1] - 1)]
-        flat = np.abs(beside - limit[:, None]).min(axis=1) <= 1e-4 * span
+        beside = traces[rows[:, None], (peak[:, None] + [-2, -1, 1, 2]) % traces.shape[1]]
+        level = np.abs(beside - limit[:, None]) <= 1e-4 * span[:, None]
+        flat = (level[:, :-1] & level[:, 1:]).any(axis=1)
         for row in np.flatnonzero(flat & (flags == 0)):
             flags[row] |= int(Flag.CLIPPED) * _is_clipped(traces[row], limit[row], span[row])
     live = np.flatnonzero((flags & int(Flag.DEAD | Flag.NON_FINITE)) == 0)

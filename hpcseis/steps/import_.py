@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,17 @@ from hpcseis.steps.loading import GeometrySource, RecordsSource, load_survey
 from hpcseis.steps.running import Run, step
 
 _SHOWN_SHOTS = 400
+_Loaded = tuple[int, list[Gather]]
+
+
+def _ahead(load: Callable[[int], _Loaded], shots: list[int]) -> Iterator[_Loaded]:
+    """One thread reads the next shots while this one writes. More would fight over the GIL."""
+    with ThreadPoolExecutor(1) as reader:
+        waiting = deque(reader.submit(load, index) for index in shots[:2])
+        for index in shots[2:]:
+            waiting.append(reader.submit(load, index))
+            yield waiting.popleft().result()
+        yield from (each.result() for each in waiting)
 
 
 def _common_offset(survey: Survey) -> float:
@@ -46,21 +58,22 @@ def import_(
     offset, stride = _common_offset(survey), 1 + len(survey) // _SHOWN_SHOTS
     shown: dict[int, Gather] = {}
 
-    def produce() -> Iterator[tuple[int, list[Gather]]]:
-        for index in share_shots(survey.costs, world.rank, world.size).tolist():
-            gathers = [survey.gather(index, name) for name in survey.components]
-            for gather in gathers:
-                inspection.see(index, gather)
-            if index % stride == 0 and (first := gathers[0]).usable().any():
-                row = np.where(first.usable(), np.abs(first.offsets - offset), np.inf).argmin()
-                shown[index] = first.select(np.array([row])).live()
-            yield index, gathers
+    def load(index: int) -> _Loaded:
+        gathers = [survey.gather(index, name) for name in survey.components]
+        for gather in gathers:
+            inspection.see(index, gather)
+        if index % stride == 0 and (first := gathers[0]).usable().any():
+            row = np.where(first.usable(), np.abs(first.offsets - offset), np.inf).argmin()
+            shown[index] = first.select(np.array([row])).live()
+        return index, gathers
 
+    mine = share_shots(survey.costs, world.rank, world.size).tolist()
+    produced = _ahead(load, mine) if run.threads > 1 else map(load, mine)
     if run.output:
         stored = store_survey(
             run.output / "survey.h5",
             survey.shots,
-            produce(),
+            produced,
             world,
             components=survey.components,
             source_type=survey.source_type,
@@ -68,7 +81,7 @@ def import_(
             topography=survey.topography,
         )
     else:  # the result goes on reading from the raw files
-        deque(produce(), maxlen=0)
+        deque(produced, maxlen=0)
         stored = survey
     flagged = inspection.conclude(world)
     traces = {n: each for part in world.collect(shown) for n, each in part.items()}

@@ -56,14 +56,19 @@ def _case(folder: Path, count: int) -> Row:
     peer = (Path(__file__).parent / "peers" / "segyio_copy.py", path, out / "copy.h5", _CHANNELS)
     command = ("-m", "hpcseis", "import", path, "-o", out, "--quiet", "--no-figures")
     bare = min(_measure(out, *peer) for _ in range(2))[0]
-    seconds, memory = min(_measure(out, *command) for _ in range(2))
+    synced = _measure(out, *peer, "sync")[0]  # as `import` does before it names its file
+    seconds, memory, working = min(
+        (*_measure(out, *command), json.loads((out / "summary.json").read_text())["seconds"])
+        for _ in range(2)
+    )
     return {
         "case": f"{count * _CHANNELS} traces, {path.stat().st_size / 1e9:.2f} GB",
         "peer": "segyio and h5py",
         "ratio": bare / seconds,
         "seconds": seconds,
-        "seconds_after_start_up": json.loads((out / "summary.json").read_text())["seconds"],
+        "seconds_after_start_up": working,
         "peer_seconds": bare,
+        "peer_seconds_with_fsync": synced,
         "peak_megabytes": memory,
     }
 
