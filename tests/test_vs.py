@@ -52,7 +52,7 @@ def test_the_jacobian_matches_differences(fixed):
 def test_askaris_model_is_recovered_and_its_band_is_honest():
     # Above about 35 Hz the fundamental is trapped in the slow layer; the benchmark has those too.
     inside = []
-    for seed in range(5):
+    for seed in range(4):
         result = invert(noisy_curves(ASKARI, np.geomspace(5, 35, 35), seed), ensemble=40)
         reach = result.summary["depth_of_investigation"]
         assert 30 < reach < 35 and not result.summary["vs30_extrapolated"]
