@@ -28,8 +28,8 @@ class BlowUp(InputError):
 
 
 def tile_for(shape: Shape) -> Tile:
-    """Whole rows while twenty of them fit in a cache of 1 or 2 MB."""
-    return Tile(16, 16, shape.packs + 32) if shape.packs <= 64 else Tile(32, 32, 24)
+    """Long rows suit the prefetcher. The rows of a tile take about 1 MB, and 2 MB at most."""
+    return Tile(16, 16, shape.packs + 32) if shape.packs <= 64 else Tile(8, 8, 160)
 
 
 def _state_packs(mesh: Mesh) -> list[int]:

@@ -8,6 +8,7 @@ import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -52,11 +53,14 @@ def _shot(
     )
 
 
-def _rate(size: tuple[int, int, int], mechanisms: int = 1, relief: float = 0.0) -> float:
-    """In cell steps per second. As for the peer, the allocation of the fields is left out."""
-    shot = _shot(*size, mechanisms, relief)
-    seconds = min(best_time(Wavefield(*shot).records, 1)[0] for _ in range(_REPEATS))
-    return float(np.prod(size)) / seconds
+def _rates(cases: list[tuple[Any, ...]]) -> Floats:
+    """In cell steps per second. As for the peer, the allocation of the fields is left out.
+
+    On both sides the cases take turns, so that a slow spell of the machine spoils none of them.
+    """
+    shots = [_shot(*case) for case in cases]
+    seconds = [[best_time(Wavefield(*s).records, 1)[0] for s in shots] for _ in range(_REPEATS)]
+    return np.prod([case[:3] for case in cases], axis=1) / np.min(seconds, axis=0)
 
 
 def _against_devito() -> list[Row]:
@@ -69,9 +73,13 @@ def _against_devito() -> list[Row]:
         repeats=_REPEATS,
     )
     flops, cache = peak_flops(), bandwidth(_TILE_BYTES)
+    others = {"elastic": (0, 0.0), "two_mechanisms": (2, 0.0), "topography": (1, 3.0)}
+    rates = _rates([*_SIZES, *(_SIZES[0] + other for other in others.values())])
     rows = []
-    for size, seconds, steps in zip(_SIZES, peer["seconds"], peer["steps"], strict=True):
-        ours, theirs = _rate(size), size[0] * size[1] * steps / seconds
+    for size, ours, seconds, steps in zip(
+        _SIZES, rates[:3], peer["seconds"], peer["steps"], strict=True
+    ):
+        theirs = size[0] * size[1] * steps / seconds
         rows.append(
             {
                 "case": f"viscoelastic, {size[0]} x {size[1]}",
@@ -82,8 +90,7 @@ def _against_devito() -> list[Row]:
                 "share_of_roofline": ours / min(flops / _FLOPS, cache / _BYTES),
             }
         )
-    others = {"elastic": (0, 0.0), "two_mechanisms": (2, 0.0), "topography": (1, 3.0)}
-    rows[0] |= {f"{name}_million_per_s": _rate(_SIZES[0], *o) / 1e6 for name, o in others.items()}
+    rows[0] |= {f"{name}_million_per_s": r / 1e6 for name, r in zip(others, rates[3:], strict=True)}
     rows[0] |= {"peak_gflops": flops / 1e9, "cache_gigabytes_per_s": cache / 1e9}
     return rows
 

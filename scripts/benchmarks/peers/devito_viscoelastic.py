@@ -9,7 +9,7 @@ from examples.seismic.viscoelastic import ViscoelasticWaveSolver
 
 configuration["log-level"] = "ERROR"
 given = np.load(sys.argv[1])
-layer, seconds, steps = int(given["absorbing"]), [], []
+layer, solvers, steps = int(given["absorbing"]), [], []
 for columns, rows, count in given["cases"].tolist():
     shape = (columns - 2 * layer, rows - 2 * layer)
     model = demo_model(
@@ -24,8 +24,10 @@ for columns, rows, count in given["cases"].tolist():
     receivers = np.column_stack([np.linspace(0, length, stations), np.full(stations, 20.0)])
     source, end = np.array([[length / 2, 10.0]]), count * model.critical_dt
     geometry = AcquisitionGeometry(model, receivers, source, 0.0, end, src_type="Ricker", f0=0.01)
-    solver = ViscoelasticWaveSolver(model, geometry, space_order=4)
-    runs = (solver.forward()[-1] for _ in range(int(given["repeats"])))
-    seconds.append(min(sum(summary.timings.values()) for summary in runs))
+    solvers.append(ViscoelasticWaveSolver(model, geometry, space_order=4))
     steps.append(geometry.nt - 1)
-np.savez(sys.argv[2], seconds=seconds, steps=steps)
+seconds = [
+    [sum(solver.forward()[-1].timings.values()) for solver in solvers]
+    for _ in range(int(given["repeats"]))
+]
+np.savez(sys.argv[2], seconds=np.min(seconds, axis=0), steps=steps)
