@@ -14,6 +14,7 @@ from hpcseis.waves.mesh import Scheme
 from hpcseis.waves.solver import compile_kernels
 
 SOLVER_SHARE = 0.7  # of a rank's memory
+_EAGER_RANKS = 4  # the others wait, so that no long queue forms at the lock
 _BYTES_PER_CELL = 500  # fields, coefficients, and the averages that make them
 
 
@@ -57,4 +58,7 @@ def announce_scheme(run: Run, scheme: Scheme, length: float, duration: float) ->
         f"{1e3 * scheme.dt:.3g} ms.\nBand: {scheme.band[0]:.3g} to {scheme.band[1]:.3g} Hz; "
         f"{losses}."
     )
-    run.world.on_root(lambda: compile_kernels(scheme))
+    # A lock lets one of these compile. With a warm cache they load side by side.
+    if run.world.rank < _EAGER_RANKS:
+        compile_kernels(scheme)
+    run.world.collect(None)
