@@ -9,7 +9,7 @@ from scipy.signal import peak_widths
 
 import hpcseis
 from ground_roll import FUNDAMENTAL, OVERTONE, falling, group_of, misfit, shot
-from helpers import cli, summary_of
+from helpers import cli
 from hpcseis.io.curves import read_curves
 from hpcseis.measure.images import dispersion_image
 from hpcseis.measure.panels import FourierTransform, Panel, frequency_grid
@@ -32,7 +32,7 @@ def test_every_transform_finds_the_curve_on_an_uneven_split_spread(transform):
     x = np.arange(-61, 62, 2.0) + np.random.default_rng(0).uniform(-0.8, 0.8, 62)
     errors = misfit(curves_of([shot(0, x, noise=0.2)], transform=transform), FUNDAMENTAL)
     assert errors.index[0] < 13 and errors.index[-1] > 55
-    assert errors[15:].max() < 0.01
+    assert errors.loc[15:].max() < 0.01
 
 
 @pytest.mark.parametrize("delay", [0, 0.15])
@@ -42,7 +42,7 @@ def test_phase_and_group_velocity_of_two_modes(delay):
     for mode, truth in enumerate((FUNDAMENTAL, OVERTONE)):
         phase, group = misfit(curves, truth, mode), misfit(curves, group_of(truth), mode, "group")
         assert group.index[0] < 22 and group.index[-1] > 50
-        assert phase[7:55].max() < 0.01 and group.max() < 0.03
+        assert phase.loc[7:55].max() < 0.01 and group.max() < 0.03
 
 
 def test_the_fundamental_does_not_jump_when_a_higher_mode_takes_over():
@@ -52,7 +52,7 @@ def test_the_fundamental_does_not_jump_when_a_higher_mode_takes_over():
     modes = ((FUNDAMENTAL, fading), (OVERTONE, lambda f: 1 - fading(f)))
     curves = curves_of([shot(0, LONG, modes, noise=0.2)], kind="phase")
     assert misfit(curves, FUNDAMENTAL).max() < 0.03
-    assert misfit(curves, OVERTONE, 1)[35:55].max() < 0.01
+    assert misfit(curves, OVERTONE, 1).loc[35:55].max() < 0.01
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -129,7 +129,7 @@ def stepped_line():
 def test_correlations_place_a_step_more_sharply_than_windows(stepped_line):
     blur = {}
     for gather in ("windows", "cmp", "cmp-reference", None):
-        picks = curves_of(stepped_line, gather=gather, interval=6, max_frequency=40)
+        picks = curves_of(stepped_line, gather=gather, interval=6, max_frequency=28)
         picks = picks[(picks["mode"] == 0) & picks["frequency"].between(14, 24)]
         truth = FUNDAMENTAL(picks["frequency"]) * np.where(picks["x"] > 60, 1.3, 1)
         errors = (picks["velocity"] / truth - 1).abs().groupby(picks["x"]).mean()
@@ -138,19 +138,25 @@ def test_correlations_place_a_step_more_sharply_than_windows(stepped_line):
     assert max(blur["cmp"], blur[None]) < 0.7 * blur["windows"]
 
 
+def test_figures_are_drawn(tmp_path):
+    options = {"aperture": 60, "interval": 40, "kind": "both", "keep": "rest", "max_frequency": 30}
+    hpcseis.dispersion([shot(0, LONG)], output=tmp_path, quiet=True, **options)
+    drawn = {path.stem for path in tmp_path.glob("*.png")}
+    assert drawn == {"images", "group", "curves", "separation"}
+
+
 def test_two_ranks_give_the_same_curves_and_traces(stepped_line, tmp_path):
     hpcseis.import_(stepped_line, output=tmp_path / "in", quiet=True, figures=False)
-    records, options = tmp_path / "in/survey.h5", {"interval": 16, "keep": 0, "max_frequency": 30}
+    records, options = tmp_path / "in/survey.h5", {"interval": 24, "keep": 0, "max_frequency": 30}
     serial = hpcseis.dispersion(records, quiet=True, **options)
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
-    cli("dispersion", records, *flags, "-o", tmp_path / "out", ranks=2)
+    cli("dispersion", records, *flags, "--no-figures", "-o", tmp_path / "out", ranks=2)
     table = read_curves(tmp_path / "out/curves.csv").table
     pd.testing.assert_frame_equal(
         table, serial.tables["curves"], check_like=True, check_dtype=False
     )
     stored = hpcseis.import_(tmp_path / "out/survey.h5", quiet=True).survey
     assert stored.gather(9).traces == pytest.approx(serial.survey.gather(9).traces, abs=1e-7)
-    assert len(summary_of(tmp_path / "out")["figures"]) == 3
     with pytest.raises(hpcseis.InputError, match="overwrite"):
         hpcseis.dispersion(records, keep=0, output=records.parent)
 

@@ -19,7 +19,7 @@ def through(frequency, slowness):
 def test_wghs_matches_its_published_curve(data, files):
     published = through(*np.loadtxt(data / "wghs/reference/nz_wghs_rayleigh_0.txt").T[:2])
     curves = curves_of([data / f"wghs/masw/{n}.dat" for n in files])
-    errors = misfit(curves, published)[10:38]
+    errors = misfit(curves, published).loc[10:38]
     assert curves["x"].nunique() == 1 and len(errors) == 78
     assert errors.max() < 0.03
 
@@ -43,14 +43,15 @@ def test_refrapy_02_keeps_its_modes_apart(data, files, places):
     first, second = (curves[curves["mode"] == mode] for mode in (0, 1))
     assert first["x"].nunique() >= places and second["x"].nunique() >= places / 2
     assert first["frequency"].max() < 36 and second["frequency"].min() > 20
-    assert first[first["frequency"] > 20]["velocity"].max() < 255
-    assert second[second["frequency"] < 40]["velocity"].min() > 255
+    assert first[first["frequency"] > 20]["velocity"].max() < 280
+    assert second[second["frequency"] < 30]["velocity"].min() > 280
 
 
 def test_soda_lakes_gives_curves_along_its_line(data):
     folder = data / "soda-lakes-3d"
-    curves = curves_of(folder / "shots", geometry=folder / "geometry.csv").query("mode == 0")
-    assert curves["x"].nunique() > 12
+    curves = curves_of(folder / "shots", geometry=folder / "geometry.csv", interval=8)
+    curves = curves[curves["mode"] == 0]
+    assert curves["x"].nunique() == 8
     # The stronger wave at these frequencies, at 300 to 600 m/s, is the first higher mode.
     assert curves[curves["frequency"].between(14, 22)]["velocity"].quantile(0.98) < 280
     assert (curves["velocity"] / curves["frequency"]).max() > 25

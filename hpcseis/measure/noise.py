@@ -54,8 +54,8 @@ class Correlator:
             traces = fft.irfft(spectra * gain, self.padded)[:, : self.window]
             level = np.abs(traces)
             if self.normalisation == "running-mean":
-                # A gain that changes faster than a wave crosses the array would distort it.
-                level = uniform_filter1d(level, self.lags)
+                half_period = round(0.5 / (self.band[0] * self.dt))  # of the lowest frequency
+                level = uniform_filter1d(level, max(half_period, 1))
                 level += 1e-3 * level.mean(axis=1, keepdims=True)
             spectra = fft.rfft(divided(traces, level) * taper, self.padded)[:, : len(gain)]
         spectra = (self._flattened(spectra) if self.whiten else spectra) * gain
