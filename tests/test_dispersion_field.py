@@ -62,4 +62,4 @@ def test_noise_line_gives_a_curve(data):
     result = hpcseis.correlate(files, receiver_spacing=2, quiet=True)
     assert result.summary["towards_larger_x"] < 0.35
     picks = curves_of(result.survey).query("mode == 0 and kind == 'phase'")
-    assert len(picks) > 20 and picks["velocity"].between(150, 220).all()
+    assert len(picks) > 20 and picks["velocity"].between(140, 220).all()

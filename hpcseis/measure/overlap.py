@@ -35,7 +35,7 @@ def _poles(samples: NDArray[np.complex128], most_noise: float) -> NDArray[np.com
     if not noise < most_noise * sizes[0]:
         return np.zeros(0, complex)
     waves = vectors[:, sizes > max(2 * noise, _WEAKEST * sizes[0])]
-    return np.linalg.eigvals(np.linalg.lstsq(waves[:-1], waves[1:], rcond=None)[0])
+    return np.linalg.eigvals(np.linalg.lstsq(waves[:-1], waves[1:], rcond=None)[0]).astype(complex)
 
 
 def _separated(panel: Panel, rows: NDArray[np.intp], wavenumbers: Floats) -> Floats:
@@ -48,10 +48,10 @@ def _separated(panel: Panel, rows: NDArray[np.intp], wavenumbers: Floats) -> Flo
     slow *= panel.distance ** (0.5 * panel.cylindrical)
     merged = -(-len(panel) // _SAMPLES[1])
     count = len(panel) // merged
-    even, step = np.linspace(*panel.distance[[0, -1]], count * merged, retstep=True)
+    even, step = np.linspace(panel.distance[0], panel.distance[-1], count * merged, retstep=True)
     slow = CubicSpline(panel.distance, slow, axis=1)(even).reshape(-1, count, merged).sum(axis=2)
     for n in np.flatnonzero(wavenumbers * panel.length < _CYCLES):
-        poles = _poles(slow[n], np.interp(wavenumbers[n] * panel.length, *_CLEAN))
+        poles = _poles(slow[n], float(np.interp(wavenumbers[n] * panel.length, *_CLEAN)))
         shifts = -np.angle(poles) * panel.length / (2 * np.pi * merged * step)
         nearest, next_nearest, *_ = *sorted(shifts, key=abs), np.inf, np.inf
         # Two waves almost alike are one wave over ground that changes.

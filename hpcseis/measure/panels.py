@@ -105,7 +105,7 @@ def unit(spectra: Spectra) -> Spectra:
     return divided(spectra, np.abs(spectra))
 
 
-def holds_signal(panels: Sequence[Panel]) -> Floats:
+def holds_signal(panels: Sequence[Panel]) -> NDArray[np.bool_]:
     """The frequencies at which traces rise above what leaks in from stronger ones."""
     size = np.abs(np.hstack([panel.spectra for panel in panels]))
     level = divided(size, size.max(axis=0)).mean(axis=1)

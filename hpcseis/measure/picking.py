@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats
 from hpcseis.measure.images import USUAL_SLOPE, Image
@@ -70,7 +71,7 @@ def _is_air_wave(ridge: Ridge, image: Image) -> bool:
     return bool(_AIR[0] < low and high < _AIR[1] and abs(_slope(ridge) - 1) < 0.06)
 
 
-def _surface_waves(image: Image, usable: Floats, speeds: tuple[float, float]) -> list[Ridge]:
+def _surface_waves(image: Image, usable: NDArray[np.bool_], speeds: tuple[float, float]) -> list[Ridge]:
     """The ridges that could be modes, strongest first."""
     power = image.smoothed()
     unexplained = np.maximum(1 - power.max(axis=1, keepdims=True), 0.5)
@@ -196,7 +197,7 @@ def _is_next_mode(branch: Branch, below: Branch) -> bool:
 
 
 def pick_branches(
-    image: Image, usable: Floats, speeds: tuple[float, float] = (0, np.inf)
+    image: Image, usable: NDArray[np.bool_], speeds: tuple[float, float] = (0, np.inf)
 ) -> list[Branch]:
     """Branches from the slowest up. `usable` marks the frequencies that hold signal."""
     ridges = _surface_waves(image, usable, speeds)

@@ -154,6 +154,9 @@ def dispersion(
         raise InputError(f"{survey.origin}: too few live traces. See `hpcseis info`.")
     pick = Picker(shots, options, holds_signal(panels))
     if gather == "spread":
+        if shots.virtual:  # short sides repeat pairs of the long ones, and bias long waves
+            longest = max(panel.length for panel in panels)
+            panels = [panel for panel in panels if panel.length > 0.7 * longest]
         middle = round(float(spreads.stations[[0, -1]].mean()), 3)
         whole = pick.from_panels(panels, middle, float(np.ptp(spreads.stations)))
         say(f"One curve from {len(shots.shots)} shot{'s' * (len(shots.shots) > 1)}.")

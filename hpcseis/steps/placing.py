@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats
 from hpcseis.errors import InputError
@@ -72,7 +73,7 @@ class Plan:
 def _trials(pick: Picker) -> list[Place]:
     """Curves from a few long windows."""
     shots, stations = pick.shots, pick.shots.spreads.stations
-    longest = min(np.ptp(stations) / 2, float(np.median(shots.last - shots.first)))
+    longest = min(float(np.ptp(stations)) / 2, float(np.median(shots.last - shots.first)))
     longest = max(longest, _SHORTEST_APERTURE * shots.spreads.spacing)
     places = np.linspace(stations[0] + longest / 2, stations[-1] - longest / 2, _TRIALS)
     return [pick.in_window(x, longest) for x in places]
@@ -106,7 +107,7 @@ def plan_line(pick: Picker) -> Plan:
 class Picker:
     shots: ShotPanels
     options: DispersionOptions
-    usable: Floats  # the frequencies that hold signal
+    usable: NDArray[np.bool_]  # the frequencies that hold signal
 
     def from_panels(self, panels: Sequence[Panel], x: float, aperture: float) -> Place:
         if not panels:

@@ -132,7 +132,7 @@ def _noise() -> Row:
     options = {"frequency": 18, "duration": 1.4, "spacing": 0.5}
     shot = _simulated(layers, [0], np.arange(10.0, 171, 2), **options).gather(0)
     spread = shot.select(slice(32))
-    noise = replace(spread, traces=_traffic(shot, len(spread), 300), t0=0.0)
+    noise = replace(spread, traces=_traffic(shot, len(spread), 300).astype(np.float32), t0=0.0)
     virtual = hpcseis.correlate(Survey.from_gathers([noise], "line"), quiet=True).survey
     active = _phase_curves(Survey.from_gathers([spread], "line"))
     both = _phase_curves(virtual).merge(active, on=["mode", "frequency"])
