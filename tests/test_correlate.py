@@ -36,7 +36,7 @@ def curves_of(records):
 
 @pytest.mark.parametrize("azimuths", [[180], [0, 180], np.arange(2.5, 180, 5)])
 def test_curves_from_noise_match_an_active_shot(azimuths):
-    active = curves_of([shot(-10, X)])
+    active = curves_of(hpcseis.Survey.from_gathers([shot(-10, X)], "line"))
     passive = curves_of(correlated(noise(azimuths)).survey)
     errors = misfit(passive, lambda f: np.interp(f, active["frequency"], active["velocity"]))
     assert errors.index[0] < 15 and errors.index[-1] > 50

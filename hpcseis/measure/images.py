@@ -134,8 +134,8 @@ def array_limits(panels: Sequence[Panel]) -> Limits:
     middles = [float(panel.distance.mean()) for panel in panels]
     near_field = float(np.quantile(middles, 0.75, method="higher")) / _FAR_FIELD
     longest = max(panel.length for panel in panels)
-    if panels[0].virtual:  # noise from the sides slows longer waves
-        return Limits(shortest, longest / 2, np.inf)
+    if panels[0].virtual:  # noise from the sides slows longer waves, much as a source does
+        return Limits(shortest, longest, longest / 2)
     return Limits(shortest, longest, near_field)
 
 

@@ -23,7 +23,9 @@ def _reference(panel: Panel) -> int:
     steps = phases[:, 1:] * phases[:, :-1].conj()
     likeness = (steps * unit(steps.sum(axis=1, keepdims=True)).conj()).real
     score = np.abs(panel.spectra).mean(axis=1) @ likeness
-    first = min(int(np.searchsorted(panel.distance, _REFERENCE_OFFSET * panel.spacing)), len(score) // 2)
+    first = min(
+        int(np.searchsorted(panel.distance, _REFERENCE_OFFSET * panel.spacing)), len(score) // 2
+    )
     return int(first + score[first : first + _REFERENCE_OFFSET].argmax())
 
 

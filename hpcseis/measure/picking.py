@@ -71,7 +71,9 @@ def _is_air_wave(ridge: Ridge, image: Image) -> bool:
     return bool(_AIR[0] < low and high < _AIR[1] and abs(_slope(ridge) - 1) < 0.06)
 
 
-def _surface_waves(image: Image, usable: NDArray[np.bool_], speeds: tuple[float, float]) -> list[Ridge]:
+def _surface_waves(
+    image: Image, usable: NDArray[np.bool_], speeds: tuple[float, float]
+) -> list[Ridge]:
     """The ridges that could be modes, strongest first."""
     power = image.smoothed()
     unexplained = np.maximum(1 - power.max(axis=1, keepdims=True), 0.5)

@@ -117,7 +117,9 @@ def along_line_figure(curves: pd.DataFrame) -> Figure:
     figure, axes = new_figure(1 + 2.6 * len(groups), len(groups), sharex=True)
     for panel, ((kind, mode), rows) in zip(axes.flat, groups, strict=True):
         wavelength = rows["velocity"] / rows["frequency"] if kind == "phase" else rows["frequency"]
-        dots = panel.scatter(rows["x"], wavelength, 16, rows["velocity"], "s", cmap=SEQUENTIAL)
+        dots = panel.scatter(
+            rows["x"], wavelength, 16, rows["velocity"], marker="s", cmap=SEQUENTIAL
+        )
         label = "Wavelength (m)" if kind == "phase" else FREQUENCY
         panel.set(yscale="log", ylabel=label, title=f"Mode {mode}")
         panel.yaxis.set_inverted(kind == "phase")

@@ -23,7 +23,12 @@ _FASTEST = 1500.0  # m/s: with the trace spacing, it bounds the frequencies that
 def default_band(survey: Survey, spreads: Spreads) -> tuple[float, float]:
     duration = max(shot.t0 + shot.samples * shot.dt for shot in survey.shots)
     high = min(0.45 / min(shot.dt for shot in survey.shots), _FASTEST / spreads.spacing)
-    return max(_CYCLES / max(duration, 1e-3), high / 500), high
+    if duration * high < 2 * _CYCLES:
+        raise InputError(
+            f"{survey.origin}: the records end {duration:.3g} s after the shot, too soon for "
+            "surface waves. Check the time of the first sample, --t0."
+        )
+    return max(_CYCLES / duration, high / 500), high
 
 
 class ShotPanels:
