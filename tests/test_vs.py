@@ -6,7 +6,8 @@ import hpcseis
 from benchmarks._profiles import ASKARI, average_errors, inside_band, noisy_curves
 from benchmarks._secular import medium
 from helpers import cli, summary_of
-from hpcseis.data.profiles import time_average
+from hpcseis.data.layers import Layers
+from hpcseis.data.profiles import Profile, graded, time_average
 from hpcseis.layered.column import Column
 from hpcseis.layered.sounding import Sounding
 
@@ -118,6 +119,16 @@ def test_smoothing_calms_the_noise_and_keeps_a_step():
     assert smooth[:4].std().mean() < 0.5 * rough[:4].std().mean()
     at_7_m = smooth.iloc[:, np.searchsorted(smooth.columns, 7) - 1]
     assert at_7_m[30] - at_7_m[40] > 0.7 * np.log(300 / 180)
+
+
+def test_the_section_keeps_the_vertical_time_and_has_no_pillar_below_the_data():
+    thickness, usual = np.geomspace(0.5, 3, 15), np.geomspace(150, 600, 16)
+    odd = usual * np.where(np.arange(16) > 12, 0.5, 1)
+    given = [Profile(x, Layers(thickness, {"vs": vs})) for x, vs in enumerate([usual, odd, usual])]
+    middle = graded(given, np.full(3, 10.0), ["vs"])[1].layers
+    found = time_average(middle.thickness, middle.properties["vs"], 20)
+    assert found == pytest.approx(time_average(thickness, usual, 20), 0.005)
+    assert np.abs(np.diff(np.log(middle.properties["vs"]))).max() < 0.01
 
 
 def test_a_tomogram_is_kept_and_the_section_stays_physical():

@@ -13,6 +13,8 @@ from hpcseis.data.layers import Layers
 from hpcseis.data.model import Model, blank_model, sample, with_properties
 
 _FINE = 16  # samples per layer when a model is averaged over layers
+_NEIGHBOURS = 3  # on each side
+_FADE = 0.25  # of a profile's reach, over which its neighbours take over
 _MOST_ROWS, _MOST_COLUMNS = 400, 4000
 
 
@@ -100,3 +102,28 @@ def time_average(thickness: Floats, velocity: Floats, depth: float) -> Floats:
     """Depth over the vertical traveltime to it. `velocity` is shaped (..., layer)."""
     edges = np.minimum(np.concatenate([[0], np.cumsum(thickness), [np.inf]]), depth)
     return depth / (np.diff(edges) / velocity).sum(axis=-1)
+
+
+def graded(profiles: Sequence[Profile], reach: Floats, names: Sequence[str]) -> list[Profile]:
+    """Profiles that share their thin layers, made fit for a section.
+
+    Below its `reach` a profile gives way to the median of its neighbours. Steps between layers
+    become ramps of the reciprocal, which nearly keeps the vertical time.
+    """
+    thickness = profiles[0].layers.thickness
+    fine = np.repeat(np.append(thickness, thickness[-1]) / _FINE, _FINE)
+    depth = np.cumsum(fine) - fine / 2
+    middles = depth.reshape(-1, _FINE).mean(axis=1)
+    lent = np.clip((middles / reach[:, None] - 1) / _FADE, 0, 1)
+    properties: list[dict[str, Floats]] = [{} for _ in profiles]
+    for name in names:
+        own = np.array([profile.layers.properties[name] for profile in profiles])
+        for n, values in enumerate(own):
+            around = np.median(own[max(n - _NEIGHBOURS, 0) : n + _NEIGHBOURS + 1], axis=0)
+            properties[n][name] = 1 / np.interp(
+                depth, middles, (1 - lent[n]) / values + lent[n] / around
+            )
+    return [
+        Profile(profile.x, Layers(fine[:-1], each))
+        for profile, each in zip(profiles, properties, strict=True)
+    ]

@@ -12,7 +12,7 @@ from hpcseis.data.curves import Curves
 from hpcseis.data.grid import Floats
 from hpcseis.data.layers import Layers
 from hpcseis.data.model import Model
-from hpcseis.data.profiles import Profile, layer_values, profiles_table, with_profiles
+from hpcseis.data.profiles import Profile, graded, layer_values, profiles_table, with_profiles
 from hpcseis.errors import InputError
 from hpcseis.io.curves import read_curves
 from hpcseis.io.model import ModelSource
@@ -189,7 +189,9 @@ def _invert(
 def _section(frame: Model, profiles: list[Profile], reach: Floats) -> Model:
     x = np.array([profile.x for profile in profiles])
     names = ["vs", *(name for name in ("vp", "rho") if name not in frame)]
-    section = with_coverage(with_profiles(frame, profiles, names), "vs", x, reach)
+    section = with_coverage(
+        with_profiles(frame, graded(profiles, reach, names), names), "vs", x, reach
+    )
     if (room := np.interp(x, frame.x, frame.surface) - frame.z[-1] - reach).min() < 0:
         warn(
             f"{frame.origin} ends up to {-room.min():.3g} m above the depth of investigation. Its "
