@@ -37,6 +37,7 @@ T = TypeVar("T")
 _MEMORY_SHARE = 0.5
 _SENSED = 0.5  # wavelengths of depth
 _WELL_SEEN = 0.1  # of the usual number of data over the ground
+_WARINESS = 200.0
 _LITTLE_GAIN = 0.1
 _MANY_OUTLIERS = 0.2
 
@@ -52,13 +53,17 @@ class Pass(NamedTuple):
     title: str = ""
     reach: float = np.inf  # metres of offset beyond a shot's nearest trace
     most_spread: float = np.inf  # errors; residuals beyond this are taken as signal
+    is_wary: bool = False  # stiffer, the less of the misfit the earlier passes could remove
 
 
 def broad_then_fine(measure: Callable[[Record], Measurement], top: float) -> list[Pass]:
-    """For Q: first its level and trend, and then as much detail as the residuals warrant."""
+    """For Q: first its level and trend, and then as much detail as the residuals warrant.
+
+    What broad changes of Q cannot explain is mostly the fault of Vs, which detail would mimic.
+    """
     return [
         Pass(measure, top, 1.0, 0.25, 3.0, "Pass 1: broad changes."),
-        Pass(measure, top, 3.0, title="Pass 2: detail."),
+        Pass(measure, top, 3.0, title="Pass 2: detail.", is_wary=True),
     ]
 
 
@@ -176,6 +181,9 @@ class Fitting:
             # Field data are seldom fitted to their noise, so the weight follows the residuals.
             scale = self._spread(posed[0], progress.model)
             weight = each.stiffness * min(scale, each.most_spread) ** 2
+            if each.is_wary and progress.history:
+                left = min(progress.history[-1]["chi2"] / progress.history[0]["chi2"], 1)
+                weight *= 1 + _WARINESS * left**2
             weight = weight if self._options.weight is None else self._options.weight
             settings = replace(posed[1], iterations=allowed, first_scale=scale, weight=weight)
             outcome = invert(posed[0], parameters, settings, self._run.world)
