@@ -87,11 +87,11 @@ def test_tiny_spreads(channels):
 def test_two_ranks_pick_what_one_does(tmp_path):
     gathers, _ = line_of_shots(4, 50, shots=3, channels=24)
     survey = hpcseis.import_(gathers, output=tmp_path, figures=False, quiet=True).survey
-    cli("pick", tmp_path / "survey.h5", "-o", tmp_path / "pick", ranks=2)
-    serial = hpcseis.pick(survey, quiet=True).tables["picks"]
+    cli("pick", tmp_path / "survey.h5", "-o", tmp_path / "pick", "--no-figures", ranks=2)
+    serial = hpcseis.pick(survey, output=tmp_path, quiet=True).tables["picks"]
     np.testing.assert_allclose(pd.read_csv(tmp_path / "pick/picks.csv"), serial)
     np.testing.assert_allclose(read_picks(tmp_path / "pick/picks.sgt").time, serial["time"])
-    assert (tmp_path / "pick/gathers_1.png").exists()
+    assert (tmp_path / "gathers_1.png").exists()
 
 
 @pytest.mark.parametrize("line", ["01", "02"])

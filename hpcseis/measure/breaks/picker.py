@@ -16,7 +16,7 @@ from hpcseis.measure.breaks.path import follow_arrivals, local_slopes, plausible
 
 AT_SOURCE = 0.01  # m; such a trace has no travel time
 _FASTEST = 10_000.0  # m/s
-_CENTRE_ERROR = PERIOD / 25  # samples; no wavelet is quite the one that is fitted
+_CENTRE_ERROR = PERIOD / 32  # samples; no wavelet is quite the one that is fitted
 _SOIL = 500.0  # m/s
 _BANDS = (0.8, 0.95, 1.15)  # times the period
 
