@@ -34,6 +34,7 @@ from hpcseis.inversion.settings import (
 _STEPS = 3  # per round
 _PAIRS = 12  # of steps and gradient changes that are remembered
 _WINDOW = 2  # a stage is judged by its last rounds against as many before them
+_SETTLED = 2 * stages.SETTLED  # as a window holds twice the steps that the driver looks back on
 _FREE = 0.04  # a weight whose term is under this share of the misfit is not the cause of a stall
 _AVERAGED = 3  # rounds
 _RETREATS = 3  # from a step that went uphill
@@ -183,7 +184,7 @@ class Rounds:
         if len(progress.values) < 2 * _WINDOW:
             return
         before, now = np.reshape(progress.values[-2 * _WINDOW :], (2, -1)).mean(axis=1)
-        if before - now < stages.SETTLED * now:
+        if before - now < _SETTLED * now:
             misfits = progress.misfits
             gain = max(0.0, 1 - sum(misfits[-_WINDOW:]) / _WINDOW / max(misfits[0], 1e-300))
             following = stages.next_stage(stage, fit, gain, settings, stage.history)

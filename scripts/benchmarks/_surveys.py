@@ -77,9 +77,9 @@ ELLIPSES = Section(7500, 1280, lambda x: 60 * np.sin(x / 700) + 25 * np.sin(x / 
 FOOTHILLS = Section(20000, 1200, lambda x: 80 * np.sin(x / 1700) + 20 * np.sin(x / 310), _foothills)
 
 
-def ellipse_picks(noise: float = 0.0, step: float = 12.5) -> pd.DataFrame:
-    """100 shots into a fixed spread. `noise` is a share of each time, so it grows with offset."""
-    picks = ELLIPSES.picks(656.25 + 62.5 * np.arange(100), np.arange(0, 7500, step), (12.5, 8))
+def ellipse_picks(noise: float = 0.0, step: float = 12.5, shots: int = 100) -> pd.DataFrame:
+    """Shots into a fixed spread. `noise` is a share of each time, so it grows with offset."""
+    picks = ELLIPSES.picks(np.linspace(656.25, 6843.75, shots), np.arange(0, 7500, step), (12.5, 8))
     if not noise:
         return picks
     error = noise * picks["time"]

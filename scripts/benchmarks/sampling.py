@@ -1,9 +1,11 @@
-"""Huang's (2021) tests of shot sampling and of rays, remade. Times are those of one core."""
+"""Huang's (2021) tests of shot sampling and of rays, remade. Times are processor times."""
 
 from __future__ import annotations
 
+import multiprocessing
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,12 +19,14 @@ from benchmarks._surveys import ELLIPSES, FOOTHILLS, Section, dense_line_picks, 
 from hpcseis.data.grid import Floats
 from hpcseis.data.model import Model
 
-_METHODS = ("saa", "sa", "saa+", "sa+")
 _FRACTIONS = (0.02, 0.05, 0.1, 0.25)
 _SEEDS = (0, 1, 2)
+# About 30 gradients for each method, as in his test. A round takes three or four.
+_ITERATIONS = {"saa": 24, "sa": 7, "saa+": 9, "sa+": 7}
 _CLEAN_ERROR = 0.001
 _HIS_GRID = {"spacing": 12.5, "depth": 1280}
-_SOLVERS = {"adjoint": 300, "lsqr": 15, "backprojection": 15}  # and their most iterations
+_STEPS = (5.0, 10.0, 20.0, 40.0)  # between receivers, in m
+_SOLVERS = {"adjoint": 300, "lsqr": 15, "backprojection": 20}  # and their most iterations
 _SMOOTHER = {"horizontal_smoothing": 75, "vertical_smoothing": 12}
 
 
@@ -69,22 +73,31 @@ def ellipses(noise: float) -> list[Row]:
     invert(picks, iterations=0, **options)  # loads the kernels
     full = invert(picks, **options)
     rows = [compare(f"{name}, all shots", [full], full, ELLIPSES)]
-    variants: dict[str, dict[str, Any]] = {method: {"sampling": method} for method in _METHODS}
-    variants["smoother sa"] = {"sampling": "sa"} | _SMOOTHER
+    variants: dict[str, dict[str, Any]] = {
+        method: {"sampling": method, "iterations": most} for method, most in _ITERATIONS.items()
+    }
+    variants["smoother sa"] = variants["sa"] | _SMOOTHER
     for fraction in _FRACTIONS:
         for label, own in variants.items():
             runs = [invert(picks, fraction=fraction, seed=n, **options, **own) for n in _SEEDS]
             rows.append(compare(f"{name}, {label} at {fraction:.0%}", runs, full, ELLIPSES))
+    for method in ("sa", "sa+"):
+        ended = invert(picks, sampling=method, fraction=0.1, **options)
+        rows.append(compare(f"{name}, {method} at 10%, to its own end", [ended], full, ELLIPSES))
     return rows
 
 
 def dense_line() -> list[Row]:
     picks = dense_line_picks()
+    invert(picks[:3000], iterations=0)  # loads the kernels
     full = invert(picks)
     rows = [compare(f"dense line, {len(picks)} picks, all shots", [full], full, FOOTHILLS)]
-    for method, fraction in (("sa+", 0.02), ("sa+", 0.05), ("sa", 0.02), ("sa", 0.05)):
-        run = invert(picks, sampling=method, fraction=fraction)
-        rows.append(compare(f"dense line, {method} at {fraction:.0%}", [run], full, FOOTHILLS))
+    for method in ("sa+", "sa"):
+        for label, own in (("to its own end", {}), ("15 iterations", {"iterations": 15})):
+            run = invert(picks, sampling=method, fraction=0.016, **own)
+            rows.append(
+                compare(f"dense line, {method} on 32 shots, {label}", [run], full, FOOTHILLS)
+            )
     return rows
 
 
@@ -93,7 +106,7 @@ def solvers(step: float) -> list[Row]:
     rows: list[Row] = []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        ellipse_picks(step=step).to_csv(folder / "picks.csv", index=False)
+        ellipse_picks(step=step, shots=32).to_csv(folder / "picks.csv", index=False)
         options = _HIS_GRID | {"error": _CLEAN_ERROR, "figures": False}
         for solver, iterations in _SOLVERS.items():
             own = {"solver": solver, "iterations": iterations}
@@ -117,5 +130,7 @@ def solvers(step: float) -> list[Row]:
 
 
 def run() -> list[Row]:
-    by_solver = [row for step in (5.0, 10.0, 20.0, 40.0) for row in solvers(step)]
-    return [*ellipses(0.0), *ellipses(0.08), *dense_line(), *by_solver]
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        parts = [pool.submit(ellipses, noise) for noise in (0.0, 0.08)]
+        parts += [pool.submit(dense_line), *(pool.submit(solvers, step) for step in _STEPS)]
+        return [row for part in parts for row in part.result()]

@@ -12,6 +12,8 @@ from benchmarks import _area, _costs
 from benchmarks._harness import Row
 from benchmarks._ranks import tomo_on
 from benchmarks._surveys import dense_line_picks, ellipse_picks
+from hpcseis.io.pick_chunks import Reading
+from hpcseis.io.pick_streaming import store_table
 
 _LARGE = {"sampling": "sa+", "fraction": 0.02, "spacing": 100, "depth": 600, "iterations": 20}
 
@@ -48,10 +50,11 @@ def survey(table: Path) -> Row:
 
 
 def efficiency(folder: Path) -> Row:
-    """Whole runs of all shots, without starting Python and without figures."""
+    """Whole runs of all shots from a store, without starting Python and without figures."""
     dense_line_picks().to_csv(folder / "line.csv", index=False)
+    store_table(folder / "line.csv", folder / "line.h5", Reading())
     options = {"iterations": 20, "figures": False}
-    one, two = (tomo_on(n, folder / "line.csv", folder / f"on{n}", **options) for n in (1, 2))
+    one, two = (tomo_on(n, folder / "line.h5", folder / f"on{n}", **options) for n in (1, 2))
     return {
         "case": "dense line on 2 ranks",
         "peer": "one rank",
