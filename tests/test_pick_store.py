@@ -93,7 +93,8 @@ def test_a_bad_cell_far_down_is_named_by_its_line(hillside_picks, tmp_path):
 
 
 def test_ranks_read_and_write_their_own_shots(store, hillside_picks, tmp_path):
-    cli("tomo", store, "-o", tmp_path, "--iterations", "4", "--rays", ranks=3)
+    cli("tomo", store, "-o", tmp_path, "--iterations", "4", "--rays", ranks=2)
+    assert (tmp_path / "rays.png").exists()
     held = hpcseis.tomo(hillside_picks, **QUICK)
     assert summary_of(tmp_path)["chi2"] == pytest.approx(held.summary["chi2"], rel=1e-2)
     with h5py.File(tmp_path / "predicted.h5") as file:

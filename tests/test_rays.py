@@ -47,9 +47,8 @@ def test_ray_inversions_agree_with_the_adjoint_one(hillside_picks, solver):
     assert relative_rms(seen, adjoint["vp"]) < 0.05
 
 
-def test_two_ranks_share_the_rays_and_draw_them(hillside_csv, tmp_path):
-    flags = ["--solver", "lsqr", "--iterations", "2", "--rays"]
+def test_two_ranks_share_the_rays(hillside_csv, tmp_path):
+    flags = ["--solver", "lsqr", "--iterations", "2", "--no-figures"]
     cli("tomo", hillside_csv, "-o", tmp_path, *flags, ranks=2)
     alone = hpcseis.tomo(hillside_csv, solver="lsqr", iterations=2).model
     assert relative_rms(hpcseis.read_model(tmp_path / "model.h5")["vp"], alone["vp"]) < 1e-3
-    assert (tmp_path / "rays.png").exists()

@@ -26,7 +26,7 @@ _ITERATIONS = {"saa": 24, "sa": 7, "saa+": 9, "sa+": 7}
 _CLEAN_ERROR = 0.001
 _HIS_GRID = {"spacing": 12.5, "depth": 1280}
 _STEPS = (5.0, 10.0, 20.0, 40.0)  # between receivers, in m
-_SOLVERS = {"adjoint": 300, "lsqr": 15, "backprojection": 20}  # and their most iterations
+_SOLVERS = {"adjoint": 300, "lsqr": 12, "backprojection": 12}  # and their most iterations
 _SMOOTHER = {"horizontal_smoothing": 75, "vertical_smoothing": 12}
 
 
