@@ -15,7 +15,7 @@ from benchmarks._surveys import dense_line_picks, ellipse_picks
 from hpcseis.io.pick_chunks import Reading
 from hpcseis.io.pick_streaming import store_table
 
-_LARGE = {"sampling": "sa+", "fraction": 0.02, "spacing": 100, "depth": 600}
+_LARGE = {"sampling": "sa+", "fraction": 0.02, "spacing": 100, "depth": 600, "iterations": 20}
 
 
 def _recovered(model: hpcseis.Model) -> dict[str, float]:
@@ -34,10 +34,10 @@ def _recovered(model: hpcseis.Model) -> dict[str, float]:
     }
 
 
-def survey(table: Path, iterations: int) -> Row:
+def survey(table: Path) -> Row:
     """From the text table to the figures, in one run."""
     output = table.with_suffix("")
-    found = tomo_on(2, table, output, error=_area.ERROR, iterations=iterations, **_LARGE)
+    found = tomo_on(2, table, output, error=_area.ERROR, **_LARGE)
     return {
         "case": f"3-D, {found['used'] + found['rejected']} picks on 2 ranks",
         "peer": None,
@@ -85,8 +85,6 @@ def many_ranks(folder: Path) -> Row:
 def run() -> list[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        small, large = folder / "small.csv", folder / "large.csv"
-        _area.write_picks({small: 10, large: 1})
-        # The small survey is there for its memory, which peaks within a few iterations.
-        surveys = [survey(small, 5), survey(large, 20)]
-        return [*surveys, efficiency(folder), many_ranks(folder), *_costs.measure()]
+        tables = {folder / "small.csv": 10, folder / "large.csv": 1}
+        _area.write_picks(tables)
+        return [*map(survey, tables), efficiency(folder), many_ranks(folder), *_costs.measure()]
