@@ -35,6 +35,7 @@ from hpcseis.steps.running import Run, step
 
 _MILLISECONDS = ("ms", 1e3)
 _MOST_OUTPUT_NODES = 50_000_000
+_MOST_MARKED = 5000  # stations; more would hide the map under them
 _OUTPUT_ARRAYS = 8  # the new properties, and the work of writing and drawing them
 
 
@@ -122,7 +123,8 @@ def _invert(
     kept = {key: each for key, each in frame.properties.items() if key not in stale}
     result = with_properties(replace(frame, properties=kept), plan.grid, added)
     run.keep_model(result)
-    run.keep_figure("model", lambda: sections.model_figure(result, name, layout))
+    marked = None if layout.is_3d and len(layout.stations) > _MOST_MARKED else layout
+    run.keep_figure("model", lambda: sections.model_figure(result, name, marked))
     _keep_fit_figures(run, found, outcome)
     if options.rays:
         run.keep_figure("rays", lambda: rays_figure(plan.grid, velocity, found.layout))
