@@ -17,7 +17,7 @@ from hpcseis.options._inversion import InversionOptions
 from hpcseis.steps.running import Run
 
 _USUAL_OUTLIERS = 0.05
-_PROGRAM_BYTES = 0.3 * 2**30
+_PROGRAM_BYTES = 0.35 * 2**30
 _WHOLE_VECTORS = 14  # of the model's size, on every rank
 # Those that are split over the ranks: the optimiser's memory, and the evaluations of a stage.
 _SPLIT_VECTORS = {"stages": 130, "rounds": 70}
