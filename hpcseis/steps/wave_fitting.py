@@ -38,6 +38,7 @@ _MEMORY_SHARE = 0.5
 _SENSED = 0.5  # wavelengths of depth
 _WELL_SEEN = 0.1  # of the usual number of data over the ground
 _WARINESS = 200.0
+_UNCONVINCING = 0.5  # of the misfit, if the broad pass leaves it
 _LITTLE_GAIN = 0.1
 _MANY_OUTLIERS = 0.2
 
@@ -177,13 +178,18 @@ class Fitting:
             allowed = int(each.share * self._options.iterations) - len(progress.history[1:])
             if not (posed := self.pose(each) if allowed or is_last else None):
                 continue
+            fits_so_far = [row["chi2"] for row in progress.history] if each.is_wary else []
+            left = min(fits_so_far[-1] / fits_so_far[0], 1) if fits_so_far else 0.0
+            if left > _UNCONVINCING and self._section.starts_from_given_q:
+                say(
+                    "Broad changes explain little, so they are undone: the model's Qs is the start."
+                )
+                progress = replace(progress, model=self._section.model.values)
             parameters = self._section.parameters(progress.model, each.widening)
             # Field data are seldom fitted to their noise, so the weight follows the residuals.
             scale = self._spread(posed[0], progress.model)
             weight = each.stiffness * min(scale, each.most_spread) ** 2
-            if each.is_wary and progress.history:
-                left = min(progress.history[-1]["chi2"] / progress.history[0]["chi2"], 1)
-                weight *= 1 + _WARINESS * left**2
+            weight *= 1 + _WARINESS * left**2
             weight = weight if self._options.weight is None else self._options.weight
             settings = replace(posed[1], iterations=allowed, first_scale=scale, weight=weight)
             outcome = invert(posed[0], parameters, settings, self._run.world)

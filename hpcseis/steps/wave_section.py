@@ -115,6 +115,7 @@ class Section:
         self._step = options.spacing or _RAYLEIGH * self._slowest / top / _POINTS
         self.grid = self._grid(medium.grid)
         self.model = WaveModel(_averaged(medium, self.grid), ())
+        self.starts_from_given_q = False
         self._bounds: dict[str, tuple[float, float]] = {}
         self.horizontal = options.horizontal_smoothing or max(
             0.75 * layout.spacing, self.wavelength / 6
@@ -189,7 +190,8 @@ class Section:
             raise InputError(f"{self._given.origin} has no qp to hold; leave out --no-tie-qp.")
         lower, upper = self._bounds["loss_s"] = 1 / options.max_q, 1 / options.min_q
         loss, told = self.model.start.loss_s, "the model's Qs"
-        if options.start_q or "qs" not in held:
+        self.starts_from_given_q = "qs" in held and not options.start_q
+        if not self.starts_from_given_q:
             quality = options.start_q or 1 / float(np.clip(self._records.mean_loss, *_LOSSES))
             loss, told = np.full(loss.shape, 1 / quality), f"Qs = {quality:.4g}"
             self._run.resolve(start_q=quality)
