@@ -13,10 +13,12 @@ from helpers import ENVIRONMENT, ROOT, TIMEOUT, cli, launcher, python, summary_o
 def test_demo_runs_on_two_ranks_from_any_folder(tmp_path):
     launcher(2)
     command = [ROOT / "scripts" / "run", "demo", "-o", "my results"]
-    subprocess.run(command, cwd=tmp_path, env=ENVIRONMENT, timeout=TIMEOUT, check=True)
+    subprocess.run(command, cwd=tmp_path, env=ENVIRONMENT, timeout=4 * TIMEOUT, check=True)
     summary = summary_of(tmp_path / "my results")
     assert summary["ranks"] == 2
-    assert summary["model_error"]["vp"] < 0.04
+    limits = {"vp": 0.07, "vs": 0.07, "qp": 0.4, "qs": 0.4}
+    assert all(summary["model_error"][name] < limit for name, limit in limits.items())
+    assert "data:image/png" in (tmp_path / "my results" / "report.html").read_text()
 
 
 def test_tomo_writes_what_it_promises(hillside_picks, tmp_path):

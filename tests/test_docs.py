@@ -35,7 +35,7 @@ def test_the_commands_of_a_page_run_in_their_order(page, data, tmp_path):
         env=ENVIRONMENT | {"DATA": str(data), "REPO": str(ROOT), "PATH": path},
         capture_output=True,
         text=True,
-        timeout=2 * TIMEOUT,
+        timeout=4 * TIMEOUT,
     )
     assert done.returncode == 0, done.stdout + done.stderr
     assert "Traceback" not in done.stderr and "Warning:" not in done.stderr

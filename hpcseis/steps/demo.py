@@ -34,11 +34,13 @@ records = "hammer.h5"
 [dispersion]
 [vs]
 [wd]
+iterations = 15  # half the default, to keep the demo short
 [tstar]
 records = "hammer.h5"
 [qtomo]
 [qrayleigh]
 [wqs]
+iterations = 10
 [statics]
 """
 

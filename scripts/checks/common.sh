@@ -6,6 +6,7 @@ python=${HPCSEIS_VENV:-$root/.venv}/bin/python
 work=$(mktemp -d)
 on_exit=()
 trap 'set +e; for action in "${on_exit[@]}"; do eval "$action"; done; rm -rf "$work"' EXIT
+export PYTHONPATH=$root/scripts # for the made-up surveys of the benchmarks
 export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
 
 needs() { # COMMAND PACKAGES
