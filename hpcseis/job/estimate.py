@@ -58,7 +58,7 @@ def _estimate(step: Step, size: Size) -> Estimate:
         seconds = (share * solves + 1) * packs * _PACK * nodes / _NODES_PER_SECOND
         return Estimate(seconds, packs, 400 * nodes + 300 * min(size.traces, 2e6))
     if name in _WAVE_SOLVES:
-        columns = 4 * size.stations_across + 60
+        columns = size.stations_across + 120
         cells, steps = 70 * columns, 25 * columns
         solves = min(_WAVE_SOLVES[name], 5 * options.get("iterations", math.inf) + 10)
         seconds = share * solves * size.shots * cells * steps / _CELL_STEPS_PER_SECOND
@@ -67,7 +67,7 @@ def _estimate(step: Step, size: Size) -> Estimate:
         return Estimate(_SECONDS_PER_SAMPLE[name] * size.samples, size.shots, gather_bytes)
     if name in _SECONDS_PER_TRACE:
         return Estimate(_SECONDS_PER_TRACE[name] * size.traces, size.shots, gather_bytes)
-    return Estimate(0.5 * size.shots, size.shots, gather_bytes)
+    return Estimate(1.5 * size.shots, size.shots, gather_bytes)
 
 
 def estimate_job(job: Job, size: Size) -> list[Estimate]:
