@@ -17,7 +17,7 @@ _HOMES = {
     "Gather": "hpcseis.data.survey",
     "Survey": "hpcseis.data.survey",
     "Model": "hpcseis.data.model",
-    "Result": "hpcseis.steps.running",
+    "Result": "hpcseis.steps.parts.running",
     "doctor": "hpcseis.stack",
     "read_model": "hpcseis.io.model",
 }

@@ -1,8 +1,8 @@
 import pytest
 
 import hpcseis
+from benchmarks import _hillside as hillside
 from helpers import DATA, need
-from hpcseis import synthetic
 
 
 @pytest.fixture(scope="session")
@@ -15,8 +15,8 @@ def data():
 @pytest.fixture(scope="session")
 def hillside_picks():
     """Noisy picks over the two-body hillside, made on a finer grid than any inversion uses."""
-    exact = hpcseis.traveltime(synthetic.true_model(), synthetic.survey(20, 64), quiet=True)
-    return synthetic.with_noise(exact.tables["picks"], 0.0005)
+    exact = hpcseis.traveltime(hillside.true_model(), hillside.survey(20, 64), quiet=True)
+    return hillside.with_noise(exact.tables["picks"], 0.0005)
 
 
 @pytest.fixture(scope="session")

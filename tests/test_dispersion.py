@@ -11,8 +11,8 @@ import hpcseis
 from ground_roll import FUNDAMENTAL, OVERTONE, falling, group_of, misfit, shot
 from helpers import cli
 from hpcseis.io.curves import read_curves
-from hpcseis.measure.images import dispersion_image
-from hpcseis.measure.panels import FourierTransform, Panel, frequency_grid
+from hpcseis.measure.dispersion.images import dispersion_image
+from hpcseis.measure.dispersion.panels import FourierTransform, Panel, frequency_grid
 
 LONG, SHORT = np.arange(20, 140, 2.5), np.arange(10, 57, 2.0)
 TWO_MODES = ((FUNDAMENTAL, np.ones_like), (OVERTONE, lambda f: 0.7 * np.clip((f - 12) / 6, 0, 1)))

@@ -4,8 +4,8 @@ import pytest
 import xarray
 
 import hpcseis
+from benchmarks import _hillside as hillside
 from helpers import line_pairs
-from hpcseis import synthetic
 from hpcseis.io.model import write_model
 from hpcseis.parallel.world import World
 
@@ -20,7 +20,7 @@ def by_hand(path, **changes):
 
 
 def test_round_trip_and_xarray(tmp_path):
-    model = synthetic.true_model(5.0)
+    model = hillside.true_model(5.0)
     write_model(tmp_path / "model.h5", model, World())
     np.testing.assert_allclose(
         hpcseis.read_model(tmp_path / "model.h5")["vp"], model["vp"], rtol=1e-6

@@ -30,7 +30,7 @@ np.save(f"{sys.argv[2]}/gradient{world().rank}", gradients[0])
 ONE_RANK_FAILS = """
 import sys
 from hpcseis.cli import main
-from hpcseis.inversion.traveltime import TraveltimeProblem
+from hpcseis.inversion.problems.traveltime import TraveltimeProblem
 from hpcseis.parallel.world import world
 contribution, calls = TraveltimeProblem.contribution, []
 def failing(*arguments):

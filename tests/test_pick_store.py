@@ -7,12 +7,12 @@ import pytest
 
 import hpcseis
 from helpers import cli, relative_rms, summary_of
-from hpcseis.inversion import stored
+from hpcseis.inversion.problems import stored
 from hpcseis.io import pick_chunks
 from hpcseis.io.pick_chunks import Reading
 from hpcseis.io.pick_streaming import store_table
 from hpcseis.parallel.world import World
-from hpcseis.steps import stores
+from hpcseis.steps.parts import stores
 from test_qtomo import assert_finds_the_body, invert, lossy_body, noisy
 
 QUICK = {"iterations": 4, "figures": False, "quiet": True}

@@ -12,8 +12,8 @@ from hpcseis.geometry.medium import place_in_medium
 from hpcseis.inversion.dissipation import DissipationParameters
 from hpcseis.inversion.loss import Loss
 from hpcseis.inversion.parameters import Unknown
-from hpcseis.inversion.traveltime import FirstArrivals
-from hpcseis.inversion.tstar import RayFields, TstarProblem
+from hpcseis.inversion.problems.traveltime import FirstArrivals
+from hpcseis.inversion.problems.tstar import RayFields, TstarProblem
 from hpcseis.io.picks import read_pairs
 from hpcseis.parallel.world import world
 

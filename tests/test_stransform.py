@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hpcseis.measure.stransform import STransform
+from hpcseis.measure.dispersion.stransform import STransform
 
 DT, T0 = 0.002, -0.1
 TIMES = T0 + DT * np.arange(700)

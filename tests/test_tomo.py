@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import hpcseis
+from benchmarks import _hillside as hillside
 from helpers import distances, line_pairs, relative_rms
-from hpcseis import synthetic
 
 
 @pytest.fixture(scope="module")
@@ -20,21 +20,21 @@ def depths(model):
 
 def error_against_truth(model):
     seen = model["coverage"] >= 1
-    return relative_rms(model["vp"][seen], synthetic.velocity(model.x, depths(model))[seen])
+    return relative_rms(model["vp"][seen], hillside.velocity(model.x, depths(model))[seen])
 
 
 def gradient_picks(pairs, noise=2e-4):
     """Exact times in v = 400 + 40 depth, under flat ground."""
     exact = pairs.assign(time=np.arcsinh(distances(pairs) / 20) / 20)
-    return synthetic.with_noise(exact, noise).drop(columns="error")
+    return hillside.with_noise(exact, noise).drop(columns="error")
 
 
-@pytest.mark.parametrize("body", synthetic.BODIES)
+@pytest.mark.parametrize("body", hillside.BODIES)
 def test_both_bodies_are_recovered(result, body):
     model, depth = result.model, depths(result.model)
-    core = synthetic.inside(body, model.x, depth) < 0.5
-    found = np.mean(model["vp"][core] / synthetic.background(depth[core])) - 1
-    assert 0.5 < found / synthetic.BODIES[body][-1] < 1.3
+    core = hillside.inside(body, model.x, depth) < 0.5
+    found = np.mean(model["vp"][core] / hillside.background(depth[core])) - 1
+    assert 0.5 < found / hillside.BODIES[body][-1] < 1.3
 
 
 def test_picks_are_fitted_to_their_errors_and_no_further(result):
@@ -48,8 +48,8 @@ def test_picks_are_fitted_to_their_errors_and_no_further(result):
 def test_the_model_ends_at_the_ground(result):
     model = result.model
     assert np.array_equal(np.isnan(model["vp"]), depths(model) < -1e-6)
-    inside = (model.x >= 0) & (model.x <= synthetic.LENGTH)
-    assert np.abs(model.surface - synthetic.ground(model.x))[inside].max() < 0.05
+    inside = (model.x >= 0) & (model.x <= hillside.LENGTH)
+    assert np.abs(model.surface - hillside.ground(model.x))[inside].max() < 0.05
 
 
 def test_the_written_model_gives_the_predicted_times(result, hillside_picks):
@@ -149,15 +149,15 @@ def test_topography_is_never_flattened_in_silence(hillside_picks):
     bare = hillside_picks.drop(columns=["source_z", "receiver_z"])
     assert "no elevations" in hpcseis.tomo(bare, iterations=0).summary["warnings"][0]
     x = np.arange(0, 380.0)
-    draped = hpcseis.tomo(bare, topography={"x": x, "z": synthetic.ground(x)})
+    draped = hpcseis.tomo(bare, topography={"x": x, "z": hillside.ground(x)})
     assert error_against_truth(draped.model) < 0.06
 
 
 def test_shot_holes_do_not_dent_the_ground(hillside_picks):
     drilled = hillside_picks.assign(source_z=hillside_picks["source_z"] - 2)
     model = hpcseis.tomo(drilled, iterations=0).model
-    inside = (model.x >= 0) & (model.x <= synthetic.LENGTH)
-    assert np.abs(model.surface - synthetic.ground(model.x))[inside].max() < 0.1
+    inside = (model.x >= 0) & (model.x <= hillside.LENGTH)
+    assert np.abs(model.surface - hillside.ground(model.x))[inside].max() < 0.1
 
 
 def test_milliseconds_are_caught_and_can_be_declared(hillside_picks):

@@ -110,9 +110,9 @@ def test_a_vp_too_low_for_a_solid_is_kept_and_warned_of(survey):
 
 
 def test_an_unconvincing_broad_pass_is_undone(survey, monkeypatch):
-    monkeypatch.setattr("hpcseis.steps.wave_fitting._UNCONVINCING", 0.0)
+    monkeypatch.setattr("hpcseis.steps.parts.wave_fitting._UNCONVINCING", 0.0)
     history = hpcseis.wqs(survey, model=TRUTH, iterations=4, **QUICK).summary["history"]
-    monkeypatch.setattr("hpcseis.steps.wave_fitting._WARINESS", 1e12)
+    monkeypatch.setattr("hpcseis.steps.parts.wave_fitting._WARINESS", 1e12)
     result = hpcseis.wqs(survey, model=TRUTH, iterations=4, **QUICK)
     assert history[1]["rms"] < 0.9 * history[0]["rms"]
     assert result.summary["rms"] == pytest.approx(history[0]["rms"], rel=0.02)

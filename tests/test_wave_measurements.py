@@ -8,11 +8,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hpcseis import Gather
-from hpcseis.inversion.layer_jacobian import damped_step
-from hpcseis.measure.rayleigh import Band, find_wave, mean_loss_terms, signal_band, source_delay
-from hpcseis.measure.spectral_peaks import PeakFrequencies, peaks
-from hpcseis.measure.waveform_fit import Waveforms
-from hpcseis.measure.wavenumber_shifts import PhaseVelocities, Scale
+from hpcseis.inversion.problems.layer_jacobian import damped_step
+from hpcseis.measure.misfits.rayleigh import (
+    Band,
+    find_wave,
+    mean_loss_terms,
+    signal_band,
+    source_delay,
+)
+from hpcseis.measure.misfits.spectral_peaks import PeakFrequencies, peaks
+from hpcseis.measure.misfits.waveform_fit import Waveforms
+from hpcseis.measure.misfits.wavenumber_shifts import PhaseVelocities, Scale
 
 X = np.concatenate([np.arange(-40.0, -3, 2), np.arange(4.0, 61, 2)])
 BAND = Band(8.0, 25.0, 55.0)

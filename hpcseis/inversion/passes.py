@@ -54,11 +54,5 @@ class Passes:
             text = json.dumps([progress.done, progress.history])
             file.write("progress", np.frombuffer(text.encode(), np.uint8))
             file.write("model", progress.model)
-        self._remove(self._checkpoint)
-
-    def discard(self) -> None:
-        self._remove(self.path)
-
-    def _remove(self, path: Path | None) -> None:
-        if path:
-            self._world.on_root(lambda: path.unlink(missing_ok=True))
+        if checkpoint := self._checkpoint:
+            self._world.on_root(lambda: checkpoint.unlink(missing_ok=True))

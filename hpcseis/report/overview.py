@@ -39,8 +39,8 @@ def properties_figure(final: Model) -> Figure:
     shown: list[tuple[Floats, Floats, str]] = [(section[n], alpha[n], LABELS[n]) for n in alpha]
     if "vp" in alpha and "vs" in alpha:
         both, ratio = np.minimum(alpha["vp"], alpha["vs"]), section["vp"] / section["vs"]
-        # Below Vp/Vs = 1.15 no solid exists: the two inversions disagree there.
-        square = np.where(ratio > 1.155, ratio**2, np.nan)
+        # No soil has a negative Poisson's ratio: the two inversions disagree there.
+        square = np.where(ratio**2 > 2, ratio**2, np.nan)
         poisson = (square - 2) / (2 * square - 2)
         shown[2:2] = [(ratio, both, "Vp/Vs"), (poisson, both, "Poisson's ratio")]
     panels = [
@@ -48,6 +48,8 @@ def properties_figure(final: Model) -> Figure:
         for values, seen, label in shown
         if np.isfinite(values).any()
     ]
+    # A property that no data see was only assumed.
+    panels = [each for each in panels if (each[2] > 0.5).any()] or panels
     figure = section_panels(panels, None)
     if final.y is not None:
         figure.suptitle(f"Section at y = {final.y[row]:.1f} m", fontsize="medium")

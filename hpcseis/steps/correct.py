@@ -34,11 +34,11 @@ from hpcseis.messages import muted, say, warn
 from hpcseis.options._records import RecordsOptions
 from hpcseis.options.correct import COMMAND, CorrectOptions
 from hpcseis.report.statics import stacks_figure
-from hpcseis.steps.loading import GeometrySource, RecordsSource, load_survey, locate_traces
-from hpcseis.steps.running import Run, step
-from hpcseis.steps.stacking import Stacker
+from hpcseis.steps.parts.loading import GeometrySource, RecordsSource, load_survey, locate_traces
+from hpcseis.steps.parts.running import Run, step
+from hpcseis.steps.parts.stacking import Stacker
+from hpcseis.steps.parts.streaming import SegyStream
 from hpcseis.steps.statics import base_depth
-from hpcseis.steps.streaming import SegyStream
 
 _SAME_ELEVATION = 1.0  # m
 

@@ -19,8 +19,8 @@ from hpcseis.options._shared import StepOptions
 from hpcseis.options.demo import COMMAND
 from hpcseis.parallel.shots import share_shots
 from hpcseis.report import sections
+from hpcseis.steps.parts.running import Run, step
 from hpcseis.steps.run import run_steps
-from hpcseis.steps.running import Run, step
 from hpcseis.steps.simulate import simulate
 
 _JOB = """\

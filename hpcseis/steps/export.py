@@ -27,8 +27,8 @@ from hpcseis.io.vtk import write_vtk
 from hpcseis.messages import say
 from hpcseis.options._records import RecordsOptions
 from hpcseis.options.export import COMMAND, ExportOptions
-from hpcseis.steps.loading import load_survey
-from hpcseis.steps.running import Run, step
+from hpcseis.steps.parts.loading import load_survey
+from hpcseis.steps.parts.running import Run, step
 
 _SEGY = (".sgy", ".segy")
 _SUFFIXES = {Survey: _SEGY, Model: (*_SEGY, ".vtk", ".csv"), Picks: (".csv", ".sgt")}

@@ -16,9 +16,9 @@ from hpcseis.messages import say
 from hpcseis.options.import_ import COMMAND, ImportOptions
 from hpcseis.parallel.shots import share_shots
 from hpcseis.report.records import common_offset_figure, geometry_figure, quality_figure
-from hpcseis.steps.checking import Inspection
-from hpcseis.steps.loading import GeometrySource, RecordsSource, load_survey
-from hpcseis.steps.running import Run, step
+from hpcseis.steps.parts.checking import Inspection
+from hpcseis.steps.parts.loading import GeometrySource, RecordsSource, load_survey
+from hpcseis.steps.parts.running import Run, step
 
 _SHOWN_SHOTS = 400
 _Loaded = tuple[int, list[Gather]]

@@ -20,7 +20,7 @@ from hpcseis.layered.modes import (
 from hpcseis.messages import say, warn
 from hpcseis.options.modes import COMMAND, ModesOptions
 from hpcseis.report.curves import theory_figure
-from hpcseis.steps.running import Run, step
+from hpcseis.steps.parts.running import Run, step
 
 _MOST_VALUES = 20_000_000  # frequencies x modes x layers
 

@@ -20,9 +20,9 @@ from hpcseis.messages import say, warn
 from hpcseis.options.pick import COMMAND, PickOptions
 from hpcseis.parallel.shots import in_threads, share_shots
 from hpcseis.report.breaks import gathers_figure, times_figure
-from hpcseis.steps.checking import Inspection
-from hpcseis.steps.loading import GeometrySource, RecordsSource, load_survey
-from hpcseis.steps.running import Run, step
+from hpcseis.steps.parts.checking import Inspection
+from hpcseis.steps.parts.loading import GeometrySource, RecordsSource, load_survey
+from hpcseis.steps.parts.running import Run, step
 
 _PILOT_SHOTS, _PILOT_TRACES = 7, 96
 _SHOTS_IN_FIGURE, _MOST_FIGURES = 6, 4

@@ -21,22 +21,22 @@ from hpcseis.inversion.driver import Settings, invert
 from hpcseis.inversion.loss import Fit, Loss
 from hpcseis.inversion.parameters import Parameters, Unknown
 from hpcseis.inversion.problem import Problem
-from hpcseis.inversion.traveltime import FirstArrivals, best_shot_terms
-from hpcseis.inversion.tstar import RayFields, TstarProblem
+from hpcseis.inversion.problems.traveltime import FirstArrivals, best_shot_terms
+from hpcseis.inversion.problems.tstar import RayFields, TstarProblem
+from hpcseis.inversion.problems.tstar_terms import Roughness, Trend, fit_trend, receiver_terms
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.pick_chunks import Reading
 from hpcseis.io.table import TableSource
 from hpcseis.io.topography import read_topography
 from hpcseis.io.tstar import TstarTable, read_tstar
-from hpcseis.measure.tstar_checks import check_against_times, tstar_errors, usable_tstar
-from hpcseis.measure.tstar_terms import Roughness, Trend, fit_trend, receiver_terms
-from hpcseis.messages import listening, say, warn
+from hpcseis.measure.attenuation.tstar_checks import check_against_times, tstar_errors, usable_tstar
+from hpcseis.messages import muted, say, warn
 from hpcseis.options.qtomo import COMMAND, QtomoOptions
 from hpcseis.report import attenuation, fits
-from hpcseis.steps.inverting import driver_settings, report_outcome
-from hpcseis.steps.running import Run, step
-from hpcseis.steps.stored_tstar import StoredTstar
-from hpcseis.steps.stores import as_store, needs_store
+from hpcseis.steps.parts.inverting import driver_settings, report_outcome
+from hpcseis.steps.parts.running import Run, step
+from hpcseis.steps.parts.stored_tstar import StoredTstar
+from hpcseis.steps.parts.stores import as_store, needs_store
 
 _MILLISECONDS = ("ms", 1e3)
 _GROWTH = 1.04  # of the row spacing with depth
@@ -274,7 +274,7 @@ def _halves(
 ) -> list[Floats]:
     """1/Q from the even shots, and from the odd ones."""
     settings = replace(settings, checkpoint=None, judges_all=False)
-    with listening(speaks=False, quiet=True, launched=True):
+    with muted():
         return [
             invert(problem(slice(first, None, 2)), parameters, settings, run.world).model[0]
             for first in (0, 1)

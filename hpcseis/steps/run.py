@@ -19,8 +19,8 @@ from hpcseis.messages import say
 from hpcseis.options.run import COMMAND, RunOptions
 from hpcseis.parallel.stopping import StopRequest
 from hpcseis.report import overview
-from hpcseis.steps.running import Result, Run, running, step
-from hpcseis.steps.sizing import survey_size
+from hpcseis.steps.parts.running import Result, Run, running, step
+from hpcseis.steps.parts.sizing import survey_size
 
 
 @step(COMMAND)

@@ -17,7 +17,6 @@ from hpcseis.data.picks import Pairs
 from hpcseis.data.survey import Gather, Shot
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout
-from hpcseis.geometry.section import below_ground, lay_out_section, medium_on, natural_grid
 from hpcseis.io.files import replacing
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.picks import read_pairs
@@ -30,11 +29,12 @@ from hpcseis.messages import progress, say, warn
 from hpcseis.options.simulate import COMMAND, SimulateOptions
 from hpcseis.parallel.shots import in_threads
 from hpcseis.report import wavefields
-from hpcseis.steps.running import Run, step
-from hpcseis.steps.solving import announce_scheme, fixed_by, shot_bytes, threads_within_memory
+from hpcseis.steps.parts.running import Run, step
+from hpcseis.steps.parts.solving import announce_scheme, fixed_by, shot_bytes, threads_within_memory
 from hpcseis.waves.design import Demand, choose_scheme
 from hpcseis.waves.medium import Medium
 from hpcseis.waves.mesh import Mesh, Scheme
+from hpcseis.waves.section import below_ground, lay_out_section, medium_on, natural_grid
 from hpcseis.waves.signals import RICKER_BAND, Timeline, Wavelet, ricker
 from hpcseis.waves.solver import Propagator, Wavefield
 from hpcseis.waves.stations import Stations

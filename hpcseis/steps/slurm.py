@@ -11,16 +11,16 @@ from hpcseis.io.folder import refuse_overwriting
 from hpcseis.job.batch import batch_script, size_resources
 from hpcseis.job.estimate import estimate_job
 from hpcseis.job.plan import read_job
-from hpcseis.messages import listening, say
+from hpcseis.messages import muted, say
 from hpcseis.options.slurm import COMMAND, SlurmOptions
-from hpcseis.steps.running import Run, step
-from hpcseis.steps.sizing import survey_size
+from hpcseis.steps.parts.running import Run, step
+from hpcseis.steps.parts.sizing import survey_size
 
 
 @step(COMMAND)
 def slurm(run: Run, options: SlurmOptions, job: str | Path) -> str:
     plan = read_job(Path(job))
-    with listening(speaks=False, quiet=True, launched=False):  # the script may go to the output
+    with muted():  # the script may go to the output
         estimates = estimate_job(plan, survey_size(run, plan))
     script = batch_script(plan, size_resources(estimates, options), options)
     if options.output:

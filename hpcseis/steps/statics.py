@@ -21,7 +21,7 @@ from hpcseis.io.topography import read_topography
 from hpcseis.messages import say, warn
 from hpcseis.options.statics import COMMAND, StaticsOptions
 from hpcseis.report.statics import statics_figure
-from hpcseis.steps.running import Run, step
+from hpcseis.steps.parts.running import Run, step
 
 _JUST_UNDER = 0.01  # m
 _MOST_SMOOTHED = 4000  # points of the ground that a floating datum is made from

@@ -14,24 +14,24 @@ from hpcseis.data.picks import Pairs
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout, lay_out, lay_out_in
 from hpcseis.inversion.bootstrap import bootstrap
-from hpcseis.inversion.checkerboard import run_checkerboard
 from hpcseis.inversion.driver import invert
 from hpcseis.inversion.loss import Loss
-from hpcseis.inversion.ray_tomography import RayInversion, ray_bytes
+from hpcseis.inversion.problems.checkerboard import run_checkerboard
+from hpcseis.inversion.problems.ray_tomography import RayInversion, ray_bytes
+from hpcseis.inversion.problems.tomography import Plan, plan_tomography
+from hpcseis.inversion.problems.traveltime import FirstArrivals
 from hpcseis.inversion.settings import FITTED, Outcome
-from hpcseis.inversion.tomography import Plan, plan_tomography
-from hpcseis.inversion.traveltime import FirstArrivals
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.table import TableSource
 from hpcseis.io.topography import read_topography
-from hpcseis.measure.wild_stations import refuse_spikes
+from hpcseis.measure.breaks.wild_stations import refuse_spikes
 from hpcseis.messages import say, warn
 from hpcseis.options.tomo import COMMAND, TomoOptions
 from hpcseis.report import fits, sections
 from hpcseis.report.rays import rays_figure
-from hpcseis.steps.inverting import check_memory, driver_settings, report_outcome
-from hpcseis.steps.pick_sets import Assessment, TablePicks, opening_picks
-from hpcseis.steps.running import Run, step
+from hpcseis.steps.parts.inverting import check_memory, driver_settings, report_outcome
+from hpcseis.steps.parts.pick_sets import Assessment, TablePicks, opening_picks
+from hpcseis.steps.parts.running import Run, step
 
 _MILLISECONDS = ("ms", 1e3)
 _MOST_OUTPUT_NODES = 50_000_000

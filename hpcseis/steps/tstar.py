@@ -10,12 +10,13 @@ from hpcseis.data.layers import Layers
 from hpcseis.data.survey import Survey
 from hpcseis.errors import InputError
 from hpcseis.geometry.medium import place_in_medium
-from hpcseis.inversion.traveltime import FirstArrivals
+from hpcseis.inversion.problems.traveltime import FirstArrivals
+from hpcseis.inversion.problems.tstar_terms import fit_trend
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.table import TableSource
 from hpcseis.io.wavelet import read_wavelet
-from hpcseis.measure.pulses import Pulse, find_pulse
-from hpcseis.measure.tstar import (
+from hpcseis.measure.attenuation.pulses import Pulse, find_pulse
+from hpcseis.measure.attenuation.tstar import (
     KEPT,
     Example,
     Method,
@@ -23,14 +24,13 @@ from hpcseis.measure.tstar import (
     measure_shot,
     reference_tstar,
 )
-from hpcseis.measure.tstar_terms import fit_trend
 from hpcseis.messages import progress, say, warn
 from hpcseis.options.tstar import COMMAND, TstarOptions
 from hpcseis.parallel.shots import in_threads, share_shots
 from hpcseis.report import attenuation
-from hpcseis.steps.loading import GeometrySource, RecordsSource, load_survey
-from hpcseis.steps.running import Run, step
-from hpcseis.steps.trimming import within_model
+from hpcseis.steps.parts.loading import GeometrySource, RecordsSource, load_survey
+from hpcseis.steps.parts.running import Run, step
+from hpcseis.steps.parts.trimming import within_model
 from hpcseis.waves.signals import Wavelet
 
 _PILOT_SHOTS = 8

@@ -27,14 +27,14 @@ from hpcseis.layered.start import layering, rough_phase
 from hpcseis.messages import say, warn
 from hpcseis.options.vs import COMMAND, VsOptions
 from hpcseis.report.profiles import fit_figure, profiles_figure, section_figure
-from hpcseis.steps.profiling import (
+from hpcseis.steps.parts.profiling import (
     ground_of,
     over_places,
     section_frame,
     section_or_layers,
     with_coverage,
 )
-from hpcseis.steps.running import Run, step
+from hpcseis.steps.parts.running import Run, step
 
 _FEWEST_POINTS, _MOST_POINTS = 3, 5000  # at one x
 _LEAST_ERROR, _LEAST_GUESSED_ERROR = 0.002, 0.01  # of the velocity

@@ -15,11 +15,11 @@ from hpcseis.data.model import Model, grid_under, sample, with_properties
 from hpcseis.data.survey import Survey
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import lay_out
-from hpcseis.inversion.layer_jacobian import invert_by_layers
-from hpcseis.inversion.wave_model import LEAST_VP_OVER_VS
+from hpcseis.inversion.problems.layer_jacobian import invert_by_layers
+from hpcseis.inversion.problems.wave_model import LEAST_VP_OVER_VS
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.table import TableSource
-from hpcseis.measure.wavenumber_shifts import (
+from hpcseis.measure.misfits.wavenumber_shifts import (
     FEWEST_TRACES,
     SLACK,
     PhaseVelocities,
@@ -30,12 +30,12 @@ from hpcseis.messages import say
 from hpcseis.options.wd import COMMAND, WdOptions
 from hpcseis.report import wave_fits
 from hpcseis.steps.dispersion import dispersion
-from hpcseis.steps.loading import GeometrySource, RecordsSource, load_survey
-from hpcseis.steps.running import Run, step
+from hpcseis.steps.parts.loading import GeometrySource, RecordsSource, load_survey
+from hpcseis.steps.parts.running import Run, step
+from hpcseis.steps.parts.wave_fitting import Fitting, Pass
+from hpcseis.steps.parts.wave_records import WaveRecords
+from hpcseis.steps.parts.wave_section import Section
 from hpcseis.steps.vs import vs
-from hpcseis.steps.wave_fitting import Fitting, Pass
-from hpcseis.steps.wave_records import WaveRecords
-from hpcseis.steps.wave_section import Section
 
 _STIFFNESS = 8.0  # a pass may change Vs by about a third
 _FIRST_SPREAD = 3.0  # errors; what the start model misses beyond this is its own fault

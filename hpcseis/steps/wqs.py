@@ -6,15 +6,15 @@ import functools
 
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.table import TableSource
-from hpcseis.measure.spectral_peaks import SLACK, PeakFrequencies
+from hpcseis.measure.misfits.spectral_peaks import SLACK, PeakFrequencies
 from hpcseis.messages import say
 from hpcseis.options.wqs import COMMAND, WqsOptions
 from hpcseis.report import wave_fits
-from hpcseis.steps.loading import GeometrySource, RecordsSource, load_survey
-from hpcseis.steps.running import Run, step
-from hpcseis.steps.wave_fitting import Fitting, broad_then_fine
-from hpcseis.steps.wave_records import WaveRecords
-from hpcseis.steps.wave_section import Section
+from hpcseis.steps.parts.loading import GeometrySource, RecordsSource, load_survey
+from hpcseis.steps.parts.running import Run, step
+from hpcseis.steps.parts.wave_fitting import Fitting, broad_then_fine
+from hpcseis.steps.parts.wave_records import WaveRecords
+from hpcseis.steps.parts.wave_section import Section
 
 _MIXING = 0.7  # dominant wavelengths
 

@@ -17,7 +17,7 @@ import hpcseis
 from benchmarks._harness import Row, public_file
 from hpcseis import Model, Survey
 from hpcseis.data.grid import Floats
-from hpcseis.inversion.wave_problem import Replica
+from hpcseis.inversion.problems.wave_problem import Replica
 from hpcseis.waves import solver
 
 NOISE = 0.02  # of each trace's peak

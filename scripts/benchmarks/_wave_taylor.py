@@ -15,12 +15,12 @@ from hpcseis.data.grid import Floats, Grid
 from hpcseis.inversion.dissipation import DissipationParameters
 from hpcseis.inversion.loss import Loss
 from hpcseis.inversion.parameters import Parameters, Unknown
-from hpcseis.inversion.wave_model import JointParameters, WaveModel
-from hpcseis.inversion.wave_problem import Replica, WaveProblem
-from hpcseis.measure.rayleigh import Band, Record, find_wave
-from hpcseis.measure.spectral_peaks import PeakFrequencies
-from hpcseis.measure.waveform_fit import Waveforms
-from hpcseis.measure.wavenumber_shifts import PhaseVelocities, Scale
+from hpcseis.inversion.problems.wave_model import JointParameters, WaveModel
+from hpcseis.inversion.problems.wave_problem import Replica, WaveProblem
+from hpcseis.measure.misfits.rayleigh import Band, Record, find_wave
+from hpcseis.measure.misfits.spectral_peaks import PeakFrequencies
+from hpcseis.measure.misfits.waveform_fit import Waveforms
+from hpcseis.measure.misfits.wavenumber_shifts import PhaseVelocities, Scale
 from hpcseis.waves.design import SURFACE_WAVES, Demand, choose_scheme
 from hpcseis.waves.medium import Medium
 

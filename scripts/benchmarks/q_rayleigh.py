@@ -10,7 +10,7 @@ from benchmarks._harness import Row
 from benchmarks._q_layers import SIX_LAYERS, THREE_LAYERS, Table, elastic, layered_survey, theory
 from benchmarks.q_arrivals import row
 from hpcseis.data.survey import Survey
-from hpcseis.inversion.layered_q import LayeredQ, chosen_damping
+from hpcseis.inversion.problems.layered_q import LayeredQ, chosen_damping
 from hpcseis.layered.dissipation import attenuation_kernel
 from hpcseis.layered.modes import Medium
 

@@ -14,8 +14,8 @@ from benchmarks._harness import Row
 from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Gather, Survey
 from hpcseis.layered.modes import Medium, phase_velocity
-from hpcseis.measure.images import dispersion_image
-from hpcseis.measure.panels import FourierTransform, Panel, frequency_grid
+from hpcseis.measure.dispersion.images import dispersion_image
+from hpcseis.measure.dispersion.panels import FourierTransform, Panel, frequency_grid
 
 _TWO_LAYERS = {"thickness": [10, 0], "vp": [800, 1200], "vs": [200, 400], "rho": 2600}
 _STEP = 71.0  # m

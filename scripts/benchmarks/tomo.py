@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 import hpcseis
+from benchmarks import _hillside as hillside
 from benchmarks._harness import Row, best_time, one_core, peer_python, public_file, run_peer
-from hpcseis import synthetic
 
 _ERROR = 0.0005
 
@@ -76,8 +76,8 @@ def run() -> list[Row]:
         folder = Path(name)
         if path := public_file("picks-koenigsee/koenigsee.sgt"):
             rows.append(_compare("koenigsee", python, path, folder))
-        exact = hpcseis.traveltime(synthetic.true_model(), synthetic.survey(), quiet=True)
-        _write_sgt(folder / "line.sgt", synthetic.with_noise(exact.tables["picks"], _ERROR))
+        exact = hpcseis.traveltime(hillside.true_model(), hillside.survey(), quiet=True)
+        _write_sgt(folder / "line.sgt", hillside.with_noise(exact.tables["picks"], _ERROR))
         rows.append(
             _compare("synthetic, 48 shots x 190 stations", python, folder / "line.sgt", folder)
         )

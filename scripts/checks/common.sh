@@ -18,9 +18,9 @@ needs() { # COMMAND PACKAGES
 make_job() {
     "$python" - "$work/picks.csv" <<'PYTHON'
 import sys, hpcseis
-from hpcseis import synthetic
-exact = hpcseis.traveltime(synthetic.true_model(), synthetic.survey(), quiet=True)
-synthetic.with_noise(exact.tables["picks"], 0.0005).to_csv(sys.argv[1], index=False)
+from benchmarks import _hillside as hillside
+exact = hpcseis.traveltime(hillside.true_model(), hillside.survey(), quiet=True)
+hillside.with_noise(exact.tables["picks"], 0.0005).to_csv(sys.argv[1], index=False)
 PYTHON
     printf '%s\n' 'picks = "picks.csv"' '[tomo]' "$@" >"$work/job.toml"
     "$root/scripts/run" run "$work/job.toml" -o "$work/unbroken" --quiet --no-figures

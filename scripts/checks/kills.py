@@ -38,9 +38,9 @@ checkpoint_interval = {INTERVAL}
 """
 MAKE_INPUTS = """\
 import hpcseis, numpy as np, pandas as pd
-from hpcseis import synthetic
-exact = hpcseis.traveltime(synthetic.true_model(), synthetic.survey(32, 128), quiet=True)
-synthetic.with_noise(exact.tables["picks"], 0.0005).to_csv("picks.csv", index=False)
+from benchmarks import _hillside as hillside
+exact = hpcseis.traveltime(hillside.true_model(), hillside.survey(32, 128), quiet=True)
+hillside.with_noise(exact.tables["picks"], 0.0005).to_csv("picks.csv", index=False)
 source, receiver = np.meshgrid(np.arange(-3.0, 70, 14), np.arange(0.0, 64, 2), indexing="ij")
 ends = {"source_x": source.ravel(), "receiver_x": receiver.ravel()}
 pd.DataFrame(ends).assign(source_z=0, receiver_z=0).to_csv("pairs.csv", index=False)

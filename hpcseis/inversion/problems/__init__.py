@@ -1,0 +1,1 @@
+"""The particular inversions. Those on a grid plug into the driver."""

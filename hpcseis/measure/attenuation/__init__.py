@@ -1,0 +1,1 @@
+"""The loss of first arrivals and of Rayleigh waves."""

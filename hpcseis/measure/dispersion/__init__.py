@@ -1,0 +1,1 @@
+"""Surface waves: images, curves, and ridges of the S transform."""

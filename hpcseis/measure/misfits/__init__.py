@@ -1,0 +1,1 @@
+"""What the wave-equation inversions compare, each with its adjoint source."""
