@@ -7,9 +7,9 @@ import hpcseis
 from helpers import need, stack
 from hpcseis.data.grid import Grid
 from hpcseis.inversion import driver, optimisers
-from hpcseis.inversion.loss import Loss
 from hpcseis.inversion.parameters import Parameters, Unknown
 from hpcseis.inversion.problem import Contribution
+from hpcseis.measure.loss import Loss
 from hpcseis.parallel.world import World
 
 GRID = Grid(np.arange(40.0), np.zeros(1), np.arange(12.0), np.zeros((1, 40)))

@@ -10,11 +10,11 @@ from helpers import cli, distances, line_pairs, summary_of
 from hpcseis import InputError
 from hpcseis.geometry.medium import place_in_medium
 from hpcseis.inversion.dissipation import DissipationParameters
-from hpcseis.inversion.loss import Loss
 from hpcseis.inversion.parameters import Unknown
 from hpcseis.inversion.problems.traveltime import FirstArrivals
 from hpcseis.inversion.problems.tstar import RayFields, TstarProblem
 from hpcseis.io.picks import read_pairs
+from hpcseis.measure.loss import Loss
 from hpcseis.parallel.world import world
 
 NOISE = 5e-5

@@ -11,7 +11,7 @@ from helpers import cli, relative_rms, summary_of
 from hpcseis.inversion import driver
 from hpcseis.inversion.dictionary import Dictionary, onto_l1_ball
 from hpcseis.inversion.draws import Sampling
-from hpcseis.inversion.loss import Fit
+from hpcseis.measure.loss import Fit
 from hpcseis.parallel.world import World
 from test_driver import ERROR, TRUTH, NoisyCopies, parameters
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats
-from hpcseis.inversion.loss import Loss
 from hpcseis.inversion.problem import Contribution, Problem
+from hpcseis.measure.loss import Loss
 
 _USUAL_FRACTION, _FEWEST_SHOTS = 0.1, 8
 

@@ -19,7 +19,6 @@ from hpcseis.data.grid import Floats
 from hpcseis.inversion import stages
 from hpcseis.inversion.checkpoint import Checkpoints, State
 from hpcseis.inversion.draws import Sampling
-from hpcseis.inversion.loss import Fit, Loss
 from hpcseis.inversion.objective import Objective
 from hpcseis.inversion.optimisers import choose_optimiser
 from hpcseis.inversion.parameters import Parameters
@@ -36,6 +35,7 @@ from hpcseis.inversion.settings import (
     show_iteration,
 )
 from hpcseis.inversion.stochastic import Rounds
+from hpcseis.measure.loss import Fit, Loss
 from hpcseis.messages import say
 from hpcseis.parallel.stopping import StopRequest
 from hpcseis.parallel.world import World

@@ -9,10 +9,10 @@ import numpy as np
 
 from hpcseis.data.grid import Floats
 from hpcseis.inversion.draws import Sampling
-from hpcseis.inversion.loss import Fit, Loss
 from hpcseis.inversion.optimisers import Optimiser
 from hpcseis.inversion.parameters import Parameters
 from hpcseis.inversion.problem import Problem
+from hpcseis.measure.loss import Fit, Loss
 from hpcseis.parallel.shots import in_threads, share_shots
 from hpcseis.parallel.world import World
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from hpcseis.data.grid import Floats
 from hpcseis.inversion.draws import Sampling
-from hpcseis.inversion.loss import Fit, Loss
+from hpcseis.measure.loss import Fit, Loss
 from hpcseis.messages import progress
 
 FITTED = "fitted to the errors"

@@ -18,7 +18,6 @@ from hpcseis.data.grid import Floats
 from hpcseis.inversion import stages
 from hpcseis.inversion.checkpoint import Checkpoints, State
 from hpcseis.inversion.dictionary import Dictionary, onto_l1_ball
-from hpcseis.inversion.loss import Fit, Loss
 from hpcseis.inversion.objective import Evaluation, Objective
 from hpcseis.inversion.settings import (
     CONVERGED,
@@ -30,6 +29,7 @@ from hpcseis.inversion.settings import (
     Settings,
     show_iteration,
 )
+from hpcseis.measure.loss import Fit, Loss
 
 _STEPS = 3  # per round
 _PAIRS = 12  # of steps and gradient changes that are remembered

@@ -18,18 +18,18 @@ from hpcseis.geometry.layout import Layout
 from hpcseis.geometry.medium import place_in_medium
 from hpcseis.inversion.dissipation import DissipationParameters
 from hpcseis.inversion.driver import Settings, invert
-from hpcseis.inversion.loss import Fit, Loss
 from hpcseis.inversion.parameters import Parameters, Unknown
 from hpcseis.inversion.problem import Problem
 from hpcseis.inversion.problems.traveltime import FirstArrivals, best_shot_terms
 from hpcseis.inversion.problems.tstar import RayFields, TstarProblem
-from hpcseis.inversion.problems.tstar_terms import Roughness, Trend, fit_trend, receiver_terms
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.pick_chunks import Reading
 from hpcseis.io.table import TableSource
 from hpcseis.io.topography import read_topography
 from hpcseis.io.tstar import TstarTable, read_tstar
 from hpcseis.measure.attenuation.tstar_checks import check_against_times, tstar_errors, usable_tstar
+from hpcseis.measure.attenuation.tstar_terms import Roughness, Trend, fit_trend, receiver_terms
+from hpcseis.measure.loss import Fit, Loss
 from hpcseis.messages import muted, say, warn
 from hpcseis.options.qtomo import COMMAND, QtomoOptions
 from hpcseis.report import attenuation, fits

@@ -15,7 +15,6 @@ from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout, lay_out, lay_out_in
 from hpcseis.inversion.bootstrap import bootstrap
 from hpcseis.inversion.driver import invert
-from hpcseis.inversion.loss import Loss
 from hpcseis.inversion.problems.checkerboard import run_checkerboard
 from hpcseis.inversion.problems.ray_tomography import RayInversion, ray_bytes
 from hpcseis.inversion.problems.tomography import Plan, plan_tomography
@@ -25,6 +24,7 @@ from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.table import TableSource
 from hpcseis.io.topography import read_topography
 from hpcseis.measure.breaks.wild_stations import refuse_spikes
+from hpcseis.measure.loss import Loss
 from hpcseis.messages import say, warn
 from hpcseis.options.tomo import COMMAND, TomoOptions
 from hpcseis.report import fits, sections

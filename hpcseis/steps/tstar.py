@@ -11,7 +11,6 @@ from hpcseis.data.survey import Survey
 from hpcseis.errors import InputError
 from hpcseis.geometry.medium import place_in_medium
 from hpcseis.inversion.problems.traveltime import FirstArrivals
-from hpcseis.inversion.problems.tstar_terms import fit_trend
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.table import TableSource
 from hpcseis.io.wavelet import read_wavelet
@@ -24,6 +23,7 @@ from hpcseis.measure.attenuation.tstar import (
     measure_shot,
     reference_tstar,
 )
+from hpcseis.measure.attenuation.tstar_terms import fit_trend
 from hpcseis.messages import progress, say, warn
 from hpcseis.options.tstar import COMMAND, TstarOptions
 from hpcseis.parallel.shots import in_threads, share_shots

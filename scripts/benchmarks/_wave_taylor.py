@@ -13,10 +13,10 @@ from benchmarks._surface_waves import plain_row
 from hpcseis import Gather
 from hpcseis.data.grid import Floats, Grid
 from hpcseis.inversion.dissipation import DissipationParameters
-from hpcseis.inversion.loss import Loss
 from hpcseis.inversion.parameters import Parameters, Unknown
 from hpcseis.inversion.problems.wave_model import JointParameters, WaveModel
 from hpcseis.inversion.problems.wave_problem import Replica, WaveProblem
+from hpcseis.measure.loss import Loss
 from hpcseis.measure.misfits.rayleigh import Band, Record, find_wave
 from hpcseis.measure.misfits.spectral_peaks import PeakFrequencies
 from hpcseis.measure.misfits.waveform_fit import Waveforms

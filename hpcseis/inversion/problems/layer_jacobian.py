@@ -14,7 +14,6 @@ import numpy as np
 from hpcseis.data.grid import Floats, Grid
 from hpcseis.errors import Stopped
 from hpcseis.inversion import stages
-from hpcseis.inversion.loss import Fit, Loss
 from hpcseis.inversion.passes import Passes, Progress
 from hpcseis.inversion.problems.wave_problem import WaveProblem
 from hpcseis.inversion.settings import (
@@ -25,6 +24,7 @@ from hpcseis.inversion.settings import (
     Settings,
     show_iteration,
 )
+from hpcseis.measure.loss import Fit, Loss
 from hpcseis.messages import say
 from hpcseis.parallel.shots import in_threads, share_shots
 from hpcseis.parallel.stopping import StopRequest

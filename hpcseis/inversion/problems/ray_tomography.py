@@ -20,7 +20,6 @@ from hpcseis.geometry.layout import Layout
 from hpcseis.inversion import stages
 from hpcseis.inversion.checkpoint import Stage
 from hpcseis.inversion.curvature import PROBES, estimate_curvature
-from hpcseis.inversion.loss import Fit, Loss
 from hpcseis.inversion.parameters import Parameters
 from hpcseis.inversion.problems.traveltime import FirstArrivals
 from hpcseis.inversion.settings import (
@@ -33,6 +32,7 @@ from hpcseis.inversion.settings import (
     Settings,
     show_iteration,
 )
+from hpcseis.measure.loss import Fit, Loss
 from hpcseis.parallel.shots import in_threads
 from hpcseis.parallel.world import World
 

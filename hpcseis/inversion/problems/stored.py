@@ -18,11 +18,11 @@ from hpcseis.data.picks import Picks
 from hpcseis.eikonal.solver import ShotPack
 from hpcseis.eikonal.survey import Shots
 from hpcseis.geometry.layout import Layout
-from hpcseis.inversion.loss import Loss
 from hpcseis.inversion.problem import Contribution
 from hpcseis.io.pick_store import Columns, PickStore
 from hpcseis.measure.attenuation.tstar import LEAST_SIMILARITY
 from hpcseis.measure.breaks.checks import FAULTS, find_faults, report_faults
+from hpcseis.measure.loss import Loss
 from hpcseis.messages import warn
 from hpcseis.parallel.shots import first_rank_with, share_shots
 from hpcseis.parallel.world import World

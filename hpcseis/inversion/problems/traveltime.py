@@ -13,9 +13,9 @@ from hpcseis.eikonal.solver import ShotPack, Traveltimes
 from hpcseis.eikonal.survey import Batch, Shots, compile_kernels
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout
-from hpcseis.inversion.loss import Loss
 from hpcseis.inversion.problem import Contribution
-from hpcseis.inversion.problems.tstar_terms import shot_levels
+from hpcseis.measure.attenuation.tstar_terms import shot_levels
+from hpcseis.measure.loss import Loss
 from hpcseis.messages import warn
 from hpcseis.parallel.shots import in_threads, share_shots
 from hpcseis.parallel.world import World

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from hpcseis.data.grid import Floats
 from hpcseis.eikonal.solver import Traveltimes
 from hpcseis.eikonal.survey import Batch
-from hpcseis.inversion.loss import Loss
 from hpcseis.inversion.problem import Contribution
 from hpcseis.inversion.problems.traveltime import FirstArrivals
-from hpcseis.inversion.problems.tstar_terms import shot_levels
+from hpcseis.measure.attenuation.tstar_terms import shot_levels
+from hpcseis.measure.loss import Loss
 from hpcseis.messages import warn
 from hpcseis.parallel.shots import in_threads, share_shots
 from hpcseis.parallel.world import World

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats, Grid
-from hpcseis.inversion.loss import Loss
 from hpcseis.inversion.problem import Contribution
 from hpcseis.inversion.problems.wave_model import WaveModel
+from hpcseis.measure.loss import Loss
 from hpcseis.measure.misfits.rayleigh import Measurement, Record
 from hpcseis.waves.medium import Averaging, Gradient, Medium
 from hpcseis.waves.mesh import Mesh, Scheme

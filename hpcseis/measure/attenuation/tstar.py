@@ -13,7 +13,6 @@ from scipy.fft import rfft
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Gather
-from hpcseis.inversion.problems.tstar_terms import spread
 from hpcseis.measure.attenuation.interference import (
     in_near_field,
     near_crossovers,
@@ -21,6 +20,7 @@ from hpcseis.measure.attenuation.interference import (
 )
 from hpcseis.measure.attenuation.pulses import Pulse, cut
 from hpcseis.measure.attenuation.spectral_ratios import RatioFit, SpectralRatios
+from hpcseis.measure.attenuation.tstar_terms import spread
 from hpcseis.measure.attenuation.wave_types import typed_fit
 
 LEAST_SIMILARITY = 0.5

@@ -6,9 +6,9 @@ import numpy as np
 
 from hpcseis.data.grid import Floats
 from hpcseis.errors import InputError
-from hpcseis.inversion.problems.tstar_terms import Roughness, spread
 from hpcseis.io.tstar import TstarTable
 from hpcseis.measure.attenuation.tstar import LEAST_SIMILARITY
+from hpcseis.measure.attenuation.tstar_terms import Roughness, spread
 from hpcseis.messages import say, warn
 
 _MANY = 1000  # values, whose scatter is known to a few per cent

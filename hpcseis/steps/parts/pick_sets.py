@@ -14,7 +14,6 @@ from hpcseis.data.picks import Picks
 from hpcseis.eikonal.solver import Traveltimes
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout
-from hpcseis.inversion.loss import Fit, Loss
 from hpcseis.inversion.problem import Contribution, Problem
 from hpcseis.inversion.problems.stored import Gathers, StoredProblem
 from hpcseis.inversion.problems.traveltime import (
@@ -29,6 +28,7 @@ from hpcseis.io.picks import read_picks
 from hpcseis.io.table import TableSource
 from hpcseis.measure.breaks.checks import pick_errors, shot_shifts, usable_times
 from hpcseis.measure.breaks.wild_stations import refuse_strays
+from hpcseis.measure.loss import Fit, Loss
 from hpcseis.options.tomo import TomoOptions
 from hpcseis.steps.parts.running import Run
 from hpcseis.steps.parts.stores import BYTES_PER_PICK, OpenStore, as_store, is_store, needs_store

@@ -11,13 +11,13 @@ from hpcseis.data.grid import Floats, Grid
 from hpcseis.data.model import Model
 from hpcseis.eikonal.solver import Traveltimes
 from hpcseis.geometry.layout import Layout
-from hpcseis.inversion.loss import Fit, Loss
 from hpcseis.inversion.problem import Contribution, Problem
 from hpcseis.inversion.problems.stored import Gathers, StoredProblem
 from hpcseis.inversion.problems.traveltime import best_shot_terms
 from hpcseis.io.pick_store import Columns
 from hpcseis.io.tstar import TstarTable
 from hpcseis.measure.attenuation.tstar import LEAST_SIMILARITY
+from hpcseis.measure.loss import Fit, Loss
 from hpcseis.options.qtomo import QtomoOptions
 from hpcseis.steps.parts.inverting import check_memory
 from hpcseis.steps.parts.running import Run

@@ -14,7 +14,6 @@ from hpcseis.data.grid import Floats, Grid
 from hpcseis.eikonal.solver import Traveltimes
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout
-from hpcseis.inversion.loss import Fit, Loss
 from hpcseis.inversion.problems.stored import Gathers, StoredShots, sketch_store
 from hpcseis.inversion.problems.traveltime import ROUGH, FirstArrivals
 from hpcseis.io import hdf5
@@ -24,6 +23,7 @@ from hpcseis.io.pick_store import COLUMNS, Columns, PickStore, opening_store, wr
 from hpcseis.io.pick_streaming import store_table, write_predicted_table
 from hpcseis.io.table import TableSource
 from hpcseis.jit.simd import lanes
+from hpcseis.measure.loss import Fit, Loss
 from hpcseis.messages import say, warn
 from hpcseis.parallel.shots import in_threads, share_shots
 from hpcseis.steps.parts.running import Run

@@ -13,10 +13,10 @@ import pandas as pd
 from hpcseis.data.grid import Floats, Grid
 from hpcseis.errors import InputError
 from hpcseis.inversion.driver import invert
-from hpcseis.inversion.loss import Loss
 from hpcseis.inversion.passes import Passes, Progress
 from hpcseis.inversion.problems.wave_problem import Replica, WaveProblem
 from hpcseis.inversion.settings import Outcome, Settings
+from hpcseis.measure.loss import Loss
 from hpcseis.measure.misfits.rayleigh import Measurement, Record
 from hpcseis.measure.misfits.waveform_fit import with_wavelet
 from hpcseis.messages import say, warn

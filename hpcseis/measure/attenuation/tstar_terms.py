@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 
 from hpcseis.data.grid import Floats
 from hpcseis.geometry.layout import Layout
-from hpcseis.inversion.loss import Loss
+from hpcseis.measure.loss import Loss
 
 Indices = NDArray[np.intp]
 
