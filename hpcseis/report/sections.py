@@ -105,7 +105,13 @@ def section_panels(
     for panel, (shown, values, alpha, label, colours) in zip(axes[:, 0], panels, strict=True):
         scale = draw_section(panel, shown.x, shown.z, shown.surface, values, alpha, **colours)
         panel.set_aspect(exaggeration)
-        figure.colorbar(scale, cax=panel.inset_axes((1.015, 0, 0.018, 1)), label=label)
+        bar = figure.colorbar(scale, cax=panel.inset_axes((1.015, 0, 0.018, 1)), label=label)
+        if "norm" in colours:  # logarithmic, and read best in plain numbers
+            steps = np.outer(10.0 ** np.arange(-1, 6), [1, 2, 5]).ravel()
+            ticks = steps[(steps >= scale.norm.vmin) & (steps <= scale.norm.vmax)]
+            ticks = ticks[:: len(ticks) // 7 + 1]
+            bar.set_ticks(ticks.tolist(), labels=[f"{tick:g}" for tick in ticks])
+            bar.minorticks_off()
     if layout:
         _draw_stations(axes[0, 0], layout, 2)
         axes[0, 0].legend(loc="lower right", fontsize="small", ncols=2)

@@ -289,7 +289,7 @@ def _relative_error(halves: list[Floats], dissipation: Floats) -> Floats:
 
 def _is_confirmed(data: _Data, path: Floats, by_halves: list[Floats], loss: Loss) -> bool:
     """Whether the model of each half of the shots predicts much of the t* of the other."""
-    crossed = np.where(data.layout.shot % 2, *by_halves)
+    crossed = np.where(data.layout.shot % 2, by_halves[0], by_halves[1])
     lossless, by_all, by_others = (data.misfit(each, loss) for each in (0 * path, path, crossed))
     return lossless - by_others > _CONFIRMED * (lossless - by_all)
 

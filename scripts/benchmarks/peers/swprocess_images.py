@@ -15,7 +15,7 @@ sensors = [
 array = swprocess.Array1D(sensors, swprocess.Source(float(given["source"]), 0, 0))
 transform = getattr(wavefieldtransforms, str(given["transform"])).transform
 settings = {"fmin": float(given["band"][0]), "fmax": float(given["band"][1])}
-seconds = []
+seconds: list[float] = []
 while len(seconds) < 3 and sum(seconds) < 2:
     began = time.perf_counter()
     frequencies, power = transform(array, given["velocities"], settings)
