@@ -173,9 +173,11 @@ def model_figure(model: Model, name: str, layout: Layout | None = None) -> Figur
 
 
 def comparison_figure(truth: Model, model: Model, name: str) -> Figure:
-    depth = (model.surface - model.z[:, None])[opacity(model, name) > 0.5].max(initial=1)
     alpha = opacity(model, name)
-    colours = colour_range(truth[name], 1.0 * (truth.surface - truth.z[:, None] <= depth), name)
+    seen = alpha > 0.5
+    depth = (model.surface - model.z[:, None])[seen].max(initial=1)
+    both = np.append(truth[name][truth.surface - truth.z[:, None] <= depth], model[name][seen])
+    colours = colour_range(both, np.ones_like(both), name)
     return section_panels(
         [
             (truth, truth[name], opacity(truth), f"True {LABELS[name]}", colours),

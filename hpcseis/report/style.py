@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -27,3 +28,10 @@ def new_figure(
 
     figure = Figure((WIDTH, height), dpi=120, layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
+
+
+def save_png(figure: Figure, path: Path) -> None:
+    """Quicker than `savefig`, which draws a figure twice and compresses it hard."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    FigureCanvasAgg(figure).print_png(path, pil_kwargs={"compress_level": 3})

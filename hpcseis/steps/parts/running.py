@@ -33,6 +33,7 @@ from hpcseis.parallel.failure import failing_together
 from hpcseis.parallel.stopping import noting_batch_warning
 from hpcseis.parallel.world import World, world
 from hpcseis.report.page import Chapter, write_report
+from hpcseis.report.style import save_png
 from hpcseis.stack import versions
 
 if TYPE_CHECKING:
@@ -160,7 +161,7 @@ class Run:
         names = list(self._figures) if self.options.figures else []
         for name in names[self.world.rank :: self.world.size]:
             with replacing(output / f"{name}.png") as partial:
-                self._figures[name]().savefig(partial, format="png")
+                save_png(self._figures[name](), partial)
 
     def _conclude(self, output: Path, summary: dict[str, Any]) -> None:
         text = json.dumps(summary, indent=2, default=lambda value: value.tolist())
