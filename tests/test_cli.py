@@ -62,6 +62,13 @@ def test_help_loads_nothing_heavy():
     assert output.endswith("set()\n")
 
 
+def test_a_second_run_compiles_nothing(hillside_csv, tmp_path):
+    words = ["tomo", hillside_csv, "--iterations", 1, "--no-figures", "-o", tmp_path]
+    cli(*words)
+    log = cli(*words, env={"NUMBA_DEBUG_CACHE": "1"}).stdout
+    assert "data loaded" in log and "data saved" not in log
+
+
 def test_every_public_name_loads():
     assert all(getattr(hpcseis, name) is not None for name in hpcseis.__all__)
 

@@ -25,7 +25,7 @@ from hpcseis.parallel.stopping import StopRequest
 from hpcseis.parallel.world import World
 
 FORMAT_VERSION = 1
-_MAX_TIME_SHARE = 0.05
+_USUAL_INTERVAL, _MAX_TIME_SHARE = 10.0, 0.05
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Checkpoints:
         self,
         path: Path,
         fingerprint: str,
-        interval: float,
+        interval: float | None,
         world: World,
         owned: slice,
         size: int,
@@ -60,7 +60,7 @@ class Checkpoints:
     ) -> None:
         self.path, self._fingerprint, self._interval = path, fingerprint, interval
         self._world, self._owned, self._size = world, owned, size
-        self._next = time.monotonic() + interval
+        self._next = time.monotonic() + (_USUAL_INTERVAL if interval is None else interval)
         self._request = request
 
     def save_or_stop(self, state: Callable[[], State], seconds: float, history: Sized) -> None:
@@ -87,7 +87,8 @@ class Checkpoints:
             file.create("vectors", (self._size, vectors.shape[1]), float)
             file.write_rows("vectors", self._owned.start, vectors)
         now = time.monotonic()
-        self._next = now + self._interval + (self._interval > 0) * (now - began) / _MAX_TIME_SHARE
+        usual = max(_USUAL_INTERVAL, (now - began) / _MAX_TIME_SHARE)
+        self._next = now + (usual if self._interval is None else self._interval)
 
     def load(self) -> State | None:
         """Collective. None unless a checkpoint of this very inversion is there."""

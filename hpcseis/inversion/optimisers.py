@@ -83,9 +83,11 @@ class Tao:
             value, gradient.array[:] = objective(np.array(point.array_r))
             return value
 
+        reasons = getattr(petsc.TAO, "ConvergedReason", None) or petsc.TAO.Reason  # its old name
+
         def monitor(tao: Any) -> None:
             if tao.getIterationNumber() > 0 and finished():
-                tao.setConvergedReason(petsc.TAO.Reason.CONVERGED_USER)
+                tao.setConvergedReason(reasons.CONVERGED_USER)
 
         point, gradient = self._vector.duplicate(), self._vector.duplicate()
         point.zeroEntries()

@@ -26,7 +26,7 @@ class Settings:
     robust: bool = True
     unit: tuple[str, float] = ("", 1.0)  # the RMS is shown in this unit, times this factor
     checkpoint: Path | None = None
-    checkpoint_interval: float = 10.0
+    checkpoint_interval: float | None = None
     fingerprint: str = ""  # of all that the result depends on
     deadline: float | None = None  # on the clock of time.monotonic
     sampling: Sampling = field(default_factory=Sampling)

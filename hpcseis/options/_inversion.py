@@ -28,8 +28,8 @@ class InversionOptions(StepOptions):
     """The seed of the random subsets."""
     wall_time: PositiveFloat | None = None
     """Stop with a checkpoint and exit code 75 before this many seconds have passed."""
-    checkpoint_interval: NonNegativeFloat = 10.0
-    """Seconds between checkpoints."""
+    checkpoint_interval: NonNegativeFloat | None = None
+    """Seconds between checkpoints. Default: 10, or 20 times as long as one takes to write."""
 
     @model_validator(mode="after")
     def _fraction_needs_sampling(self) -> Self:

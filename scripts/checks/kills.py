@@ -20,10 +20,10 @@ from matplotlib.image import imread
 
 RUN = Path(__file__).parents[1] / "run"
 INTERVAL = 0.5  # s between checkpoints
-KILLS_PER_FOLDER = 3
+KILLS_PER_FOLDER = 5
 COMMANDS = {
-    "tomo": f"tomo picks.csv --error 0.0005 --checkerboard --checkpoint-interval {INTERVAL}",
-    "wqs": f"wqs shots/survey.h5 --model start.csv --iterations 6 --checkpoint-interval {INTERVAL}",
+    "tomo": f"tomo picks.csv --error 0.0005 --checkpoint-interval {INTERVAL}",
+    "wqs": f"wqs shots/survey.h5 --model start.csv --iterations 4 --checkpoint-interval {INTERVAL}",
     "simulate": "simulate layers.csv pairs.csv --frequency 25 --duration 0.45",
     "run": "run job.toml",
 }
@@ -56,6 +56,7 @@ class Job:
 
     def __init__(self, work: Path, words: str, output: str, ranks: int) -> None:
         command = [str(RUN), "-n", str(ranks), *words.split(), "-o", output]
+        command += ["--no-figures"] * (command[3] != "run")  # one command shows that they are whole
         self.process = psutil.Popen(
             command, cwd=work, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
         )
@@ -171,7 +172,7 @@ def main(work: Path, kills: int, seed: int) -> None:
             jobs = []
             for _ in range(min(KILLS_PER_FOLDER, wanted - done)):
                 jobs.append(job := Job(work, words, folder.name, pick.choice((1, 2, 2, 3))))
-                time.sleep(pick.uniform(0.15, 1) * span)
+                time.sleep(pick.uniform(0.15, 0.9) * span)
                 if not job.kill(pick):
                     span *= 0.9
                     break

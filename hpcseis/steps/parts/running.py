@@ -102,8 +102,9 @@ class Run:
 
     def include(self, name: str, folder: Path, summary: dict[str, Any]) -> None:
         """Make a finished step part of this run's summary and report."""
+        told = {text for earlier in self._steps for text in earlier.summary["warnings"]}
+        self._listener.warnings += [f"{name}: {w}" for w in summary["warnings"] if w not in told]
         self._steps.append(Chapter(name, folder, summary))
-        self._listener.warnings += [f"{name}: {text}" for text in summary["warnings"]]
         self.summary.setdefault("steps", {})[name] = Chapter(name, folder, summary).numbers
 
     @contextmanager
