@@ -99,6 +99,9 @@ class Tao:
         tao.setFromOptions()
         try:
             tao.solve(point)
+        except petsc.Error as error:
+            # Newer versions wrap what our own callbacks raise, such as a request to stop.
+            raise (error.__cause__ or error) from None
         finally:
             for key in ours:
                 options.delValue(key)

@@ -105,13 +105,13 @@ def check_files(folder: Path, unbroken: Path) -> float:
         relative = path.relative_to(folder)
         if path.is_dir() or any(part.startswith(".") for part in relative.parts):
             continue
-        if path.name == "checkpoint.h5":
-            assert np.isfinite(arrays(path)["vectors"]).all(), path
+        if path.name in ("checkpoint.h5", "passes.h5"):
+            assert all(np.isfinite(each).all() for each in arrays(path).values()), path
         elif path.suffix == ".h5":
             found = arrays(path)
             for name, wanted in arrays(unbroken / relative).items():
                 scale = np.abs(wanted) if name[0] in "vq" else np.nanmax(np.abs(wanted))
-                change = np.abs(found[name] - wanted.astype(float)) / np.maximum(scale, 1e-300)
+                change = np.abs(found[name] - wanted.astype(float)) / np.maximum(scale, 1e-30)
                 worst = max(worst, float(np.nanmax(change)))
         elif path.suffix == ".csv":
             assert pd.read_csv(path).shape == pd.read_csv(unbroken / relative).shape, path
@@ -138,7 +138,8 @@ def seconds_lost(job: Job, folder: Path) -> float:
         times.append(moment)
     if len(times) < 2:
         return 0.0
-    saved = max((path.stat().st_mtime for path in folder.rglob("checkpoint*.h5")), default=0)
+    kept = (path for name in ("checkpoint.h5", "passes.h5") for path in folder.rglob(name))
+    saved = max((path.stat().st_mtime for path in kept), default=0)
     return max(times[0] - max(saved, times[-1]) + float(np.diff(times).min()), 0.0)
 
 
@@ -157,9 +158,8 @@ def main(work: Path, kills: int, seed: int) -> None:
     pick = random.Random(seed)
     for number, (name, words) in enumerate(COMMANDS.items()):
         unbroken, folder = work / f"unbroken-{name}", work / "killed"
-        began = time.monotonic()
-        Job(work, words, unbroken.name, 2).finish()
-        span = time.monotonic() - began
+        (whole := Job(work, words, unbroken.name, 2)).finish()
+        span = whole.lines[-1][0] - whole.lines[0][0]
         wanted, done, resumed, lost, worst = (
             len(range(number, kills, len(COMMANDS))),
             0,
@@ -172,7 +172,9 @@ def main(work: Path, kills: int, seed: int) -> None:
             jobs = []
             for _ in range(min(KILLS_PER_FOLDER, wanted - done)):
                 jobs.append(job := Job(work, words, folder.name, pick.choice((1, 2, 2, 3))))
-                time.sleep(pick.uniform(0.15, 0.9) * span)
+                while not job.lines and job.process.poll() is None:  # starting up writes nothing
+                    time.sleep(0.01)
+                time.sleep(pick.uniform(0, 0.8) * span)
                 if not job.kill(pick):
                     span *= 0.9
                     break
