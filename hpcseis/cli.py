@@ -100,16 +100,18 @@ def _doctor(*, as_json: Annotated[bool, Parameter(name="--json", negative=())] =
     print("", *advice or ["The full stack is there."], sep="\n")
 
 
-def _app() -> App:
+def _app(words: list[str]) -> App:
     app = App(
         name="hpcseis",
         help="Near-surface velocity and Q models from land seismic records.",
         version=__version__,
         help_format="plaintext",
     )
-    for module in command_names():
+    # Setting up the options of every command would take most of the time of --help.
+    called = [module for module in command_names() if [module.rstrip("_")] == words[:1]]
+    for module in called or command_names():
         command = load_command(module)
-        runner = _runner(module, command)
+        runner = _runner(module, command) if command.name in words else lambda: None
         app.command(runner, name=command.name, help=command.help, sort_key=command.order)
     app.command(_doctor, name="doctor", sort_key=100)
     return app
@@ -119,7 +121,7 @@ def main() -> None:
     prepare_environment()
     try:
         try:
-            _app()(sys.argv[1:], exit_on_error=False, print_error=False)
+            _app(sys.argv[1:])(sys.argv[1:], exit_on_error=False, print_error=False)
         except CycloptsError as error:
             raise InputError(f"{str(error).strip()} See --help.") from error
     except (Exception, KeyboardInterrupt) as error:
