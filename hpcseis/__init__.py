@@ -17,8 +17,8 @@ _HOMES = {
     "Gather": "hpcseis.data.survey",
     "Survey": "hpcseis.data.survey",
     "Model": "hpcseis.data.model",
-    "Result": "hpcseis.steps.parts.running",
-    "doctor": "hpcseis.stack",
+    "Result": "hpcseis.runtime.run",
+    "doctor": "hpcseis.runtime.stack",
     "read_model": "hpcseis.io.model",
 }
 _HOMES.update({name: f"hpcseis.steps.{name}" for name in command_names()})

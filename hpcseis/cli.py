@@ -86,7 +86,7 @@ def _runner(module: str, command: Command) -> Callable[..., None]:
 
 def _doctor(*, as_json: Annotated[bool, Parameter(name="--json", negative=())] = False) -> None:
     """Say what is installed, and how to mend what is missing."""
-    from hpcseis.stack import doctor
+    from hpcseis.runtime.stack import doctor
 
     if launched_as()[0] > 0:
         return

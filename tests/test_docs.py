@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 from helpers import ENVIRONMENT, ROOT, TIMEOUT, python
-from hpcseis.job.batch import SUPERVISION
-from hpcseis.job.plan import read_job
+from hpcseis.runtime.batch import SUPERVISION
+from hpcseis.runtime.plan import read_job
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

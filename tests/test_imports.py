@@ -1,18 +1,21 @@
-"""Imports flow one way, as docs/architecture.md says."""
+"""The layout is that of docs/architecture.md: imports flow one way, and each thing has one home."""
 
 import re
+from collections import Counter
 
 import pytest
 
 from helpers import ROOT
 
-PHYSICS = ["eikonal", "waves", "layered", "corrections"]
-ORDER = ["data", "geometry", *PHYSICS, "io", "measure", "inversion", "report", "job", "steps"]
+PACKAGE = ROOT / "hpcseis"
+ORDER = ["data", "numerics", "geometry", "physics", "io", "inversion", "methods"]
+ORDER += ["report", "runtime", "steps"]
+PLAIN = ["info", "export", "run", "slurm", "demo"]  # commands with no method of their own
 
 
 def importers(package, names):
     pattern = rf"^\s*(from|import) ({'|'.join(names)})\b"
-    files = (ROOT / "hpcseis" / package).rglob("*.py")
+    files = (PACKAGE / package).rglob("*.py")
     return [path.name for path in files if re.search(pattern, path.read_text(), re.M)]
 
 
@@ -22,11 +25,27 @@ def test_no_package_imports_a_later_one(package):
     assert importers(package, [f"hpcseis.{name}" for name in later]) == []
 
 
-@pytest.mark.parametrize("package", PHYSICS)
+@pytest.mark.parametrize("package", ORDER[:4])
 def test_physics_knows_no_ranks_files_or_figures(package):
-    assert importers(package, ["hpcseis.io", "hpcseis.parallel", "matplotlib", "h5py"]) == []
+    assert importers(package, ["hpcseis.parallel", "matplotlib", "h5py"]) == []
+
+
+def test_the_driver_knows_no_geophysics():
+    assert importers("inversion", ["hpcseis.physics", "hpcseis.geometry"]) == []
 
 
 @pytest.mark.parametrize("package", ORDER)
 def test_mpi_stays_in_its_package(package):
     assert importers(package, ["mpi4py"]) == []
+
+
+@pytest.mark.parametrize("step", sorted(path.stem for path in PACKAGE.glob("steps/[a-z]*.py")))
+def test_a_command_has_a_short_step_and_one_method_of_its_name(step):
+    assert len((PACKAGE / "steps" / f"{step}.py").read_text().splitlines()) <= 130
+    assert len(list(PACKAGE.glob(f"methods/*/{step}.py"))) == (step not in PLAIN)
+
+
+def test_no_two_classes_share_a_name():
+    texts = (path.read_text() for path in PACKAGE.rglob("*.py"))
+    names = Counter(name for text in texts for name in re.findall(r"^class _?(\w+)", text, re.M))
+    assert [name for name, count in names.items() if count > 1] == []

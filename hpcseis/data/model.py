@@ -13,6 +13,7 @@ from hpcseis.data.line import Line
 from hpcseis.errors import InputError
 
 UNITS = {"vp": "m/s", "vs": "m/s", "rho": "kg/m3", "qp": "1", "qs": "1", "coverage": "1"}
+PHYSICAL = ("vp", "vs", "rho", "qp", "qs")
 _ON_GROUND = 1e-6  # a node this many metres above the ground still belongs to it
 
 

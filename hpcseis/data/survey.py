@@ -205,3 +205,16 @@ class Survey:
         )
         lines = np.arange(len(table)) + 1
         return _TracePairs(sources, receivers, self.has_elevations, table, self.origin, lines, self)
+
+
+def with_rows(survey: Survey, kept: NDArray[np.bool_]) -> Survey:
+    """Only the `kept` rows of `survey.pairs()`. A shot that keeps none is left out."""
+    left = [(n, rows) for n in range(len(survey)) if (rows := kept[survey.rows(n)]).any()]
+    shots = [
+        replace(survey.shots[n], receivers=survey.shots[n].receivers[rows]) for n, rows in left
+    ]
+    return replace(
+        survey,
+        shots=shots,
+        read=lambda index, component: survey.read(left[index][0], component).select(left[index][1]),
+    )

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats
+from hpcseis.data.line import Line
 from hpcseis.data.picks import Pairs
 from hpcseis.data.survey import Survey
 from hpcseis.geometry.layout import Layout, lay_out
@@ -28,12 +30,12 @@ class Spreads:
     distance: Floats  # along the ground
     layout: Layout
 
-    @property
+    @cached_property
     def stations(self) -> Floats:
         """The x of the receivers, ascending."""
         return np.unique(self.receiver[np.isfinite(self.receiver)].round(3))
 
-    @property
+    @cached_property
     def spacing(self) -> float:
         return station_spacing(self.stations[:, None])
 
@@ -70,8 +72,11 @@ def _along_ground(layout: Layout) -> Floats:
     return np.abs(np.interp(receiver, x, extra) - np.interp(source, x, extra))
 
 
-def find_spreads(survey: Survey) -> Spreads:
-    """Of a survey that covers an area, only its busiest line; failing that, one site."""
+def find_spreads(survey: Survey, line: Line | None = None) -> Spreads:
+    """The one rule for a survey that covers an area: its busiest line; failing that, one site.
+
+    x is the distance along the survey's own line, or along the `line` of a model if both have one.
+    """
     pairs = replace(survey.pairs(), has_elevations=True)
     layout, kept = lay_out(pairs, survey.topography), np.ones(len(pairs), bool)
     offset = np.linalg.norm((pairs.receivers - pairs.sources)[:, :2], axis=1)
@@ -90,4 +95,7 @@ def find_spreads(survey: Survey) -> Spreads:
     source, receiver, distance = np.full((3, len(kept)), np.nan)
     source[kept], receiver[kept] = layout.sources[:, 0], layout.receivers[:, 0]
     distance[kept] = offset[kept] + _along_ground(layout)
+    if line and layout.line:
+        for x in (source, receiver):
+            x[kept] = line.project(layout.line.to_map(x[kept]))[0]
     return Spreads(source, receiver, distance, layout)

@@ -1,1 +1,1 @@
-"""The one driver of every gridded inversion, and the problems that plug into it."""
+"""The one driver of every gridded inversion. It knows no geophysics."""

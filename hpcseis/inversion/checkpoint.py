@@ -19,8 +19,8 @@ from hpcseis.data.grid import Floats
 from hpcseis.errors import InputError, Stopped
 from hpcseis.inversion.objective import Evaluation
 from hpcseis.io import hdf5
-from hpcseis.measure.loss import Fit
 from hpcseis.messages import warn
+from hpcseis.numerics.robust import Fit
 from hpcseis.parallel.stopping import StopRequest
 from hpcseis.parallel.world import World
 

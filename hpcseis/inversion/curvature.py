@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcseis.data.grid import Floats
-from hpcseis.measure.loss import Loss
+from hpcseis.numerics.robust import Loss
 
 _FIRST_BAND, _BAND_GROWTH = 3, 1.5  # bands of wavenumbers: the first one's width, and the ratio
 

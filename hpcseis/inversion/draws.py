@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats
 from hpcseis.inversion.problem import Contribution, Problem
-from hpcseis.measure.loss import Loss
+from hpcseis.numerics.robust import Loss
 
 _USUAL_FRACTION, _FEWEST_SHOTS = 0.1, 8
 

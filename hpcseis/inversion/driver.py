@@ -35,8 +35,8 @@ from hpcseis.inversion.settings import (
     show_iteration,
 )
 from hpcseis.inversion.stochastic import Rounds
-from hpcseis.measure.loss import Fit, Loss
 from hpcseis.messages import say
+from hpcseis.numerics.robust import Fit, Loss
 from hpcseis.parallel.stopping import StopRequest
 from hpcseis.parallel.world import World
 

@@ -12,7 +12,7 @@ from hpcseis.inversion.draws import Sampling
 from hpcseis.inversion.optimisers import Optimiser
 from hpcseis.inversion.parameters import Parameters
 from hpcseis.inversion.problem import Problem
-from hpcseis.measure.loss import Fit, Loss
+from hpcseis.numerics.robust import Fit, Loss
 from hpcseis.parallel.shots import in_threads, share_shots
 from hpcseis.parallel.world import World
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats
-from hpcseis.measure.loss import Loss
+from hpcseis.numerics.robust import Loss
 
 
 class Contribution(NamedTuple):

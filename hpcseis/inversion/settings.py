@@ -8,8 +8,8 @@ from typing import Any
 
 from hpcseis.data.grid import Floats
 from hpcseis.inversion.draws import Sampling
-from hpcseis.measure.loss import Fit, Loss
 from hpcseis.messages import progress
+from hpcseis.numerics.robust import Fit, Loss
 
 FITTED = "fitted to the errors"
 START_FITS = "the start model fits the errors"

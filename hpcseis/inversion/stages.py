@@ -8,7 +8,7 @@ from hpcseis.inversion.checkpoint import Stage, State
 from hpcseis.inversion.curvature import PROBES, estimate_curvature
 from hpcseis.inversion.objective import Evaluation, Objective
 from hpcseis.inversion.settings import Settings
-from hpcseis.measure.loss import Fit, Loss
+from hpcseis.numerics.robust import Fit, Loss
 
 FIRST_STEP = 0.3  # of the Newton step, and at most this relative change of the model
 SETTLED = 0.03  # a stage ends once it gains under this share in a few steps

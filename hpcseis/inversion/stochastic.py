@@ -29,7 +29,7 @@ from hpcseis.inversion.settings import (
     Settings,
     show_iteration,
 )
-from hpcseis.measure.loss import Fit, Loss
+from hpcseis.numerics.robust import Fit, Loss
 
 _STEPS = 3  # per round
 _PAIRS = 12  # of steps and gradient changes that are remembered

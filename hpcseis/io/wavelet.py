@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcseis.errors import InputError
 from hpcseis.io.table import TableSource, read_table
-from hpcseis.waves.signals import Wavelet
+from hpcseis.physics.waves.signals import Wavelet
 
 _COLUMNS = ("time", "amplitude")
 

@@ -41,12 +41,12 @@ def cache_root() -> Path:
 
 @functools.cache
 def _cache_folder(package: Path) -> str:
-    # numba notices edits only in a kernel's own file, not in the helpers that it inlines.
+    # numba notices edits only in a kernel's own file, not in the helpers and numbers it inlines.
     digest = hashlib.sha256()
     for folder in (package, Path(__file__).parent):
         for source in sorted(folder.glob("*.py")):
             text = source.read_bytes()
-            if b"hpcseis.jit" in text or folder != package:
+            if b"hpcseis.jit" in text or folder != package or source.stem == "constants":
                 digest.update(text)
     return str(cache_root() / f"{package.name}-{digest.hexdigest()[:16]}")
 

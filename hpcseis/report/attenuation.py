@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from hpcseis.data.grid import Floats
 from hpcseis.data.model import Model
 from hpcseis.geometry.layout import Layout
-from hpcseis.measure.attenuation.tstar import KEPT, Example
+from hpcseis.methods.tstar.shots import KEPT, Example
 from hpcseis.report import sections
 from hpcseis.report.style import LABELS, new_figure
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from hpcseis.data.grid import Floats
 from hpcseis.data.picks import Pairs
 from hpcseis.data.survey import Gather, Survey
-from hpcseis.measure.breaks.picker import Wavelet
+from hpcseis.methods.first_breaks.picker import Wavelet
 from hpcseis.report.records import draw_traces
 from hpcseis.report.style import SEQUENTIAL, new_figure
 

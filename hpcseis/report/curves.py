@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hpcseis.data.grid import Floats
-from hpcseis.layered.modes import Medium
+from hpcseis.physics.layered.modes import Medium
 from hpcseis.report.style import new_figure
 
 if TYPE_CHECKING:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from hpcseis.data.survey import Gather
-from hpcseis.measure.dispersion.group import GroupImage
-from hpcseis.measure.dispersion.images import Image
-from hpcseis.measure.dispersion.panels import divided
+from hpcseis.methods.dispersion.group import GroupImage
+from hpcseis.methods.dispersion.images import Image
+from hpcseis.methods.dispersion.panels import divided
 from hpcseis.report.curves import FREQUENCY
 from hpcseis.report.style import DIVERGING, SEQUENTIAL, new_figure
 

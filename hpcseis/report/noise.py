@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hpcseis.data.survey import Gather
-from hpcseis.measure.dispersion.panels import divided
+from hpcseis.methods.dispersion.panels import divided
 from hpcseis.report.style import DIVERGING, new_figure
 
 if TYPE_CHECKING:

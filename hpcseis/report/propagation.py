@@ -9,7 +9,7 @@ import pandas as pd
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Gather
-from hpcseis.measure.dispersion.propagation import Wave
+from hpcseis.methods.dispersion.propagation import Wave
 from hpcseis.report.curves import FREQUENCY
 from hpcseis.report.style import SEQUENTIAL, new_figure
 

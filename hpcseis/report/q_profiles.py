@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hpcseis.data.layers import Layers
-from hpcseis.inversion.problems.q_profiles import Place
+from hpcseis.methods.profiles.q_profiles import Place
 from hpcseis.report.style import new_figure
 
 if TYPE_CHECKING:

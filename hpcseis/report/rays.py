@@ -8,11 +8,11 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 
 from hpcseis.data.grid import Floats, Grid
-from hpcseis.eikonal.mesh import Mesh
-from hpcseis.eikonal.rays import trace_rays
-from hpcseis.eikonal.solver import Traveltimes
-from hpcseis.eikonal.survey import Shots
 from hpcseis.geometry.layout import Layout
+from hpcseis.physics.eikonal.mesh import Mesh
+from hpcseis.physics.eikonal.rays import trace_rays
+from hpcseis.physics.eikonal.solver import Traveltimes
+from hpcseis.physics.eikonal.survey import Shots
 from hpcseis.report.style import new_figure
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ import pandas as pd
 from hpcseis.data.grid import Floats
 from hpcseis.data.model import Model
 from hpcseis.geometry.layout import Layout
-from hpcseis.measure.misfits.rayleigh import Record
-from hpcseis.measure.misfits.spectral_peaks import SLACK
+from hpcseis.methods.waveform.rayleigh import Record
+from hpcseis.methods.waveform.spectral_peaks import SLACK
 from hpcseis.report import sections
 from hpcseis.report.style import DIVERGING, LABELS, SEQUENTIAL, new_figure
 

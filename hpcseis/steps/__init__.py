@@ -1,1 +1,1 @@
-"""One small module per command: read, compute, write."""
+"""One short module per command: read, call a method, keep."""

@@ -11,10 +11,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hpcseis.corrections.filters import Compensation, corrected
-from hpcseis.corrections.residual import stack_power_statics
-from hpcseis.corrections.stacking import Block, Indices
-from hpcseis.corrections.vertical import vertical_integral
 from hpcseis.data.grid import Floats
 from hpcseis.data.layers import Layers
 from hpcseis.data.model import Model
@@ -31,13 +27,22 @@ from hpcseis.io.table import TableSource
 from hpcseis.io.topography import read_topography
 from hpcseis.io.traces import Traces
 from hpcseis.messages import muted, say, warn
+from hpcseis.methods.records.loading import (
+    GeometrySource,
+    RecordsSource,
+    load_survey,
+    locate_traces,
+)
+from hpcseis.methods.statics.filters import Compensation, corrected
+from hpcseis.methods.statics.residual import stack_power_statics
+from hpcseis.methods.statics.stacker import Stacker
+from hpcseis.methods.statics.stacking import Block, Indices
+from hpcseis.methods.statics.streaming import SegyStream
+from hpcseis.methods.statics.vertical import vertical_integral
 from hpcseis.options._records import RecordsOptions
 from hpcseis.options.correct import COMMAND, CorrectOptions
 from hpcseis.report.statics import stacks_figure
-from hpcseis.steps.parts.loading import GeometrySource, RecordsSource, load_survey, locate_traces
-from hpcseis.steps.parts.running import Run, step
-from hpcseis.steps.parts.stacking import Stacker
-from hpcseis.steps.parts.streaming import SegyStream
+from hpcseis.runtime.run import Run, step
 from hpcseis.steps.statics import base_depth
 
 _SAME_ELEVATION = 1.0  # m

@@ -13,13 +13,13 @@ from hpcseis.errors import InputError
 from hpcseis.geometry.line import station_spacing
 from hpcseis.io.survey import store_survey
 from hpcseis.io.table import TableSource
-from hpcseis.measure.dispersion.noise import VIRTUAL_SHOT, Correlator, one_sided
 from hpcseis.messages import progress, say, warn
+from hpcseis.methods.dispersion.noise import VIRTUAL_SHOT, Correlator, one_sided
+from hpcseis.methods.records.loading import GeometrySource, RecordsSource, load_survey
 from hpcseis.options.correlate import COMMAND, CorrelateOptions
 from hpcseis.parallel.shots import in_threads
 from hpcseis.report.noise import correlations_figure
-from hpcseis.steps.parts.loading import GeometrySource, RecordsSource, load_survey
-from hpcseis.steps.parts.running import Run, step
+from hpcseis.runtime.run import Run, step
 
 _SLOWEST, _FASTEST = 100.0, 1000.0  # m/s, for the default duration and band
 _BATCH_BYTES = 2**26  # of the spectra of windows that are correlated together

@@ -7,19 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcseis import demo_line
 from hpcseis.data.model import Model
 from hpcseis.errors import InputError
 from hpcseis.io.files import replacing
 from hpcseis.io.model import write_model
 from hpcseis.io.survey import store_survey
-from hpcseis.job.plan import read_job
 from hpcseis.messages import muted, say
+from hpcseis.methods.waveform import demo_line
 from hpcseis.options._shared import StepOptions
 from hpcseis.options.demo import COMMAND
 from hpcseis.parallel.shots import share_shots
 from hpcseis.report import sections
-from hpcseis.steps.parts.running import Run, step
+from hpcseis.runtime.plan import read_job
+from hpcseis.runtime.run import Run, step
 from hpcseis.steps.run import run_steps
 from hpcseis.steps.simulate import simulate
 

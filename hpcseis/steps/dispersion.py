@@ -13,17 +13,17 @@ from hpcseis.errors import InputError
 from hpcseis.geometry.spreads import find_spreads
 from hpcseis.io.folder import refuse_overwriting
 from hpcseis.io.table import TableSource
-from hpcseis.measure.dispersion.group import group_branch
-from hpcseis.measure.dispersion.neighbours import agrees_with_neighbours
-from hpcseis.measure.dispersion.panels import holds_signal
 from hpcseis.messages import progress, say, warn
+from hpcseis.methods.dispersion.filtering import keep_separated
+from hpcseis.methods.dispersion.group import group_branch
+from hpcseis.methods.dispersion.line import Picker, Place, is_one_spread, plan_line
+from hpcseis.methods.dispersion.neighbours import agrees_with_neighbours
+from hpcseis.methods.dispersion.panels import holds_signal
+from hpcseis.methods.dispersion.shot_panels import ShotPanels, default_band
+from hpcseis.methods.records.loading import GeometrySource, RecordsSource, load_survey
 from hpcseis.options.dispersion import COMMAND, DispersionOptions
 from hpcseis.report.dispersion import along_line_figure, group_figure, images_figure
-from hpcseis.steps.parts.loading import GeometrySource, RecordsSource, load_survey
-from hpcseis.steps.parts.panelling import ShotPanels, default_band
-from hpcseis.steps.parts.placing import Picker, Place, is_one_spread, plan_line
-from hpcseis.steps.parts.running import Run, step
-from hpcseis.steps.parts.separating import keep_separated
+from hpcseis.runtime.run import Run, step
 
 _TRIAL_SHOTS, _SPREAD_SHOTS = 12, 200
 _SHOWN = 6  # images in the figure

@@ -25,10 +25,10 @@ from hpcseis.io.survey import is_survey
 from hpcseis.io.table import TableSource, write_table
 from hpcseis.io.vtk import write_vtk
 from hpcseis.messages import say
+from hpcseis.methods.records.loading import load_survey
 from hpcseis.options._records import RecordsOptions
 from hpcseis.options.export import COMMAND, ExportOptions
-from hpcseis.steps.parts.loading import load_survey
-from hpcseis.steps.parts.running import Run, step
+from hpcseis.runtime.run import Run, step
 
 _SEGY = (".sgy", ".segy")
 _SUFFIXES = {Survey: _SEGY, Model: (*_SEGY, ".vtk", ".csv"), Picks: (".csv", ".sgt")}

@@ -13,12 +13,12 @@ from hpcseis.data.survey import Gather, Survey
 from hpcseis.io.survey import store_survey
 from hpcseis.io.table import TableSource
 from hpcseis.messages import say
+from hpcseis.methods.records.inspection import Inspection
+from hpcseis.methods.records.loading import GeometrySource, RecordsSource, load_survey
 from hpcseis.options.import_ import COMMAND, ImportOptions
 from hpcseis.parallel.shots import share_shots
 from hpcseis.report.records import common_offset_figure, geometry_figure, quality_figure
-from hpcseis.steps.parts.checking import Inspection
-from hpcseis.steps.parts.loading import GeometrySource, RecordsSource, load_survey
-from hpcseis.steps.parts.running import Run, step
+from hpcseis.runtime.run import Run, step
 
 _SHOWN_SHOTS = 400
 _Loaded = tuple[int, list[Gather]]

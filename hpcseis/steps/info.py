@@ -23,7 +23,7 @@ from hpcseis.io.segy_model import stated_property
 from hpcseis.io.survey import is_survey, read_survey
 from hpcseis.io.traces import groups_in_order
 from hpcseis.options.info import COMMAND, InfoOptions
-from hpcseis.steps.parts.running import Run, step
+from hpcseis.runtime.run import Run, step
 
 Entry = dict[str, Any]
 _POSITIONS = [f"{end}_{axis}" for end in ("source", "receiver") for axis in "xyz"]

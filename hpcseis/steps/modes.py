@@ -10,17 +10,17 @@ from hpcseis.data.layers import Layers
 from hpcseis.errors import InputError
 from hpcseis.io.model import load_model
 from hpcseis.io.table import TableSource
-from hpcseis.layered.modes import (
+from hpcseis.messages import say, warn
+from hpcseis.options.modes import COMMAND, ModesOptions
+from hpcseis.physics.layered.modes import (
     Medium,
     Sensitivity,
     group_sensitivity,
     phase_sensitivity,
     phase_velocities,
 )
-from hpcseis.messages import say, warn
-from hpcseis.options.modes import COMMAND, ModesOptions
 from hpcseis.report.curves import theory_figure
-from hpcseis.steps.parts.running import Run, step
+from hpcseis.runtime.run import Run, step
 
 _MOST_VALUES = 20_000_000  # frequencies x modes x layers
 

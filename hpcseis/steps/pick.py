@@ -13,16 +13,16 @@ from hpcseis.errors import InputError
 from hpcseis.io.formats import listing
 from hpcseis.io.sgt import write_sgt
 from hpcseis.io.table import TableSource
-from hpcseis.measure.breaks.picker import Wavelet, pick_gather
-from hpcseis.measure.breaks.reciprocity import reconcile
-from hpcseis.measure.breaks.wavelet import estimate_wavelet
 from hpcseis.messages import say, warn
+from hpcseis.methods.first_breaks.picker import Wavelet, pick_gather
+from hpcseis.methods.first_breaks.reciprocity import reconcile
+from hpcseis.methods.first_breaks.wavelet import estimate_wavelet
+from hpcseis.methods.records.inspection import Inspection
+from hpcseis.methods.records.loading import GeometrySource, RecordsSource, load_survey
 from hpcseis.options.pick import COMMAND, PickOptions
 from hpcseis.parallel.shots import in_threads, share_shots
 from hpcseis.report.breaks import gathers_figure, times_figure
-from hpcseis.steps.parts.checking import Inspection
-from hpcseis.steps.parts.loading import GeometrySource, RecordsSource, load_survey
-from hpcseis.steps.parts.running import Run, step
+from hpcseis.runtime.run import Run, step
 
 _PILOT_SHOTS, _PILOT_TRACES = 7, 96
 _SHOTS_IN_FIGURE, _MOST_FIGURES = 6, 4

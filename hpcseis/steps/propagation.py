@@ -15,16 +15,16 @@ from hpcseis.data.survey import Gather
 from hpcseis.errors import InputError
 from hpcseis.geometry.spreads import FEWEST_TRACES, Spreads, find_spreads
 from hpcseis.io.table import TableSource
-from hpcseis.measure.dispersion.arrivals import find_arrivals
-from hpcseis.measure.dispersion.propagation import Wave, measure_wave, predict_traces
-from hpcseis.measure.dispersion.stransform import STransform
 from hpcseis.messages import say, warn
+from hpcseis.methods.dispersion.arrivals import find_arrivals
+from hpcseis.methods.dispersion.propagation import Wave, measure_wave, predict_traces
+from hpcseis.methods.dispersion.shot_panels import ShotPanels
+from hpcseis.methods.dispersion.stransform import STransform
+from hpcseis.methods.profiles.section import over_places
+from hpcseis.methods.records.loading import GeometrySource, RecordsSource, load_survey
 from hpcseis.options.propagation import COMMAND, PropagationOptions
 from hpcseis.report.propagation import costs_figure, parameters_figure, traces_figure
-from hpcseis.steps.parts.loading import GeometrySource, RecordsSource, load_survey
-from hpcseis.steps.parts.panelling import ShotPanels
-from hpcseis.steps.parts.profiling import over_places
-from hpcseis.steps.parts.running import Run, step
+from hpcseis.runtime.run import Run, step
 
 _SCALES = (2.0, 3.0, 5.0, 8.0, 14.0, 25.0, 50.0, 100.0)
 _TRIAL_SHOTS = 3

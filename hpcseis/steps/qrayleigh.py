@@ -17,24 +17,24 @@ from hpcseis.data.model import Model
 from hpcseis.data.profiles import Profile, profiles_table, with_profiles
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout, lay_out
-from hpcseis.inversion.problems.q_profiles import LEAST_Q, Place, Rules, invert_place
 from hpcseis.io.curves import read_attenuation
 from hpcseis.io.files import opening_binary
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.table import TableSource
 from hpcseis.messages import say, warn
-from hpcseis.options.qrayleigh import COMMAND, QrayleighOptions
-from hpcseis.report import attenuation, q_profiles
-from hpcseis.steps.parts.decaying import measure_attenuation
-from hpcseis.steps.parts.loading import GeometrySource, RecordsSource, load_survey
-from hpcseis.steps.parts.profiling import (
+from hpcseis.methods.profiles.attenuation import measure_attenuation
+from hpcseis.methods.profiles.q_profiles import LEAST_Q, Place, Rules, invert_place
+from hpcseis.methods.profiles.section import (
     Ground,
     ground_of,
     over_places,
     section_frame,
     section_or_layers,
 )
-from hpcseis.steps.parts.running import Run, step
+from hpcseis.methods.records.loading import GeometrySource, RecordsSource, load_survey
+from hpcseis.options.qrayleigh import COMMAND, QrayleighOptions
+from hpcseis.report import attenuation, q_profiles
+from hpcseis.runtime.run import Run, step
 
 _LOOSE = 0.3  # a relative error of Q that calls for a warning
 _SEEN = 0.5  # the largest relative error of Qs, and the least resolution of Qp, that count as seen

@@ -20,23 +20,23 @@ from hpcseis.inversion.dissipation import DissipationParameters
 from hpcseis.inversion.driver import Settings, invert
 from hpcseis.inversion.parameters import Parameters, Unknown
 from hpcseis.inversion.problem import Problem
-from hpcseis.inversion.problems.traveltime import FirstArrivals, best_shot_terms
-from hpcseis.inversion.problems.tstar import RayFields, TstarProblem
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.pick_chunks import Reading
 from hpcseis.io.table import TableSource
 from hpcseis.io.topography import read_topography
 from hpcseis.io.tstar import TstarTable, read_tstar
-from hpcseis.measure.attenuation.tstar_checks import check_against_times, tstar_errors, usable_tstar
-from hpcseis.measure.attenuation.tstar_terms import Roughness, Trend, fit_trend, receiver_terms
-from hpcseis.measure.loss import Fit, Loss
 from hpcseis.messages import muted, say, warn
+from hpcseis.methods.inverting import driver_settings, report_outcome
+from hpcseis.methods.traveltime.arrivals import FirstArrivals, best_shot_terms
+from hpcseis.methods.traveltime.stores import as_store, needs_store
+from hpcseis.methods.tstar.corrections import Roughness, Trend, fit_trend, receiver_terms
+from hpcseis.methods.tstar.errors import check_against_times, tstar_errors, usable_tstar
+from hpcseis.methods.tstar.fields import RayFields, TstarProblem
+from hpcseis.methods.tstar.stored_tstar import StoredTstar
+from hpcseis.numerics.robust import Fit, Loss
 from hpcseis.options.qtomo import COMMAND, QtomoOptions
 from hpcseis.report import attenuation, fits
-from hpcseis.steps.parts.inverting import driver_settings, report_outcome
-from hpcseis.steps.parts.running import Run, step
-from hpcseis.steps.parts.stored_tstar import StoredTstar
-from hpcseis.steps.parts.stores import as_store, needs_store
+from hpcseis.runtime.run import Run, step
 
 _MILLISECONDS = ("ms", 1e3)
 _GROWTH = 1.04  # of the row spacing with depth

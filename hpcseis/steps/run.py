@@ -12,15 +12,15 @@ from hpcseis.data.model import Model
 from hpcseis.errors import InputError, Stopped
 from hpcseis.io.folder import refuse_overwriting
 from hpcseis.io.model import read_model
-from hpcseis.job.estimate import Estimate, estimate_job
-from hpcseis.job.plan import Job, Step, read_job
-from hpcseis.job.state import StepRecord
 from hpcseis.messages import say
 from hpcseis.options.run import COMMAND, RunOptions
 from hpcseis.parallel.stopping import StopRequest
 from hpcseis.report import overview
-from hpcseis.steps.parts.running import Result, Run, running, step
-from hpcseis.steps.parts.sizing import survey_size
+from hpcseis.runtime.estimate import Estimate, estimate_job
+from hpcseis.runtime.plan import Job, Step, read_job
+from hpcseis.runtime.run import Result, Run, running, step
+from hpcseis.runtime.sizing import survey_size
+from hpcseis.runtime.state import StepRecord
 
 
 @step(COMMAND)

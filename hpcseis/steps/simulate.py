@@ -26,18 +26,23 @@ from hpcseis.io.topography import read_topography
 from hpcseis.io.wavefields import Snapshots, read_snapshots, storing_wavefields
 from hpcseis.io.wavelet import read_wavelet
 from hpcseis.messages import progress, say, warn
+from hpcseis.methods.waveform.solver_setup import (
+    announce_scheme,
+    fixed_by,
+    shot_bytes,
+    threads_within_memory,
+)
 from hpcseis.options.simulate import COMMAND, SimulateOptions
 from hpcseis.parallel.shots import in_threads
+from hpcseis.physics.waves.design import Demand, choose_scheme
+from hpcseis.physics.waves.medium import Medium
+from hpcseis.physics.waves.mesh import Mesh, Scheme
+from hpcseis.physics.waves.section import below_ground, lay_out_section, medium_on, natural_grid
+from hpcseis.physics.waves.signals import RICKER_BAND, Timeline, Wavelet, ricker
+from hpcseis.physics.waves.solver import Propagator, Wavefield
+from hpcseis.physics.waves.stations import Stations
 from hpcseis.report import wavefields
-from hpcseis.steps.parts.running import Run, step
-from hpcseis.steps.parts.solving import announce_scheme, fixed_by, shot_bytes, threads_within_memory
-from hpcseis.waves.design import Demand, choose_scheme
-from hpcseis.waves.medium import Medium
-from hpcseis.waves.mesh import Mesh, Scheme
-from hpcseis.waves.section import below_ground, lay_out_section, medium_on, natural_grid
-from hpcseis.waves.signals import RICKER_BAND, Timeline, Wavelet, ricker
-from hpcseis.waves.solver import Propagator, Wavefield
-from hpcseis.waves.stations import Stations
+from hpcseis.runtime.run import Run, step
 
 _DIRECTIONS = {"z": (0, 1), "x": (1, 0), "explosion": None}
 _RECORDED = ("z", "x")

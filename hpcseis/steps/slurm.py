@@ -8,13 +8,13 @@ from pathlib import Path
 from hpcseis.errors import InputError
 from hpcseis.io.files import replacing
 from hpcseis.io.folder import refuse_overwriting
-from hpcseis.job.batch import batch_script, size_resources
-from hpcseis.job.estimate import estimate_job
-from hpcseis.job.plan import read_job
 from hpcseis.messages import muted, say
 from hpcseis.options.slurm import COMMAND, SlurmOptions
-from hpcseis.steps.parts.running import Run, step
-from hpcseis.steps.parts.sizing import survey_size
+from hpcseis.runtime.batch import batch_script, size_resources
+from hpcseis.runtime.estimate import estimate_job
+from hpcseis.runtime.plan import read_job
+from hpcseis.runtime.run import Run, step
+from hpcseis.runtime.sizing import survey_size
 
 
 @step(COMMAND)

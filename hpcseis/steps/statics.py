@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from hpcseis.corrections.vertical import natural_base, vertical_integral
 from hpcseis.data.grid import Floats
 from hpcseis.data.layers import Layers
 from hpcseis.data.line import Line
@@ -19,9 +18,10 @@ from hpcseis.io.statics import read_stations
 from hpcseis.io.table import TableSource
 from hpcseis.io.topography import read_topography
 from hpcseis.messages import say, warn
+from hpcseis.methods.statics.vertical import natural_base, vertical_integral
 from hpcseis.options.statics import COMMAND, StaticsOptions
 from hpcseis.report.statics import statics_figure
-from hpcseis.steps.parts.running import Run, step
+from hpcseis.runtime.run import Run, step
 
 _JUST_UNDER = 0.01  # m
 _MOST_SMOOTHED = 4000  # points of the ground that a floating datum is made from

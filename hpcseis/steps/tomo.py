@@ -15,23 +15,23 @@ from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout, lay_out, lay_out_in
 from hpcseis.inversion.bootstrap import bootstrap
 from hpcseis.inversion.driver import invert
-from hpcseis.inversion.problems.checkerboard import run_checkerboard
-from hpcseis.inversion.problems.ray_tomography import RayInversion, ray_bytes
-from hpcseis.inversion.problems.tomography import Plan, plan_tomography
-from hpcseis.inversion.problems.traveltime import FirstArrivals
 from hpcseis.inversion.settings import FITTED, Outcome
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.table import TableSource
 from hpcseis.io.topography import read_topography
-from hpcseis.measure.breaks.wild_stations import refuse_spikes
-from hpcseis.measure.loss import Loss
 from hpcseis.messages import say, warn
+from hpcseis.methods.inverting import check_memory, driver_settings, report_outcome
+from hpcseis.methods.traveltime.arrivals import FirstArrivals
+from hpcseis.methods.traveltime.checkerboard import run_checkerboard
+from hpcseis.methods.traveltime.pick_sets import Assessment, TablePicks, opening_picks
+from hpcseis.methods.traveltime.plan import Plan, plan_tomography
+from hpcseis.methods.traveltime.rays import RayInversion, ray_bytes
+from hpcseis.methods.traveltime.wild_stations import refuse_spikes
+from hpcseis.numerics.robust import Loss
 from hpcseis.options.tomo import COMMAND, TomoOptions
 from hpcseis.report import fits, sections
 from hpcseis.report.rays import rays_figure
-from hpcseis.steps.parts.inverting import check_memory, driver_settings, report_outcome
-from hpcseis.steps.parts.pick_sets import Assessment, TablePicks, opening_picks
-from hpcseis.steps.parts.running import Run, step
+from hpcseis.runtime.run import Run, step
 
 _MILLISECONDS = ("ms", 1e3)
 _MOST_OUTPUT_NODES = 50_000_000

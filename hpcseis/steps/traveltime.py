@@ -5,16 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from hpcseis.geometry.medium import dissipation_on, place_in_medium
-from hpcseis.inversion.problems.traveltime import FirstArrivals
-from hpcseis.inversion.problems.tstar import RayFields
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.picks import read_pairs
 from hpcseis.io.table import TableSource
 from hpcseis.io.topography import read_topography
 from hpcseis.messages import say
+from hpcseis.methods.traveltime.arrivals import FirstArrivals
+from hpcseis.methods.tstar.fields import RayFields
 from hpcseis.options.traveltime import COMMAND, TraveltimeOptions
 from hpcseis.report import fits
-from hpcseis.steps.parts.running import Run, step
+from hpcseis.runtime.run import Run, step
 
 
 @step(COMMAND)

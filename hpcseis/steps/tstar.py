@@ -10,12 +10,16 @@ from hpcseis.data.layers import Layers
 from hpcseis.data.survey import Survey
 from hpcseis.errors import InputError
 from hpcseis.geometry.medium import place_in_medium
-from hpcseis.inversion.problems.traveltime import FirstArrivals
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.table import TableSource
 from hpcseis.io.wavelet import read_wavelet
-from hpcseis.measure.attenuation.pulses import Pulse, find_pulse
-from hpcseis.measure.attenuation.tstar import (
+from hpcseis.messages import progress, say, warn
+from hpcseis.methods.records.loading import GeometrySource, RecordsSource, load_survey
+from hpcseis.methods.records.trimming import within_model
+from hpcseis.methods.traveltime.arrivals import FirstArrivals
+from hpcseis.methods.tstar.corrections import fit_trend
+from hpcseis.methods.tstar.pulses import Pulse, find_pulse
+from hpcseis.methods.tstar.shots import (
     KEPT,
     Example,
     Method,
@@ -23,15 +27,11 @@ from hpcseis.measure.attenuation.tstar import (
     measure_shot,
     reference_tstar,
 )
-from hpcseis.measure.attenuation.tstar_terms import fit_trend
-from hpcseis.messages import progress, say, warn
 from hpcseis.options.tstar import COMMAND, TstarOptions
 from hpcseis.parallel.shots import in_threads, share_shots
+from hpcseis.physics.waves.signals import Wavelet
 from hpcseis.report import attenuation
-from hpcseis.steps.parts.loading import GeometrySource, RecordsSource, load_survey
-from hpcseis.steps.parts.running import Run, step
-from hpcseis.steps.parts.trimming import within_model
-from hpcseis.waves.signals import Wavelet
+from hpcseis.runtime.run import Run, step
 
 _PILOT_SHOTS = 8
 _GROWTH = 1.04  # of the row spacing with depth

@@ -17,24 +17,24 @@ from hpcseis.errors import InputError
 from hpcseis.io.curves import read_curves
 from hpcseis.io.model import ModelSource
 from hpcseis.io.table import TableSource
-from hpcseis.layered.column import LEAST_VP_VS, USUAL_POISSON, Column
-from hpcseis.layered.fitting import Fit, estimate, pulled
-from hpcseis.layered.lateral import Estimate, pulls
-from hpcseis.layered.search import fit_profile, is_poor, mostly_refused
-from hpcseis.layered.site import BAND, VS30_DEPTH, Site, describe
-from hpcseis.layered.sounding import Sounding, scatter
-from hpcseis.layered.start import layering, rough_phase
 from hpcseis.messages import say, warn
-from hpcseis.options.vs import COMMAND, VsOptions
-from hpcseis.report.profiles import fit_figure, profiles_figure, section_figure
-from hpcseis.steps.parts.profiling import (
+from hpcseis.methods.profiles.column import LEAST_VP_VS, USUAL_POISSON, Column
+from hpcseis.methods.profiles.fitting import Fit, estimate, pulled
+from hpcseis.methods.profiles.lateral import Estimate, pulls
+from hpcseis.methods.profiles.search import fit_profile, is_poor, mostly_refused
+from hpcseis.methods.profiles.section import (
     ground_of,
     over_places,
     section_frame,
     section_or_layers,
     with_coverage,
 )
-from hpcseis.steps.parts.running import Run, step
+from hpcseis.methods.profiles.site import BAND, VS30_DEPTH, Site, describe
+from hpcseis.methods.profiles.sounding import Sounding, scatter
+from hpcseis.methods.profiles.start import layering, rough_phase
+from hpcseis.options.vs import COMMAND, VsOptions
+from hpcseis.report.profiles import fit_figure, profiles_figure, section_figure
+from hpcseis.runtime.run import Run, step
 
 _FEWEST_POINTS, _MOST_POINTS = 3, 5000  # at one x
 _LEAST_ERROR, _LEAST_GUESSED_ERROR = 0.002, 0.01  # of the velocity

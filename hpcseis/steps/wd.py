@@ -15,26 +15,26 @@ from hpcseis.data.model import Model, grid_under, sample, with_properties
 from hpcseis.data.survey import Survey
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import lay_out
-from hpcseis.inversion.problems.layer_jacobian import invert_by_layers
-from hpcseis.inversion.problems.wave_model import LEAST_VP_OVER_VS
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.table import TableSource
-from hpcseis.measure.misfits.wavenumber_shifts import (
+from hpcseis.messages import say
+from hpcseis.methods.records.loading import GeometrySource, RecordsSource, load_survey
+from hpcseis.methods.waveform.layer_jacobian import invert_by_layers
+from hpcseis.methods.waveform.passes import Fitting, Pass
+from hpcseis.methods.waveform.records import WaveRecords
+from hpcseis.methods.waveform.section import Section
+from hpcseis.methods.waveform.ties import LEAST_VP_OVER_VS
+from hpcseis.methods.waveform.wavenumber_shifts import (
     FEWEST_TRACES,
     SLACK,
     PhaseVelocities,
     Scale,
     usual_window,
 )
-from hpcseis.messages import say
 from hpcseis.options.wd import COMMAND, WdOptions
 from hpcseis.report import wave_fits
+from hpcseis.runtime.run import Run, step
 from hpcseis.steps.dispersion import dispersion
-from hpcseis.steps.parts.loading import GeometrySource, RecordsSource, load_survey
-from hpcseis.steps.parts.running import Run, step
-from hpcseis.steps.parts.wave_fitting import Fitting, Pass
-from hpcseis.steps.parts.wave_records import WaveRecords
-from hpcseis.steps.parts.wave_section import Section
 from hpcseis.steps.vs import vs
 
 _STIFFNESS = 8.0  # a pass may change Vs by about a third

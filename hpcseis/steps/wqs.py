@@ -6,15 +6,15 @@ import functools
 
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.table import TableSource
-from hpcseis.measure.misfits.spectral_peaks import SLACK, PeakFrequencies
 from hpcseis.messages import say
+from hpcseis.methods.records.loading import GeometrySource, RecordsSource, load_survey
+from hpcseis.methods.waveform.passes import Fitting, broad_then_fine
+from hpcseis.methods.waveform.records import WaveRecords
+from hpcseis.methods.waveform.section import Section
+from hpcseis.methods.waveform.spectral_peaks import SLACK, PeakFrequencies
 from hpcseis.options.wqs import COMMAND, WqsOptions
 from hpcseis.report import wave_fits
-from hpcseis.steps.parts.loading import GeometrySource, RecordsSource, load_survey
-from hpcseis.steps.parts.running import Run, step
-from hpcseis.steps.parts.wave_fitting import Fitting, broad_then_fine
-from hpcseis.steps.parts.wave_records import WaveRecords
-from hpcseis.steps.parts.wave_section import Section
+from hpcseis.runtime.run import Run, step
 
 _MIXING = 0.7  # dominant wavelengths
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats, Grid
-from hpcseis.eikonal.mesh import Mesh
-from hpcseis.eikonal.solver import ShotPack, Traveltimes
 from hpcseis.geometry.layout import compact_order
+from hpcseis.physics.eikonal.mesh import Mesh
+from hpcseis.physics.eikonal.solver import ShotPack, Traveltimes
 
 SIDE, REACH, ERROR = 8000.0, 2000.0, 0.002
 # Centre x, y and depth, half-width and half-height in m, and the relative change of velocity.

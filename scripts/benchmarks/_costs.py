@@ -13,11 +13,11 @@ import numpy as np
 from benchmarks import _area
 from benchmarks._harness import Row, best_time
 from benchmarks._ranks import launch, peak_bytes
-from hpcseis.eikonal.solver import Traveltimes
-from hpcseis.eikonal.survey import compile_kernels
 from hpcseis.inversion.optimisers import choose_optimiser
 from hpcseis.inversion.parameters import Parameters, Unknown
 from hpcseis.parallel.world import world
+from hpcseis.physics.eikonal.solver import Traveltimes
+from hpcseis.physics.eikonal.survey import compile_kernels
 
 _NODES, _SHOTS, _PACK = 801 * 801 * 60, 7407, 16
 _HIS_SECONDS, _HIS_BYTES = 3.9, 1.2e9

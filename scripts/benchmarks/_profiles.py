@@ -11,7 +11,7 @@ from benchmarks._secular import medium
 from hpcseis.data.curves import curve_rows
 from hpcseis.data.grid import Floats
 from hpcseis.data.profiles import time_average
-from hpcseis.layered.modes import Medium, phase_sensitivity
+from hpcseis.physics.layered.modes import Medium, phase_sensitivity
 
 ASKARI = medium(  # Askari 2013, table 1.1
     [5] * 9,

@@ -1,6 +1,6 @@
 """Whole Rayleigh wavefields of layers with constant Q, by wavenumber integration.
 
-It shares nothing with `hpcseis.layered` or `hpcseis.waves`, and it has point sources.
+It shares nothing with `hpcseis.physics.layered` or `hpcseis.physics.waves`, and it has point sources.
 """
 
 from __future__ import annotations
@@ -14,8 +14,8 @@ from scipy.special import j0
 from benchmarks._q_waves import gather_of
 from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Survey
-from hpcseis.layered.dissipation import attenuation_kernel
-from hpcseis.layered.modes import Medium
+from hpcseis.physics.layered.dissipation import attenuation_kernel
+from hpcseis.physics.layered.modes import Medium
 
 Table = dict[str, Any]
 

@@ -41,8 +41,8 @@ def peak_bytes() -> int:
 
 def _main(picks: str, output: str, options: str) -> None:
     prepare_environment()
-    from hpcseis.eikonal.survey import compile_kernels
     from hpcseis.parallel.world import world
+    from hpcseis.physics.eikonal.survey import compile_kernels
 
     tomo = hpcseis.tomo
     compile_kernels()

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcseis.data.grid import Floats
-from hpcseis.layered.modes import Medium
+from hpcseis.physics.layered.modes import Medium
 
 
 def medium(thickness: ArrayLike, vp: ArrayLike, vs: ArrayLike, rho: ArrayLike) -> Medium:

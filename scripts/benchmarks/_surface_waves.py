@@ -17,8 +17,8 @@ import hpcseis
 from benchmarks._harness import Row, public_file
 from hpcseis import Model, Survey
 from hpcseis.data.grid import Floats
-from hpcseis.inversion.problems.wave_problem import Replica
-from hpcseis.waves import solver
+from hpcseis.methods.waveform.term import Replica
+from hpcseis.physics.waves import solver
 
 NOISE = 0.02  # of each trace's peak
 

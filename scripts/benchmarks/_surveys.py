@@ -11,8 +11,8 @@ import pandas as pd
 from hpcseis.data.grid import Floats, Grid
 from hpcseis.data.model import Model
 from hpcseis.geometry.layout import lay_out
-from hpcseis.inversion.problems.traveltime import FirstArrivals
 from hpcseis.io.picks import read_pairs
+from hpcseis.methods.traveltime.arrivals import FirstArrivals
 from hpcseis.parallel.world import World
 
 

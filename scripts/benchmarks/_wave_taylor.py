@@ -14,15 +14,15 @@ from hpcseis import Gather
 from hpcseis.data.grid import Floats, Grid
 from hpcseis.inversion.dissipation import DissipationParameters
 from hpcseis.inversion.parameters import Parameters, Unknown
-from hpcseis.inversion.problems.wave_model import JointParameters, WaveModel
-from hpcseis.inversion.problems.wave_problem import Replica, WaveProblem
-from hpcseis.measure.loss import Loss
-from hpcseis.measure.misfits.rayleigh import Band, Record, find_wave
-from hpcseis.measure.misfits.spectral_peaks import PeakFrequencies
-from hpcseis.measure.misfits.waveform_fit import Waveforms
-from hpcseis.measure.misfits.wavenumber_shifts import PhaseVelocities, Scale
-from hpcseis.waves.design import SURFACE_WAVES, Demand, choose_scheme
-from hpcseis.waves.medium import Medium
+from hpcseis.methods.waveform.rayleigh import Band, Record, find_wave
+from hpcseis.methods.waveform.spectral_peaks import PeakFrequencies
+from hpcseis.methods.waveform.term import Replica, WaveProblem
+from hpcseis.methods.waveform.ties import JointParameters, WaveModel
+from hpcseis.methods.waveform.waveform_fit import Waveforms
+from hpcseis.methods.waveform.wavenumber_shifts import PhaseVelocities, Scale
+from hpcseis.numerics.robust import Loss
+from hpcseis.physics.waves.design import SURFACE_WAVES, Demand, choose_scheme
+from hpcseis.physics.waves.medium import Medium
 
 _MEASURES: dict[str, tuple[tuple[str, ...], Any]] = {
     "wd": (("vs",), functools.partial(PhaseVelocities, scales=[Scale(40, 20), Scale(16, 28)])),

@@ -10,8 +10,8 @@ import hpcseis
 from benchmarks._harness import Row, best_time, one_core, peer_python, public_file, run_peer
 from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Gather
-from hpcseis.measure.dispersion.images import dispersion_image
-from hpcseis.measure.dispersion.panels import FourierTransform, Panel
+from hpcseis.methods.dispersion.images import dispersion_image
+from hpcseis.methods.dispersion.panels import FourierTransform, Panel
 
 _THEIRS = {"phase-shift": "PhaseShift", "slant-stack": "SlantStack"}
 _CASES = (  # a file, a transform, the band of the image, and a band in which one mode leads

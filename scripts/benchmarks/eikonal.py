@@ -11,9 +11,9 @@ from scipy.ndimage import map_coordinates
 
 from benchmarks._harness import Row, best_time, one_core, peer_python, public_file, run_peer
 from hpcseis.data.grid import Floats, Grid
-from hpcseis.eikonal.mesh import Mesh
-from hpcseis.eikonal.solver import ShotPack, Traveltimes
 from hpcseis.geometry.layout import compact_order
+from hpcseis.physics.eikonal.mesh import Mesh
+from hpcseis.physics.eikonal.solver import ShotPack, Traveltimes
 
 _PACK = 16  # one shot of each pack is checked for accuracy
 _PEER = "eikonalfm_fields.py"

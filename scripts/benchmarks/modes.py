@@ -12,7 +12,7 @@ from benchmarks._profiles import ASKARI
 from benchmarks._secular import TROUBLESOME, random_medium, scan_agrees
 from hpcseis.data.curves import WAVES
 from hpcseis.data.grid import Floats
-from hpcseis.layered.modes import Medium, phase_sensitivity, phase_velocities
+from hpcseis.physics.layered.modes import Medium, phase_sensitivity, phase_velocities
 
 _REPEATS = 30
 _RANDOM_MODELS = 200

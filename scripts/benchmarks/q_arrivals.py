@@ -15,10 +15,10 @@ from benchmarks._q_waves import TWO_LAYERS, first_arrival_survey, gather_of, two
 from hpcseis.data.grid import Floats
 from hpcseis.data.model import Model
 from hpcseis.data.survey import Survey
-from hpcseis.eikonal.mesh import Mesh
-from hpcseis.eikonal.solver import ShotPack, Traveltimes
 from hpcseis.geometry.medium import place_in_medium
 from hpcseis.io.picks import read_pairs
+from hpcseis.physics.eikonal.mesh import Mesh
+from hpcseis.physics.eikonal.solver import ShotPack, Traveltimes
 
 _NOISE = 0.02  # of the peak of a first arrival
 

@@ -10,9 +10,9 @@ from benchmarks._harness import Row
 from benchmarks._q_layers import SIX_LAYERS, THREE_LAYERS, Table, elastic, layered_survey, theory
 from benchmarks.q_arrivals import row
 from hpcseis.data.survey import Survey
-from hpcseis.inversion.problems.layered_q import LayeredQ, chosen_damping
-from hpcseis.layered.dissipation import attenuation_kernel
-from hpcseis.layered.modes import Medium
+from hpcseis.methods.profiles.layered_q import LayeredQ, chosen_damping
+from hpcseis.physics.layered.dissipation import attenuation_kernel
+from hpcseis.physics.layered.modes import Medium
 
 _FREQUENCIES = np.linspace(5, 70, 40)
 _DRAWS = 50

@@ -12,11 +12,11 @@ import segyio
 
 import hpcseis
 from benchmarks._harness import Row
-from hpcseis import demo_line
-from hpcseis.corrections.filters import centroid_frequency
 from hpcseis.data.grid import Floats
 from hpcseis.data.model import Model
 from hpcseis.data.survey import Gather
+from hpcseis.methods.statics.filters import centroid_frequency
+from hpcseis.methods.waveform import demo_line
 
 _BASE, _REFLECTOR = 16.0, -60.0  # depth, and elevation
 _SETTING = {"datum": 100, "base_depth": _BASE, "replacement_vp": 1500, "replacement_vs": 480}

@@ -13,9 +13,9 @@ import hpcseis
 from benchmarks._harness import Row
 from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Gather, Survey
-from hpcseis.layered.modes import Medium, phase_velocity
-from hpcseis.measure.dispersion.images import dispersion_image
-from hpcseis.measure.dispersion.panels import FourierTransform, Panel, frequency_grid
+from hpcseis.methods.dispersion.images import dispersion_image
+from hpcseis.methods.dispersion.panels import FourierTransform, Panel, frequency_grid
+from hpcseis.physics.layered.modes import Medium, phase_velocity
 
 _TWO_LAYERS = {"thickness": [10, 0], "vp": [800, 1200], "vs": [200, 400], "rho": 2600}
 _STEP = 71.0  # m

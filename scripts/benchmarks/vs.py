@@ -12,7 +12,7 @@ import hpcseis
 from benchmarks._harness import Row
 from benchmarks._profiles import ASKARI, average_errors, inside_band, noisy_curves
 from benchmarks._secular import medium
-from hpcseis.layered.modes import Medium, phase_velocity
+from hpcseis.physics.layered.modes import Medium, phase_velocity
 
 _SEEDS = 30
 _BANDS = {

@@ -16,12 +16,12 @@ import pandas as pd
 from benchmarks._harness import ROOT, Row, best_time, one_core, peer_python, run_peer
 from benchmarks._roofline import bandwidth, peak_flops
 from hpcseis.data.grid import Floats, Grid
-from hpcseis.waves.design import SURFACE_WAVES, Demand, choose_scheme
-from hpcseis.waves.medium import Medium
-from hpcseis.waves.mesh import Mesh
-from hpcseis.waves.signals import ricker
-from hpcseis.waves.solver import Propagator, Shot, Wavefield
-from hpcseis.waves.stations import Stations
+from hpcseis.physics.waves.design import SURFACE_WAVES, Demand, choose_scheme
+from hpcseis.physics.waves.medium import Medium
+from hpcseis.physics.waves.mesh import Mesh
+from hpcseis.physics.waves.signals import ricker
+from hpcseis.physics.waves.solver import Propagator, Shot, Wavefield
+from hpcseis.physics.waves.stations import Stations
 
 # Columns, rows and steps. Both sides count the absorbing layers; our rows are whole packs of 16.
 _SIZES = [(272, 100, 1024), (1008, 300, 128), (2000, 2000, 32)]

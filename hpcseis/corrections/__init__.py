@@ -1,1 +1,0 @@
-"""Statics and Q compensation, on arrays."""

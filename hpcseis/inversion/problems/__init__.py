@@ -1,1 +1,0 @@
-"""The particular inversions. Those on a grid plug into the driver."""

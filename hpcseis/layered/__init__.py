@@ -1,1 +1,0 @@
-"""Surface-wave modes of a stack of layers, their derivatives, and the inversion for Vs."""

@@ -1,1 +1,0 @@
-"""From traces and picks to observables."""

@@ -1,1 +1,0 @@
-"""The loss of first arrivals and of Rayleigh waves."""

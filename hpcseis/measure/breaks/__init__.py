@@ -1,1 +1,0 @@
-"""First-break picking: a path through each gather, then the onset on each trace."""

@@ -1,1 +1,0 @@
-"""Surface waves: images, curves, and ridges of the S transform."""

@@ -1,1 +1,0 @@
-"""What the wave-equation inversions compare, each with its adjoint source."""

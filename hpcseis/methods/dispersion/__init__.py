@@ -1,0 +1,1 @@
+"""`dispersion`, `correlate` and `propagation`: surface-wave curves from records and noise."""

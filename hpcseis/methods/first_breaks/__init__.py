@@ -1,0 +1,1 @@
+"""`pick`: a path through each gather, then the onset on each trace."""

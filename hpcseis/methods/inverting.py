@@ -1,0 +1,91 @@
+"""From an inversion step's options to the driver's settings, and back to the user."""
+
+from __future__ import annotations
+
+from hpcseis.errors import InputError
+from hpcseis.inversion.draws import Sampling
+from hpcseis.inversion.settings import (
+    FITTED,
+    OUT_OF_ITERATIONS,
+    STALLED,
+    START_FITS,
+    Outcome,
+    Settings,
+)
+from hpcseis.messages import say, warn
+from hpcseis.options._inversion import InversionOptions
+from hpcseis.runtime.run import Run
+
+_USUAL_OUTLIERS = 0.05
+_PROGRAM_BYTES = 0.35 * 2**30
+_WHOLE_VECTORS = 14  # of the model's size, on every rank
+# Those that are split over the ranks: the optimiser's memory, and the evaluations of a stage.
+_SPLIT_VECTORS = {"stages": 130, "rounds": 70}
+
+
+def check_memory(
+    run: Run,
+    options: InversionOptions,
+    nodes: int,
+    per_thread: float,
+    threads: int,
+    others: dict[str, float],
+) -> int:
+    """Collective. Say how many bytes a rank needs at most, or refuse the run.
+
+    Returns the threads that there is room for.
+    """
+    world = run.world
+    split = _SPLIT_VECTORS["stages" if options.sampling in ("full", "saa") else "rounds"]
+    needs = {"program": _PROGRAM_BYTES, "model": 8 * nodes * (_WHOLE_VECTORS + split / world.size)}
+    needs |= others
+    available = min(world.collect(world.memory))
+    threads = int(max(1, min(threads, (available - sum(needs.values())) // per_thread)))
+    needs["fields"] = threads * per_thread
+    total = sum(needs.values())
+    parts = ", ".join(f"{name} {size / 2**30:.2f}" for name, size in needs.items())
+    if total > available:
+        raise InputError(
+            f"this run needs up to {total / 2**30:.1f} GiB per rank ({parts}), and a rank has "
+            f"{available / 2**30:.1f} GiB. Raise --spacing, or use fewer ranks per machine."
+        )
+    say(f"Memory: up to {total / 2**30:.2f} of {available / 2**30:.1f} GiB per rank ({parts}).")
+    run.summary["memory_estimate"] = round(total)
+    return threads
+
+
+def driver_settings(
+    run: Run, options: InversionOptions, fingerprint: str, threads: int, unit: tuple[str, float]
+) -> Settings:
+    return Settings(
+        iterations=options.iterations,
+        threads=threads,
+        weight=options.weight,
+        robust=options.robust,
+        unit=unit,
+        checkpoint=run.checkpoint,
+        checkpoint_interval=options.checkpoint_interval,
+        fingerprint=fingerprint,
+        deadline=run.began + options.wall_time if options.wall_time else None,
+        sampling=Sampling(options.sampling, options.fraction, options.seed),
+    )
+
+
+def report_outcome(run: Run, outcome: Outcome, unit: tuple[str, float]) -> None:
+    fit, reason = outcome.fit, outcome.stop_reason
+    run.summary |= outcome.summary()
+    rms = f"{fit.rms * unit[1]:.3g} {unit[0]}"
+    say(
+        f"Stopped after {len(outcome.history) - 1} iterations: {reason}. RMS {rms}, "
+        f"chi2 {fit.chi2:.2f}, {fit.count - fit.used} outliers among {fit.count}."
+    )
+    if reason == FITTED and fit.chi2 > 1.2:
+        warn(f"the drawn shots fit, but chi2 of all is {fit.chi2:.2f}; raise --fraction.")
+    elif reason == STALLED and fit.chi2 > 1.2:
+        warn(f"the fit stalls at {rms}, chi2 {fit.chi2:.2f}: the errors are probably too small.")
+    elif reason == OUT_OF_ITERATIONS and fit.chi2 > 1.2:
+        warn(f"chi2 is still {fit.chi2:.2f} at the iteration limit; raise --iterations.")
+    elif reason == START_FITS:
+        warn(f"the start model already fits to {rms}, within the errors, so it is the result.")
+    if fit.used < (1 - _USUAL_OUTLIERS) * fit.count:
+        warn(f"{1 - fit.used / fit.count:.0%} of the data are outliers; see predicted.csv.")

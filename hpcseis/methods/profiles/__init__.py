@@ -1,0 +1,1 @@
+"""`modes`, `vs` and `qrayleigh`: layered Vs and Q, place by place."""

@@ -1,0 +1,92 @@
+"""A survey as every surface-wave method takes it: side by side of each shot, in one band."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcseis.data.grid import Floats
+from hpcseis.data.line import Line
+from hpcseis.data.survey import Gather, Survey
+from hpcseis.errors import InputError
+from hpcseis.geometry.spreads import FEWEST_TRACES, find_spreads
+from hpcseis.methods.records import constants as c
+from hpcseis.numerics.bands import Band, signal_band
+from hpcseis.numerics.fits import spread_over
+
+
+class Side(NamedTuple):
+    """Live traces on one side of a source, outwards, with the reversed ones turned over."""
+
+    gather: Gather
+    distance: Floats  # from the source, along the ground
+    x: Floats  # of the receivers, along the line
+    rows: NDArray[np.intp]  # in the shot's whole gather
+    source: float  # its x
+
+    def select(self, kept: NDArray[np.bool_]) -> Side:
+        parts = self.distance[kept], self.x[kept], self.rows[kept]
+        return Side(self.gather.select(kept), *parts, self.source)
+
+
+class SurfaceWaves:
+    """Shots are loaded as they are asked for. `line` is that of a model, to measure x along."""
+
+    def __init__(self, survey: Survey, line: Line | None = None) -> None:
+        self.survey, self.spreads = survey, find_spreads(survey, line)
+
+    def sides(
+        self, index: int, gather: Gather | None = None, fewest: int = FEWEST_TRACES
+    ) -> Iterator[Side]:
+        """The left and the right side of a shot, if each has traces at `fewest` distances."""
+        gather = self.survey.gather(index) if gather is None else gather
+        own, spreads = self.survey.rows(index), self.spreads
+        x, source, distance = spreads.receiver[own], spreads.source[own], spreads.distance[own]
+        for sign in (-1, 1):
+            rows = np.flatnonzero(
+                gather.usable() & (sign * (x - source) > c.AT_SOURCE * spreads.spacing)
+            )
+            if len(np.unique(distance[rows].round(3))) >= fewest:
+                rows = rows[np.argsort(distance[rows], kind="stable")]
+                live = gather.select(rows).live()
+                yield Side(live, distance[rows], x[rows], rows, float(source[rows[0]]))
+
+    def signal_band(self, levels: tuple[float, float]) -> Band | None:
+        """From a few shots along the line; see `numerics.bands.signal_band`."""
+        sources = np.fmin.reduceat(self.spreads.source, self.survey.starts[:-1])
+        order = np.argsort(sources, kind="stable")[: np.isfinite(sources).sum()]
+        shots = order[spread_over(len(order), c.BAND_SHOTS)]
+        return signal_band((self.survey.gather(n).live() for n in shots), levels)
+
+    def band(
+        self,
+        asked: tuple[float | None, float | None],
+        useful: tuple[float, float],
+        narrowest: float = c.NARROWEST_BAND,
+    ) -> tuple[float, float]:
+        """The one band rule, in Hz: the ends `asked` for, or what is `useful` and recorded.
+
+        A record holds a few cycles of its lowest frequency, and a little over two samples of its
+        highest. A band whose ends have a ratio under `narrowest` is refused.
+        """
+        shots = self.survey.shots
+        duration = max(shot.t0 + shot.samples * shot.dt for shot in shots)
+        sampled = c.HIGHEST_SAMPLED / min(shot.dt for shot in shots)
+        high = min(asked[1] or useful[1], sampled)
+        if narrowest and duration * min(useful[1], sampled) < 2 * c.FEWEST_CYCLES:
+            raise InputError(
+                f"{self.survey.origin}: the records end {duration:.3g} s after the shot, too soon "
+                "for surface waves. Check the time of the first sample, --t0."
+            )
+        low = asked[0] or max(
+            useful[0], c.FEWEST_CYCLES / max(duration, 1e-9), high / c.WIDEST_BAND
+        )
+        if not narrowest * low <= high <= 1e4 * low:
+            raise InputError(
+                f"the band from {low:.3g} to {high:.3g} Hz is too narrow or too wide: it must span "
+                f"a ratio of {narrowest:g} to 10,000. Change --min-frequency or --max-frequency."
+            )
+        return low, high

@@ -1,0 +1,1 @@
+"""`statics` and `correct`: time shifts and Q compensation."""

@@ -1,0 +1,1 @@
+"""`traveltime` and `tomo`: first-arrival times, and velocity from them."""

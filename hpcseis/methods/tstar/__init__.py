@@ -1,0 +1,1 @@
+"""`tstar` and `qtomo`: the attenuation of first arrivals, and Q from it."""

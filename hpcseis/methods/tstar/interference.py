@@ -1,0 +1,100 @@
+"""Where a second wave falls into the window of the first arrival."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcseis.data.grid import Floats
+from hpcseis.data.survey import Gather
+from hpcseis.methods.tstar.pulses import Pulse
+
+_SLOWER = 1.3  # than the top of the model: such a wave is no first arrival
+_FRONT = 0.85  # of the time of its peak: about when a slow wave begins
+_SHARP = 0.7  # a crossover lowers the slowness to this share or less
+_REACH = 0.5  # of its offset: the widest zone on either side of a crossover
+_BINS = 24
+_NEAR_FIELD = 3.0  # wavelengths
+_MERGED = 0.1  # periods: a multiple that follows more closely is part of the first arrival
+
+
+def under_ground_roll(gather: Gather, times: Floats, pulse: Pulse) -> NDArray[np.bool_]:
+    """Near the source, S and surface waves have not yet fallen behind the first arrival."""
+    distance = np.maximum(np.linalg.norm(gather.receivers - gather.source, axis=1), 1e-9)
+    peaks = gather.times[np.abs(gather.traces).argmax(axis=1)] - pulse.onset - pulse.length / 2
+    behind = peaks - times > pulse.length / 2 + pulse.fade
+    if behind.sum() < max(2, 0.1 * len(times)):
+        return np.zeros(len(times), bool)
+    # Farther out, the record may end before the slow waves come.
+    rows = np.flatnonzero(behind)[np.argsort(distance[behind])[: max(3, behind.sum() // 3)]]
+    slowness = np.median(peaks[rows] / distance[rows])
+    if slowness < _SLOWER * np.median((times / distance)[np.argsort(distance)[:3]]):
+        return np.zeros(len(times), bool)
+    return _FRONT * slowness * distance < times + pulse.length + pulse.fade / 2
+
+
+def _mean_curve(distance: Floats, times: Floats) -> tuple[Floats, Floats]:
+    """Means over ranges of offset, which iron out the scatter of a 3-D shot."""
+    ranges = np.unique(np.round(_BINS * np.log(distance + 1e-9)), return_inverse=True)[1]
+    x, t = (np.bincount(ranges, values) / np.bincount(ranges) for values in (distance, times))
+    return x, t
+
+
+def in_near_field(gather: Gather, times: Floats, pulse: Pulse) -> NDArray[np.bool_]:
+    """Where a first arrival is no single ray yet.
+
+    That is within a few wavelengths, and as far as the wave that has bounced once at the
+    ground, midway, falls into the window.
+    """
+    distance = np.linalg.norm(gather.receivers - gather.source, axis=1)
+    x, t = (np.append(0, each) for each in _mean_curve(distance, times))
+    delay = 2 * np.interp(distance / 2, x, t) - np.interp(distance, x, t)
+    bounced = (delay > _MERGED * pulse.period) & (delay < pulse.length + pulse.fade / 2)
+    return (times < _NEAR_FIELD * pulse.period) | bounced
+
+
+def _upper_hull(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """The least concave curve from the origin over points that ascend in x."""
+    hull = [(0.0, 0.0)]
+    for point in zip(x, y, strict=True):
+        while len(hull) > 1:
+            (x0, y0), (x1, y1) = hull[-2:]
+            if (y1 - y0) * (point[0] - x1) > (point[1] - y1) * (x1 - x0):
+                break
+            hull.pop()
+        hull.append(point)
+    corners = np.array(hull)
+    return corners[:, 0], corners[:, 1]
+
+
+def _zones(distance: Floats, times: Floats, apart: float) -> list[tuple[float, float]]:
+    """The offset of each kink in the times, and how far its branches stay within `apart`."""
+    distance, times = distance[distance > 0], times[distance > 0]
+    if len(times) < 6:
+        return []
+    x, t = _mean_curve(distance, times)
+    hull = _upper_hull(x, t)
+    at = np.interp(np.outer([0.65, 0.9, 1.1, 1.35], x), *hull)
+    before, after = (at[1] - at[0]) / (0.25 * x), (at[3] - at[2]) / (0.25 * x)
+    sharp = np.flatnonzero((after < _SHARP * before) & (1.35 * x <= x[-1]) & (0.65 * x >= x[0]))
+    zones = []
+    for run in filter(len, np.split(sharp, np.flatnonzero(np.diff(sharp) > 1) + 1)):
+        k = run[np.argmax((before - after)[run])]
+        gap = before[k] - after[k]
+        kink = (at[2, k] - at[1, k] + x[k] * (0.9 * before[k] - 1.1 * after[k])) / gap
+        zones.append((kink, min(apart / gap, _REACH * kink)))
+    return zones
+
+
+def near_crossovers(gather: Gather, times: Floats, pulse: Pulse) -> NDArray[np.bool_]:
+    """Around a kink in the model times, the wave that is overtaken is still in the window."""
+    relative = gather.receivers - gather.source
+    distance = np.linalg.norm(relative, axis=1)
+    ahead = relative[:, np.ptp(relative[:, :2], axis=0).argmax()] > 0
+    zones = [_zones(distance[side], times[side], pulse.length) for side in (ahead, ~ahead)]
+    found = np.zeros(len(times), bool)
+    # A side that is too short to show its kink takes that of the other.
+    for side, own, other in zip((ahead, ~ahead), zones, zones[::-1], strict=True):
+        for kink, width in own or other:
+            found |= side & (np.abs(distance - kink) < width)
+    return found

@@ -1,0 +1,1 @@
+"""`simulate`, `wd`, `wqs` and `qfwi`: the wave equation, and inversions that use it."""

@@ -1,0 +1,1 @@
+"""Tapers, spectra, robust statistics and small least squares: one of each."""

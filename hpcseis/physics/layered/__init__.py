@@ -1,0 +1,1 @@
+"""Surface-wave modes of a stack of layers, and their derivatives."""

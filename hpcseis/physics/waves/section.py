@@ -1,0 +1,101 @@
+"""A survey and an elastic model on one section, ready for the wave solver."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcseis.data.grid import Floats, Grid
+from hpcseis.data.layers import Layers
+from hpcseis.data.model import Model, grid_under, sample
+from hpcseis.data.picks import Pairs
+from hpcseis.data.topography import Topography
+from hpcseis.errors import InputError
+from hpcseis.geometry.gridding import check_size
+from hpcseis.geometry.layout import Layout, lay_out, lay_out_in
+from hpcseis.messages import say, warn
+from hpcseis.physics.waves.attenuation import LOWEST_Q
+from hpcseis.physics.waves.medium import Medium
+
+USUAL_DENSITY = 1900.0
+QP_OVER_QS = 2.0
+_LEAST_VP_OVER_VS = 1.16  # below this the bulk modulus is negative
+_NO_LOSS = 1e9  # stands for an infinite Q, which cannot be interpolated
+_SKIN = 1e-6  # m between the rows on either side of an interface
+_MOST_COLUMNS = 20_000
+
+
+def lay_out_section(pairs: Pairs, model: Model | Layers, topography: Topography | None) -> Layout:
+    """Layers hang from the survey's ground; a gridded model brings its own."""
+    if isinstance(model, Layers):
+        layout = lay_out(pairs, topography)
+    elif topography:
+        raise InputError(f"{model.origin} sets the ground; leave out --topography.")
+    else:
+        layout = lay_out_in(pairs, model)
+    if layout.is_3d:
+        origin = pairs.origin if isinstance(model, Layers) else model.origin
+        raise InputError(f"{origin} is 3-D, and waves are computed in 2-D. Give a single line.")
+    return layout
+
+
+def below_ground(layout: Layout, points: Floats) -> Floats:
+    """Rows of (x, y, elevation) as (x, depth)."""
+    return np.column_stack([points[:, 0], np.maximum(layout.ground(points) - points[:, 2], 0)])
+
+
+def natural_grid(model: Model | Layers, layout: Layout) -> Grid:
+    """A grid that loses nothing of the model."""
+    if isinstance(model, Model):
+        step = -float(np.diff(model.z).max()) / (2 if np.ptp(model.surface) else 1)
+        rows = max(2, np.ceil((model.surface.max() - model.z[-1]) / step - 1e-9) + 1)
+        check_size(len(model.x) * rows)
+        return grid_under(model, step * np.arange(rows))
+    along, reach = layout.stations[:, 0], max(float(layout.distance.max()), 1.0)
+    ends = along.min() - reach, along.max() + reach
+    count = int(min(4 * (ends[1] - ends[0]) / layout.spacing + 2, _MOST_COLUMNS))
+    x = np.unique(np.concatenate([np.linspace(*ends, count), along]).round(6))
+    surface = layout.ground(np.column_stack([x, 0 * x, 0 * x]))
+    levels = model.interfaces
+    depth = np.unique([0, *(levels - _SKIN), *(levels + _SKIN), levels.max(initial=0) + reach])
+    return Grid(x, np.zeros(1), depth, surface[None])
+
+
+def on_grid(model: Model | Layers, name: str, grid: Grid) -> Floats:
+    """Shaped (x, depth)."""
+    finite = np.minimum(model.properties[name], _NO_LOSS) if name[0] == "q" else None
+    if finite is not None:
+        model = replace(model, properties={name: finite})
+    return (sample(model, name, grid) if isinstance(model, Model) else model.on_grid(name, grid))[0]
+
+
+def _refuse(model: Model | Layers, grid: Grid, wrong: NDArray[np.bool_], complaint: str) -> None:
+    if wrong.any():
+        column, row = np.argwhere(wrong)[0]
+        place = f"x = {grid.x[column]:g}, " if isinstance(model, Model) else ""
+        raise InputError(f"{model.origin}: at {place}{grid.depth[row]:.3g} m deep, {complaint}.")
+
+
+def medium_on(model: Model | Layers, grid: Grid) -> Medium:
+    """The model needs vp and vs. With neither qp nor qs it is elastic."""
+    held = {
+        name: on_grid(model, name, grid)
+        for name in ("vp", "vs", "rho", "qp", "qs")
+        if name in model.properties
+    }
+    vp, vs = held["vp"], held["vs"]
+    complaint = f"vp is under {_LEAST_VP_OVER_VS} times vs, as in no solid. Raise vp or lower vs"
+    _refuse(model, grid, vp < _LEAST_VP_OVER_VS * vs, complaint)
+    if "rho" not in held:
+        warn(f"{model.origin} has no rho, so the density is {USUAL_DENSITY:g} kg/m3 everywhere.")
+    for name in ("qp", "qs"):
+        if name in held:
+            _refuse(model, grid, held[name] < LOWEST_Q, f"{name} is under {LOWEST_Q:g}. Raise it")
+    if ("qp" in held) != ("qs" in held):
+        say(f"{model.origin} has only one Q; Qp is taken as {QP_OVER_QS:g} times Qs.")
+    qp = held.get("qp", QP_OVER_QS * held.get("qs", np.full(vp.shape, _NO_LOSS)))
+    qs = held.get("qs", qp / QP_OVER_QS)
+    loss_p, loss_s = (np.where(q < _NO_LOSS / 4, 1 / q, 0) for q in (qp, qs))
+    return Medium(grid, vp, vs, held.get("rho", np.full(vp.shape, USUAL_DENSITY)), loss_p, loss_s)

@@ -1,0 +1,1 @@
+"""A running step and its output folder; jobs, their estimates and their batch scripts."""

@@ -1,0 +1,74 @@
+"""Rough time and memory of a job's steps, from the size of its survey alone.
+
+Grids and bands depend on velocities that are not known yet, so typical ones stand in.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from hpcseis.runtime.plan import Job, Step
+
+_PROCESS_BYTES = 450e6
+_STEP_SECONDS = 3.0  # loading kernels and drawing figures
+_PACK = 16  # shots that the eikonal solver takes at once
+_ROWS = 35  # of a tomography grid
+_NODES_PER_SECOND = 6e6  # one solve and one transpose
+_CELL_STEPS_PER_SECOND = 3e8
+_SECONDS_PER_SAMPLE = {"import": 5e-8, "correct": 3e-7, "correlate": 5e-7}
+_SECONDS_PER_TRACE = {"pick": 4e-3, "tstar": 4e-3, "dispersion": 4e-3, "qrayleigh": 4e-3}
+_EIKONAL_SOLVES = {"traveltime": 1, "tomo": 50, "qtomo": 50}
+_WAVE_SOLVES = {"simulate": 1, "wd": 100, "wqs": 100, "qfwi": 100}
+
+
+@dataclass(frozen=True)
+class Size:
+    """The defaults are a hammer line, for jobs that start from no survey."""
+
+    shots: int = 10
+    traces: int = 240
+    samples: int = 500_000  # of all traces
+    stations_across: float = 24.0  # the width that one shot spans, in station spacings
+    is_3d: bool = False
+
+
+@dataclass(frozen=True)
+class Estimate:
+    core_seconds: float
+    useful_cores: int
+    bytes_per_thread: float
+
+    def seconds(self, cores: int) -> float:
+        return _STEP_SECONDS + self.core_seconds / min(cores, self.useful_cores)
+
+    def bytes_per_rank(self, threads: int) -> float:
+        return _PROCESS_BYTES + self.bytes_per_thread * min(threads, self.useful_cores)
+
+
+def _estimate(step: Step, size: Size) -> Estimate:
+    name, options = step.command.name, step.options
+    gather_bytes = 100 * size.samples / size.shots
+    share = options.get("fraction", 0.1) if options.get("sampling", "full") != "full" else 1
+    if name in _EIKONAL_SOLVES:
+        across = 1.2 * size.stations_across
+        nodes = _ROWS * (max(across, 40) ** 2 if size.is_3d else max(2 * across, 100))
+        packs = math.ceil(size.shots / _PACK)
+        solves = min(_EIKONAL_SOLVES[name], 1.3 * options.get("iterations", math.inf) + 5)
+        seconds = (share * solves + 1) * packs * _PACK * nodes / _NODES_PER_SECOND
+        return Estimate(seconds, packs, 400 * nodes + 300 * min(size.traces, 2e6))
+    if name in _WAVE_SOLVES:
+        columns = size.stations_across + 120
+        cells, steps = 70 * columns, 25 * columns
+        solves = min(_WAVE_SOLVES[name], 5 * options.get("iterations", math.inf) + 10)
+        seconds = share * solves * size.shots * cells * steps / _CELL_STEPS_PER_SECOND
+        return Estimate(seconds, size.shots, min(cells * steps, 2e9) + gather_bytes)
+    if name in _SECONDS_PER_SAMPLE:
+        return Estimate(_SECONDS_PER_SAMPLE[name] * size.samples, size.shots, gather_bytes)
+    if name in _SECONDS_PER_TRACE:
+        return Estimate(_SECONDS_PER_TRACE[name] * size.traces, size.shots, gather_bytes)
+    return Estimate(1.5 * size.shots, size.shots, gather_bytes)
+
+
+def estimate_job(job: Job, size: Size) -> list[Estimate]:
+    return [_estimate(step, size) for step in job.steps]

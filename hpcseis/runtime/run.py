@@ -1,0 +1,220 @@
+"""What every step shares: its Python signature, messages, output folder and summary."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import json
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from hpcseis.data.model import Model
+from hpcseis.data.survey import Survey
+from hpcseis.io import hdf5
+from hpcseis.io.files import replacing
+from hpcseis.io.folder import FolderLock, clean_staging, publish_staged, refuse_overwriting, staging
+from hpcseis.io.model import write_model
+from hpcseis.io.table import write_table
+from hpcseis.messages import Listener, listening, say, warn
+from hpcseis.methods.context import Context
+from hpcseis.options._command import Command
+from hpcseis.options._shared import StepOptions
+from hpcseis.parallel.failure import failing_together
+from hpcseis.parallel.stopping import noting_batch_warning
+from hpcseis.parallel.world import world
+from hpcseis.report.page import Chapter, write_report
+from hpcseis.report.style import save_png
+from hpcseis.runtime.stack import versions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SUMMARY_VERSION = 1
+_UNFINISHED = ("passes.h5", "checkpoint.h5")  # what an inversion resumes from
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What a step returns, on every rank. It mirrors the files in the output folder."""
+
+    summary: dict[str, Any]  # summary.json
+    model: Model | None = None  # model.h5
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # "predicted" is predicted.csv
+    survey: Survey | None = None  # survey.h5
+
+
+class Run(Context):
+    """One run of a step. Its methods are collective. With no `output`, nothing is written."""
+
+    def __init__(
+        self, command: Command, options: StepOptions, output: Path | None, listener: Listener
+    ) -> None:
+        super().__init__(command, options, output)
+        self._listener = listener
+        self._model: Model | None = None
+        self._survey: Survey | None = None
+        self._steps: list[Chapter] = []
+        self._tables: dict[str, pd.DataFrame] = {}
+        self._figures: dict[str, Callable[[], Figure]] = {}
+
+    def keep_model(self, model: Model) -> None:
+        self._model = model
+
+    def keep_survey(self, survey: Survey) -> None:
+        """For the result alone: a survey is written shot by shot, by the step that makes it."""
+        self._survey = survey
+
+    def keep_table(self, name: str, table: pd.DataFrame) -> None:
+        self._tables[name] = table
+
+    def keep_figure(self, name: str, draw: Callable[[], Figure]) -> None:
+        """`draw` runs at the end, on one rank, and only if figures are wanted."""
+        self._figures[name] = draw
+
+    def include(self, name: str, folder: Path, summary: dict[str, Any]) -> None:
+        """Make a finished step part of this run's summary and report."""
+        told = {text for earlier in self._steps for text in earlier.summary["warnings"]}
+        self._listener.warnings += [f"{name}: {w}" for w in summary["warnings"] if w not in told]
+        self._steps.append(Chapter(name, folder, summary))
+        self.summary.setdefault("steps", {})[name] = Chapter(name, folder, summary).numbers
+
+    @contextmanager
+    def holding_folder(self, inputs: dict[str, Any]) -> Iterator[None]:
+        """Before any work: make sure that the results can be written, and harm no input."""
+        paths = {
+            name: [Path(item) for item in items if isinstance(item, str | os.PathLike)]
+            for name, value in inputs.items()
+            for items in [value if isinstance(value, list | tuple) else [value]]
+        }
+        self._inputs = {name: [str(path) for path in each] for name, each in paths.items() if each}
+        if self.output is None:
+            yield
+            return
+        given = [path for each in paths.values() for path in each]
+        targets = [self.output / name for name in self.command.writes]
+        self.world.on_root(lambda: refuse_overwriting(targets, given))
+        lock = FolderLock(self.output)
+        try:
+            self.world.on_root(lock.acquire)
+            yield
+        finally:
+            lock.release()
+
+    def finish(self) -> Result:
+        # All files are made aside first, so that a full disk leaves earlier results whole.
+        if output := self.output:
+            self._write(self.world.on_root(lambda: clean_staging(output)))
+        for theirs in self.world.collect(list(self._listener.warnings)):
+            for text in theirs:
+                warn(text)
+        summary = {
+            "format_version": SUMMARY_VERSION,
+            "command": self.command.name,
+            "inputs": self._inputs,
+            "options": self.options.model_dump(mode="json") | self.resolved,
+            "versions": versions(),
+            "ranks": self.world.size,
+            "hdf5_writer": "mpi-io" if hdf5.uses_mpi_io(self.world) else "one rank",
+            "seconds": time.monotonic() - self.began,
+            "warnings": self._listener.warnings,
+            "figures": [f"{name}.png" for name in self._figures if output and self.options.figures],
+        } | self.summary
+        if output:
+            self.world.on_root(lambda: self._conclude(output, summary))
+            where = f"; see {output / 'report.html'}" if self.options.figures else ""
+            say(f"Results are in {output} ({summary['seconds']:.1f} s){where}")
+        return Result(summary, self._model, self._tables, self._survey)
+
+    def _write(self, output: Path) -> None:
+        if self._model:
+            write_model(output / "model.h5", self._model, self.world)
+        for name, table in self._tables.items():
+            self.world.on_root(functools.partial(write_table, output / f"{name}.csv", table))
+        names = list(self._figures) if self.options.figures else []
+        for name in names[self.world.rank :: self.world.size]:
+            with replacing(output / f"{name}.png") as partial:
+                save_png(self._figures[name](), partial)
+
+    def _conclude(self, output: Path, summary: dict[str, Any]) -> None:
+        text = json.dumps(summary, indent=2, default=lambda value: value.tolist())
+        staged = staging(output)
+        if self.options.figures:
+            own = Chapter(self.command.name, staged, json.loads(text))
+            write_report(staged / "report.html", own, self._steps)
+        with replacing(staged / "summary.json") as partial:
+            partial.write_text(text + "\n")
+        publish_staged(output)
+        for name in _UNFINISHED if "optimiser" in summary else ():
+            (output / name).unlink(missing_ok=True)
+
+
+@contextmanager
+def running(
+    command: Command, options: Any, output: Path | None, inputs: dict[str, Any]
+) -> Iterator[Run]:
+    ranks, quiet = world(), getattr(options, "quiet", False)
+    with (
+        failing_together(ranks),
+        listening(speaks=ranks.is_root, quiet=quiet, launched=ranks.size > 1) as listener,
+        threadpool_limits(1),
+        noting_batch_warning(),
+    ):
+        run = Run(command, options, output, listener)
+        with run.holding_folder(inputs):
+            yield run
+
+
+def _signature(command: Command) -> inspect.Signature:
+    parameter, by_name = inspect.Parameter, inspect.Parameter.KEYWORD_ONLY
+    inputs = [
+        parameter(
+            each.name,
+            by_name if each.flag else parameter.POSITIONAL_OR_KEYWORD,
+            default=parameter.empty if each.required else None,
+        )
+        for each in command.inputs
+    ]
+    options = [
+        parameter(
+            name, by_name, default=parameter.empty if option.is_required() else option.default
+        )
+        for name, option in command.options.model_fields.items()
+    ]
+    output = [parameter("output", by_name, default=None)] * command.folder
+    return inspect.Signature([*inputs, *output, *options])
+
+
+def step(command: Command) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Turn `body(run, options, **inputs)` into the public function of a command."""
+    signature = _signature(command)
+    inputs_only = inspect.Signature(list(signature.parameters.values())[: len(command.inputs)])
+
+    def decorate(body: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(body)
+        def function(*given: Any, **values: Any) -> Any:
+            output = values.pop("output", None) if command.folder else None
+            named = {name: values.pop(name) for name in inputs_only.parameters if name in values}
+            inputs = inputs_only.bind(*given, **named)
+            inputs.apply_defaults()
+            options = command.checked(values)
+            with running(command, options, output and Path(output), inputs.arguments) as run:
+                value = body(run, options, **inputs.arguments)
+                return run.finish() if command.folder else value
+
+        entries = [(each.name, each.help) for each in command.inputs]
+        if command.folder:
+            entries.append(("output", "The folder to write into. Default: write nothing."))
+        entries += [(name, each.description or "") for name, each in command.own_options_first()]
+        function.__doc__ = "\n".join([command.help, "", *(f"{n}: {text}" for n, text in entries)])
+        function.__signature__ = signature  # type: ignore[attr-defined]
+        return function
+
+    return decorate

@@ -1,0 +1,147 @@
+"""Draws of shots, the learned dictionary, and inversions that use them."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import brentq
+from test_driver import ERROR, TRUTH, NoisyCopies, parameters
+
+import hpcseis
+from helpers import cli, relative_rms, summary_of
+from hpcseis.inversion import driver
+from hpcseis.inversion.dictionary import Dictionary, onto_l1_ball
+from hpcseis.inversion.draws import Sampling
+from hpcseis.numerics.robust import Fit
+from hpcseis.parallel.world import World
+
+METHODS = ["saa", "sa", "saa+", "sa+"]
+QUICK = settings(deadline=None, derandomize=True, max_examples=40)
+
+
+@QUICK
+@given(st.integers(1, 300), st.floats(0.01, 1), st.integers(0, 9))
+def test_draws_are_spread_and_use_every_shot(count, fraction, seed):
+    sampling = Sampling("sa", fraction, seed)
+    size = sampling.size(count)
+    turns = -(-count // size)
+    draws = [sampling.draw(count, number) for number in range(turns)]
+    assert set(np.concatenate(draws)) == set(range(count))
+    for draw in draws:
+        gaps = np.diff(np.r_[-1, draw, count])
+        assert len(draw) == size and gaps.min() > 0 and gaps.max() <= 2 * turns
+
+
+def test_draws_follow_the_seed_and_only_sa_redraws():
+    def draw(method, seed, number):
+        return Sampling(method, 0.1, seed).draw(200, number).tolist()
+
+    assert draw("sa", 1, 3) == draw("sa+", 1, 3) != draw("sa", 2, 3)
+    assert draw("sa", 1, 3) != draw("sa", 1, 4)
+    assert draw("saa", 1, 3) == draw("saa", 1, 4)
+
+
+@QUICK
+@given(st.integers(0, 999), st.floats(0.01, 60))
+def test_the_projection_is_the_soft_threshold_that_meets_the_radius(seed, radius):
+    values = np.random.default_rng(seed).normal(size=(6, 9))
+
+    def excess(threshold):
+        return np.maximum(np.abs(values) - threshold, 0).sum() - radius
+
+    threshold = brentq(excess, 0, 9, xtol=1e-14) if excess(0) > 0 else 0
+    expected = np.sign(values) * np.maximum(np.abs(values) - threshold, 0)
+    np.testing.assert_allclose(onto_l1_ball(values, radius), expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 93, 61), (2, 17, 22, 13)])
+def test_learning_keeps_the_transform_exact_and_makes_dipping_layers_sparser(shape):
+    random = np.random.default_rng(0)
+    _, y, x, z = np.indices(shape)
+
+    def layers():
+        return np.sin(0.9 * (x + y + 0.8 * z) + random.uniform(0, 6))
+
+    dictionary, unseen = Dictionary(shape), layers()
+    before = np.abs(dictionary.analyse(unseen)).sum()
+    for lesson in range(12):
+        dictionary.learn(layers(), lesson)
+    codes = dictionary.analyse(unseen)
+    assert np.abs(codes).sum() < 0.8 * before
+    np.testing.assert_allclose(dictionary.synthesise(codes), unseen, atol=1e-10)
+    other = random.normal(size=codes.shape)
+    assert np.vdot(codes, other) == pytest.approx(np.vdot(unseen, dictionary.synthesise(other)))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_any_problem_can_be_sampled_and_is_judged_on_all_its_data(method):
+    problem, asked = NoisyCopies(20), driver.Settings(200, 1, sampling=Sampling(method, 0.2))
+    outcome = driver.invert(problem, parameters(), asked, World())
+    assert np.std(outcome.model - TRUTH) < 0.5 * ERROR
+    residuals = ((outcome.model - problem.seen) / ERROR).ravel()
+    expected = Fit.of(residuals, np.full(residuals.size, ERROR), outcome.loss)
+    assert outcome.fit.count == problem.seen.size
+    assert outcome.fit.chi2 == pytest.approx(expected.chi2)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_run_stopped_at_every_chance_ends_like_an_unbroken_one(method, tmp_path):
+    problem, sampling = NoisyCopies(20), Sampling(method, 0.2, 5)
+    unbroken = driver.invert(
+        problem, parameters(), driver.Settings(99, 1, sampling=sampling), World()
+    )
+    path = tmp_path / "checkpoint.h5"
+    hurried = driver.Settings(99, 1, checkpoint=path, deadline=0.0, sampling=sampling)
+    for stops in range(200):
+        try:
+            resumed = driver.invert(problem, parameters(), hurried, World())
+        except hpcseis.Stopped:
+            continue
+        assert stops > 2
+        break
+    np.testing.assert_allclose(resumed.model, unbroken.model, rtol=1e-12)
+    assert resumed.history == [pytest.approx(row, rel=1e-10) for row in unbroken.history]
+
+
+@pytest.fixture(scope="module")
+def full(hillside_picks):
+    return hpcseis.tomo(hillside_picks, quiet=True).model
+
+
+def seen(model, full):
+    return np.where(full["coverage"] >= 1, model["vp"], np.nan)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_sampled_tomography_is_near_the_full_one(hillside_picks, full, method):
+    result = hpcseis.tomo(hillside_picks, sampling=method, fraction=0.4, quiet=True)
+    assert relative_rms(seen(result.model, full), full["vp"]) < 0.06
+    table = result.tables["predicted"].query("used == 1")
+    assert result.summary["used"] == len(table) > 0.95 * len(hillside_picks)
+    assert result.summary["rms"] == pytest.approx(
+        np.sqrt(np.mean((table.predicted - table.time) ** 2))
+    )
+
+
+def test_three_ranks_draw_the_same_shots_and_find_the_same_model(hillside_csv, tmp_path):
+    flags = ["--sampling", "sa+", "--fraction", "0.5", "--seed", "3", "--iterations", "4"]
+    cli("tomo", hillside_csv, "-o", tmp_path, "--no-figures", *flags, ranks=3)
+    alone = hpcseis.tomo(hillside_csv, sampling="sa+", fraction=0.5, seed=3, iterations=4)
+    assert relative_rms(hpcseis.read_model(tmp_path / "model.h5")["vp"], alone.model["vp"]) < 1e-4
+    assert summary_of(tmp_path)["shots_solved"] == alone.summary["shots_solved"]
+
+
+def test_the_bootstrap_is_least_sure_where_the_shots_disagree(hillside_picks, tmp_path):
+    shots = hillside_picks["source_x"]
+    delays = dict(zip(shots.unique(), np.resize([0.002, -0.002], shots.nunique()), strict=True))
+    picks = hillside_picks.assign(time=hillside_picks["time"] + shots.map(delays) * (shots > 190))
+    model = hpcseis.tomo(picks, bootstrap=4, iterations=15, output=tmp_path, quiet=True).model
+    spread = np.where(model["coverage"] >= 1, model["vp_uncertainty"], np.nan)
+    assert np.nanmean(spread[:, model.x > 230]) > 1.5 * np.nanmean(spread[:, model.x < 150]) > 0
+    assert (tmp_path / "uncertainty.png").exists()
+    assert "vp_uncertainty" not in hpcseis.tomo(picks, model=model, iterations=0).model
+
+
+def test_a_fraction_without_sampling_is_refused(hillside_picks):
+    with pytest.raises(hpcseis.InputError, match="--fraction needs --sampling"):
+        hpcseis.tomo(hillside_picks, fraction=0.2)
