@@ -12,6 +12,11 @@ import pandas as pd
 import pytest
 
 import hpcseis
+from hpcseis.geometry.medium import place_in_medium
+from hpcseis.io.picks import read_picks
+from hpcseis.methods.context import Context
+from hpcseis.methods.traveltime.picks import PickTable
+from hpcseis.options.tomo import COMMAND
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("HPCSEIS_DATA", ROOT.parent / "shared" / "data")).resolve()
@@ -80,3 +85,23 @@ def distances(pairs):
 
 def relative_rms(values, reference):
     return float(np.sqrt(np.nanmean((values / reference - 1) ** 2)))
+
+
+def placed_picks(table, model, speed, error, name="time"):
+    """A table ready for a term, with the grid of the model and its velocity there."""
+    picks = PickTable(
+        Context(COMMAND, COMMAND.checked({"threads": 1}), None), read_picks(table, name=name)
+    )
+    layout, grid, velocity = place_in_medium(picks.picks.pairs, model, speed)
+    picks.place(layout, grid)
+    picks.use_errors(np.full(len(table), error))
+    return picks, grid, velocity
+
+
+def assert_meets_its_errors(chi2, count):
+    """No noise is fitted, and no more is left than noise explains.
+
+    Noise gives a chi2 of 1, with a standard deviation of sqrt(2 / count). The search aims at two of
+    those, and ends within 1 % of its aim.
+    """
+    assert 1 <= chi2 <= 1.01 * (1 + 2 * np.sqrt(2 / count))

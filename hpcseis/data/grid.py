@@ -38,6 +38,15 @@ class Grid:
         return len(self.y) > 1
 
     @property
+    def spacing(self) -> float:
+        """The mean distance between columns."""
+        return float(np.diff(self.x).mean())
+
+    @property
+    def size_text(self) -> str:
+        return " x ".join(str(count) for count in self.shape if count > 1)
+
+    @property
     def elevation(self) -> Floats:
         """Of every node."""
         return self.surface[..., None] - self.depth

@@ -35,9 +35,20 @@ class Pairs:
 
 @dataclass(frozen=True, eq=False)
 class Picks:
-    """A time per pair, in seconds; NaN where the file has none."""
+    """A time or a t* per pair, in seconds; NaN where the file has none."""
 
     pairs: Pairs
     time: Floats
     error: Floats | None
     valid: NDArray[np.bool_]
+    similarity: Floats  # of an arrival to the wavelet that its t* is measured by; else 1
+    name: str = "time"  # or tstar
+
+    def select(self, rows: NDArray[np.intp]) -> Picks:
+        own = self.pairs
+        ends, table = (own.sources[rows], own.receivers[rows]), own.table.iloc[rows]
+        pairs = Pairs(*ends, own.has_elevations, table, own.origin, own.lines[rows])
+        error = None if self.error is None else self.error[rows]
+        return Picks(
+            pairs, self.time[rows], error, self.valid[rows], self.similarity[rows], self.name
+        )

@@ -23,7 +23,7 @@ _SKIN = 0.02  # of a cell: the gap between the rows on either side of an interfa
 _LOSSLESS = 1e12  # stands in for an infinite Q
 
 
-class Medium(NamedTuple):
+class Placement(NamedTuple):
     layout: Layout
     grid: Grid
     velocity: Floats
@@ -40,7 +40,7 @@ def _depths_through(interfaces: Floats, bottom: float, spacing: float) -> Floats
     return np.concatenate(rows)
 
 
-def _in_layers(layout: Layout, layers: Layers, name: str, spacing: float | None) -> Medium:
+def _in_layers(layout: Layout, layers: Layers, name: str, spacing: float | None) -> Placement:
     reach = max(float(layout.distance.max()), 1e-3)
     if spacing is None:
         fewest, most = _CELLS_PER_OFFSET[layout.is_3d]
@@ -53,7 +53,7 @@ def _in_layers(layout: Layout, layers: Layers, name: str, spacing: float | None)
     bottom = max(deepest, reached.max(initial=0)) + min(relief, reach / 2) + 4 * spacing
     depth = _depths_through(layers.interfaces, bottom, spacing)
     grid = grid_for(layout, spacing, depth, margin=min(relief, bottom))
-    return Medium(layout, grid, layers.on_grid(name, grid))
+    return Placement(layout, grid, layers.on_grid(name, grid))
 
 
 def place_in_medium(
@@ -63,7 +63,7 @@ def place_in_medium(
     topography: Topography | None = None,
     spacing: float | None = None,
     growth: float | None = None,
-) -> Medium:
+) -> Placement:
     """Layers hang from the survey's ground; a gridded model brings its own.
 
     With `growth`, each row through a gridded model is that many times as thick as the last.
@@ -80,7 +80,7 @@ def place_in_medium(
     finer = np.diff(model.x).mean() / spacing if spacing else 1
     check_size(model.surface.size * finer**model.surface.ndim * rows)
     grid = grid_under(model, step * np.arange(rows) if growing is None else growing, spacing)
-    return Medium(layout, grid, sample(model, name, grid))
+    return Placement(layout, grid, sample(model, name, grid))
 
 
 def dissipation_on(grid: Grid, model: Model | Layers, name: str) -> Floats:

@@ -1,7 +1,6 @@
-"""checkpoint.h5: the start of the running stage, and every evaluation since.
+"""checkpoint.h5: what an inversion needs to take the very steps of an unbroken one, on any ranks.
 
-An optimiser's memory cannot be saved, but feeding it the same evaluations again rebuilds it.
-A resumed run therefore takes the very steps of an unbroken one, on any number of ranks.
+passes.h5 holds the model after the finished passes of an inversion that takes several.
 """
 
 from __future__ import annotations
@@ -9,7 +8,7 @@ from __future__ import annotations
 import json
 import time
 from collections.abc import Callable, Sized
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,96 +16,138 @@ import numpy as np
 
 from hpcseis.data.grid import Floats
 from hpcseis.errors import InputError, Stopped
-from hpcseis.inversion.objective import Evaluation
+from hpcseis.inversion import constants as c
+from hpcseis.inversion.objective import Evaluation, Objective
+from hpcseis.inversion.settings import Settings
+from hpcseis.inversion.terms import Properties
 from hpcseis.io import hdf5
-from hpcseis.messages import warn
+from hpcseis.messages import say, warn
 from hpcseis.numerics.robust import Fit
 from hpcseis.parallel.stopping import StopRequest
 from hpcseis.parallel.world import World
 
-FORMAT_VERSION = 1
-_USUAL_INTERVAL, _MAX_TIME_SHARE = 10.0, 0.05
+FORMAT_VERSION = 2
 
 
-@dataclass(frozen=True)
-class Stage:
-    """One solve, at one regularisation weight and one scale of the loss."""
+def _write(file: Any, fingerprint: str, notes: Any) -> None:
+    file.set_attributes(format_version=FORMAT_VERSION, fingerprint=fingerprint)
+    file.write("notes", np.frombuffer(json.dumps(notes).encode(), np.uint8))
 
-    weight: float
-    scale: float
-    stalls: int = 0  # stages in a row that gained little
-    history: list[dict[str, float]] = field(default_factory=list)  # a row per iteration so far
-    rounds: dict[str, Any] = field(default_factory=dict)  # the progress of a stochastic run
+
+def _notes(file: Any, fingerprint: str) -> Any:
+    """None unless the file is of this very inversion."""
+    is_ours = hdf5.text_attribute(file, "fingerprint") == fingerprint and "notes" in file
+    return json.loads(file["notes"][()].tobytes()) if is_ours else None
+
+
+def stopped(iterations: int, path: Path) -> Stopped:
+    return Stopped(
+        f"stopped after {iterations} iterations, with a checkpoint in {path}. "
+        "Run the same command again to resume."
+    )
 
 
 @dataclass
 class State:
-    stage: Stage
-    start: Floats  # this rank's part of the variables
+    schedule: dict[str, Any]
+    variables: Floats  # this rank's part of them
     curvature: Floats  # and of the misfit's curvature in them
     evaluations: list[Evaluation]
+    notes: dict[str, Any] = field(default_factory=dict)  # whatever else a descent remembers
 
 
 class Checkpoints:
-    def __init__(
-        self,
-        path: Path,
-        fingerprint: str,
-        interval: float | None,
-        world: World,
-        owned: slice,
-        size: int,
-        request: StopRequest,
-    ) -> None:
-        self.path, self._fingerprint, self._interval = path, fingerprint, interval
-        self._world, self._owned, self._size = world, owned, size
-        self._next = time.monotonic() + (_USUAL_INTERVAL if interval is None else interval)
-        self._request = request
+    """Its methods are collective. They do nothing if the settings name no file."""
 
-    def save_or_stop(self, state: Callable[[], State], seconds: float, history: Sized) -> None:
-        """Collective. Save if it is time; stop if asked to, or if more `seconds` will not fit."""
-        wishes = [time.monotonic() >= self._next, self._request.is_due(2 * seconds)]
+    def __init__(
+        self, settings: Settings, objective: Objective, world: World, request: StopRequest
+    ) -> None:
+        self._path, self._interval = settings.checkpoint, settings.checkpoint_interval
+        self._owned, self._size = objective.optimiser.owned, objective.parameters.size
+        self._world, self._request, name = world, request, objective.optimiser.name
+        self._fingerprint = f"{settings.fingerprint} {name} {self._size} {settings.sampling}"
+        self._wait(0.0)
+
+    def _wait(self, spent: float) -> None:
+        usual = max(c.CHECKPOINT_SECONDS, spent / c.CHECKPOINT_SHARE)
+        self._next = time.monotonic() + (usual if self._interval is None else self._interval)
+
+    def save_or_stop(self, state: Callable[[], State], began: float, history: Sized) -> None:
+        """Save if it is time; stop if asked to, or if work like that since `began` will not fit."""
+        if not self._path:
+            return
+        now = time.monotonic()
+        wishes = [now >= self._next, self._request.is_due(2 * (now - began))]
         save, stop = self._world.sum(np.array(wishes, float))
         if save or stop:
-            self.save(state())
+            self._save(self._path, state())
+            self._wait(time.monotonic() - now)
         if stop:
-            raise Stopped(
-                f"stopped after {max(len(history) - 1, 0)} iterations, with a checkpoint in "
-                f"{self.path}. Run the same command again to resume."
-            )
+            raise stopped(len(history) - 1, self._path)
 
-    def save(self, state: State) -> None:
-        """Collective."""
-        began = time.monotonic()
+    def _save(self, path: Path, state: State) -> None:
         gradients = [each.gradient for each in state.evaluations]
-        vectors = np.column_stack([state.start, state.curvature, *gradients])
-        with hdf5.creating(self.path, self._world) as file:
-            file.set_attributes(format_version=FORMAT_VERSION, fingerprint=self._fingerprint)
-            file.write("stage", np.frombuffer(json.dumps(asdict(state.stage)).encode(), np.uint8))
+        vectors = np.column_stack([state.variables, state.curvature, *gradients])
+        with hdf5.creating(path, self._world) as file:
+            _write(file, self._fingerprint, [state.schedule, state.notes])
             file.write("fits", np.array([each.fit.sums for each in state.evaluations]))
             file.create("vectors", (self._size, vectors.shape[1]), float)
             file.write_rows("vectors", self._owned.start, vectors)
-        now = time.monotonic()
-        usual = max(_USUAL_INTERVAL, (now - began) / _MAX_TIME_SHARE)
-        self._next = now + (usual if self._interval is None else self._interval)
 
     def load(self) -> State | None:
-        """Collective. None unless a checkpoint of this very inversion is there."""
-        if not self._world.on_root(self.path.exists):
+        if not (self._path and self._world.on_root(self._path.exists)):
             return None
         state, problem = None, "is from other inputs, options or versions"
         try:
-            with hdf5.reading(self.path, FORMAT_VERSION) as file:
-                if hdf5.text_attribute(file, "fingerprint") == self._fingerprint:
-                    start, curvature, *gradients = np.ascontiguousarray(
-                        file["vectors"][self._owned].T
-                    )
-                    fits = map(Fit, file["fits"][()])
-                    stage = Stage(**json.loads(file["stage"][()].tobytes()))
-                    state = State(stage, start, curvature, list(map(Evaluation, fits, gradients)))
+            with hdf5.reading(self._path, FORMAT_VERSION) as file:
+                if notes := _notes(file, self._fingerprint):
+                    start, curvature, *rest = np.ascontiguousarray(file["vectors"][self._owned].T)
+                    evaluations = list(map(Evaluation, map(Fit, file["fits"][()]), rest))
+                    state = State(notes[0], start, curvature, evaluations, notes[1])
         except (InputError, KeyError, ValueError):
             problem = "cannot be read"
         if all(self._world.collect(state is not None)):
+            say(f"Resuming from {self._path}.")
             return state
-        warn(f"{self.path} {problem}, so the inversion starts afresh.")
+        warn(f"{self._path} {problem}, so the inversion starts afresh.")
         return None
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    model: Properties
+    done: int = 0
+    history: list[dict[str, float]] = field(default_factory=list)
+
+
+class Passes:
+    """Its methods are collective. With no `checkpoint`, which is the driver's, it keeps nothing."""
+
+    def __init__(self, checkpoint: Path | None, fingerprint: str, world: World) -> None:
+        self.path = checkpoint and checkpoint.with_name("passes.h5")
+        self._checkpoint, self._fingerprint, self._world = checkpoint, fingerprint, world
+
+    def load(self) -> Progress | None:
+        """None unless this very inversion has finished a pass."""
+
+        def read(path: Path) -> Progress | None:
+            try:
+                with hdf5.reading(path, FORMAT_VERSION) as file:
+                    notes = _notes(file, self._fingerprint)
+                    return notes and Progress({n: file[n][()] for n in notes[0]}, *notes[1:])
+            except (InputError, KeyError, ValueError):
+                return None
+
+        path = self.path
+        return self._world.on_root(lambda: read(path) if path and path.exists() else None)
+
+    def save(self, progress: Progress) -> None:
+        """The driver's checkpoint of the finished pass is then of no more use."""
+        if self.path and (checkpoint := self._checkpoint):
+            with hdf5.creating(self.path, self._world) as file:
+                _write(
+                    file, self._fingerprint, [[*progress.model], progress.done, progress.history]
+                )
+                for name, values in progress.model.items():
+                    file.write(name, values)
+            self._world.on_root(lambda: checkpoint.unlink(missing_ok=True))

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcseis.data.grid import Floats
+from hpcseis.inversion import constants as c
+from hpcseis.inversion.objective import Objective
 from hpcseis.numerics.robust import Loss
-
-_FIRST_BAND, _BAND_GROWTH = 3, 1.5  # bands of wavenumbers: the first one's width, and the ratio
 
 
 @dataclass(frozen=True)
@@ -26,15 +26,16 @@ class _Probe(Loss):
         return np.sqrt(2) * np.sin(self.frequency * residuals + 1)
 
 
-PROBES = (_Probe(1.0, 1000.0), _Probe(1.0, 1618.0))
-
-
-def estimate_curvature(gradients: list[Floats], shape: tuple[int, ...]) -> Floats:
-    """From whole gradients for `PROBES`; the variables are shaped (unknown, y, x, depth)."""
+def probe_curvature(objective: Objective, variables: Floats) -> Floats:
+    """Collective. This rank's part of it; the variables are shaped (unknown, y, x, depth)."""
+    optimiser, shape = objective.optimiser, objective.parameters.shape
+    probed = (objective(variables, _Probe(1.0, frequency)) for frequency in (1000.0, 1618.0))
+    gradients = [optimiser.assemble(each.gradient) for each in probed]
     power = np.mean(np.square(gradients), axis=0).reshape(shape)
     along_y, along_x = (np.arange(count) * max(shape[1:3]) / count for count in shape[1:3])
-    widths = np.hypot(along_y[:, None], along_x) / _FIRST_BAND
-    band = (np.log1p(widths * (_BAND_GROWTH - 1)) / np.log(_BAND_GROWTH)).astype(int)
+    widths = np.hypot(along_y[:, None], along_x) / c.FIRST_BAND
+    band = (np.log1p(widths * (c.BAND_GROWTH - 1)) / np.log(c.BAND_GROWTH)).astype(int)
     for number in np.unique(band):
         power[:, band == number] = power[:, band == number].mean(axis=1, keepdims=True)
-    return power.ravel()
+    # Probes add up in power, so those of a subset have been scaled up once too often.
+    return power.ravel()[optimiser.owned] / objective.inflation

@@ -8,11 +8,8 @@ import numpy as np
 from scipy.fft import dct
 
 from hpcseis.data.grid import Floats
+from hpcseis.inversion import constants as c
 
-_PATCH = {False: (1, 8, 8), True: (4, 4, 4)}  # nodes in y, x and depth, by is_3d
-_KEPT = 0.1  # the share of coefficients that survives the threshold in learning
-_TRAINING_PATCHES = 1000
-_ALTERNATIONS = 2
 _ANCHOR = 1e-6  # holds the atoms that no patch uses where they are
 
 
@@ -39,7 +36,7 @@ class Dictionary:
     """
 
     def __init__(self, shape: tuple[int, ...]) -> None:
-        self._shape, self._patch = shape, _PATCH[shape[1] > 1]
+        self._shape, self._patch = shape, c.PATCH[shape[1] > 1]
         self._counts = [-(-n // side) for n, side in zip(shape[1:], self._patch, strict=True)]
         cosines = (dct(np.eye(side), norm="ortho", axis=0).T for side in self._patch)
         self.atoms: Floats = reduce(np.kron, cosines)  # one per column
@@ -65,17 +62,17 @@ class Dictionary:
     def learn(self, array: Floats, lesson: int) -> None:
         """Turn the atoms so that few of them describe this array and the earlier ones."""
         patches = self._patches(array)
-        if len(patches) > _TRAINING_PATCHES:
-            drawn = np.random.default_rng(lesson).choice(len(patches), _TRAINING_PATCHES, False)
+        if len(patches) > c.TRAINING_PATCHES:
+            drawn = np.random.default_rng(lesson).choice(len(patches), c.TRAINING_PATCHES, False)
             patches = patches[drawn]
         if not (norm := np.linalg.norm(patches)):
             return
         earlier = self.memory * (lesson / (lesson + 1))
         patches /= norm
-        for _ in range(_ALTERNATIONS):
+        for _ in range(c.ALTERNATIONS):
             codes = patches @ self.atoms
             size = np.abs(codes)
-            codes[size < np.quantile(size[::3], 1 - _KEPT)] = 0
+            codes[size < np.quantile(size[::3], 1 - c.KEPT_COEFFICIENTS)] = 0
             self.memory = earlier + patches.T @ codes
             left, _, right = np.linalg.svd(self.memory + _ANCHOR * self.atoms)
             self.atoms = np.dot(left, right)  # the orthogonal Procrustes solution

@@ -13,13 +13,11 @@ import numpy as np
 import scipy.optimize
 
 from hpcseis.data.grid import Floats
+from hpcseis.inversion import constants as c
 from hpcseis.messages import warn
 from hpcseis.parallel.world import World
 
-Objective = Callable[[Floats], tuple[float, Floats]]
-
-_HISTORY = 20
-_LINE_SEARCH_TRIALS = 6  # more would only chase the rounding noise of float32 kernels
+Function = Callable[[Floats], tuple[float, Floats]]
 
 
 class Optimiser(Protocol):
@@ -32,7 +30,7 @@ class Optimiser(Protocol):
     def sum_parts(self, whole: Floats) -> Floats:
         """This rank's part of the sum over ranks of their whole vectors."""
 
-    def minimise(self, objective: Objective, finished: Callable[[], bool]) -> None:
+    def minimise(self, objective: Function, finished: Callable[[], bool]) -> None:
         """Descend from zero until `finished`, asked after each iteration, or a failed step.
 
         The first step has length one if the value there is 0.5 and the gradient has norm one.
@@ -66,13 +64,13 @@ class Tao:
         )
         return np.array(self._vector.array)
 
-    def minimise(self, objective: Objective, finished: Callable[[], bool]) -> None:
+    def minimise(self, objective: Function, finished: Callable[[], bool]) -> None:
         petsc = self._petsc
         options = petsc.Options()
         ours = {
             "tao_max_it": 10_000,
-            "tao_ls_max_funcs": _LINE_SEARCH_TRIALS,
-            "tao_bqnls_mat_lmvm_hist_size": _HISTORY,
+            "tao_ls_max_funcs": c.LINE_SEARCH_TRIALS,
+            "tao_bqnls_mat_lmvm_hist_size": c.MEMORY,
             "tao_bqnls_mat_lmvm_scale_type": "scalar",
         }
         ours = {key: value for key, value in ours.items() if not options.hasName(key)}
@@ -125,7 +123,7 @@ class SciPy:
     def sum_parts(self, whole: Floats) -> Floats:
         return self._world.sum(whole)[self.owned]
 
-    def minimise(self, objective: Objective, finished: Callable[[], bool]) -> None:
+    def minimise(self, objective: Function, finished: Callable[[], bool]) -> None:
         def evaluate(point: Floats) -> tuple[float, Floats]:
             value, gradient = objective(point[self.owned].copy())
             return value, self.assemble(gradient)
@@ -134,7 +132,7 @@ class SciPy:
             if finished():
                 raise StopIteration
 
-        settings = {"maxcor": _HISTORY, "maxls": _LINE_SEARCH_TRIALS, "ftol": 0.0, "gtol": 0.0}
+        settings = {"maxcor": c.MEMORY, "maxls": c.LINE_SEARCH_TRIALS, "ftol": 0.0, "gtol": 0.0}
         scipy.optimize.minimize(
             evaluate,
             np.zeros(self._size),

@@ -6,16 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hpcseis.data.grid import Floats
-from hpcseis.inversion.draws import Sampling
-from hpcseis.messages import progress
+from hpcseis.inversion.sampling import Sampling
+from hpcseis.inversion.terms import Properties
 from hpcseis.numerics.robust import Fit, Loss
-
-FITTED = "fitted to the errors"
-START_FITS = "the start model fits the errors"
-STALLED = "the fit no longer improves"
-CONVERGED = "converged at the given weight"
-OUT_OF_ITERATIONS = "iteration limit"
 
 
 @dataclass(frozen=True)
@@ -34,18 +27,20 @@ class Settings:
     judges_all: bool = True
     probes: bool = True  # if not, one curvature serves all variables: for few, noisy data
     first_scale: float | None = None  # of the robust loss; None: from the start model's fit
+    allows_chance: bool = True  # stop where noise might just explain chi2; if not, go on to 1
+    linear_steps: int = 0  # of conjugate gradients in a Gauss-Newton step; 0 for quasi-Newton
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    model: Floats  # (unknown, *grid), on every rank
+    model: Properties  # on every rank
     fit: Fit
     loss: Loss
     history: list[dict[str, float]]  # row 0 is the start model
     stop_reason: str
     optimiser: str
-    dictionary_seconds: float | None = None  # of processor time
     shots_solved: int = 0  # each as often as it was
+    dictionary_seconds: float | None = None  # of processor time
 
     def summary(self) -> dict[str, Any]:
         seconds = self.dictionary_seconds
@@ -61,17 +56,3 @@ class Outcome:
             "weight": self.history[-1]["weight"],
             "history": self.history,
         }
-
-
-def history_row(fit: Fit, weight: float) -> dict[str, float]:
-    return {"chi2": fit.chi2, "rms": fit.rms, "weight": weight}
-
-
-def show_iteration(number: int, fit: Fit, weight: float, settings: Settings) -> dict[str, float]:
-    """Tell the user of an iteration, and return its row of the history."""
-    unit, factor = settings.unit
-    progress(
-        f"iteration {number:3d}  rms {fit.rms * factor:.4g} {unit}  "
-        f"chi2 {fit.chi2:.3f}  used {fit.used}/{fit.count}  weight {weight:.3g}"
-    )
-    return history_row(fit, weight)

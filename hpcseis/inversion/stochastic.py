@@ -9,44 +9,27 @@ averages out the luck of the draws.
 from __future__ import annotations
 
 import time
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 
 import numpy as np
 from scipy.fft import dctn, idctn
 
 from hpcseis.data.grid import Floats
-from hpcseis.inversion import stages
+from hpcseis.inversion import constants as c
 from hpcseis.inversion.checkpoint import Checkpoints, State
+from hpcseis.inversion.descent import Descent
 from hpcseis.inversion.dictionary import Dictionary, onto_l1_ball
 from hpcseis.inversion.objective import Evaluation, Objective
-from hpcseis.inversion.settings import (
-    CONVERGED,
-    FITTED,
-    OUT_OF_ITERATIONS,
-    STALLED,
-    START_FITS,
-    Outcome,
-    Settings,
-    show_iteration,
-)
-from hpcseis.numerics.robust import Fit, Loss
-
-_STEPS = 3  # per round
-_PAIRS = 12  # of steps and gradient changes that are remembered
-_WINDOW = 2  # a stage is judged by its last rounds against as many before them
-_SETTLED = 2 * stages.SETTLED  # as a window holds twice the steps that the driver looks back on
-_FREE = 0.04  # a weight whose term is under this share of the misfit is not the cause of a stall
-_AVERAGED = 3  # rounds
-_RETREATS = 3  # from a step that went uphill
+from hpcseis.inversion.schedule import FITTED, START_FITS, Schedule
+from hpcseis.numerics.robust import Fit
 
 
 @dataclass
-class _Progress:
+class _Notes:
     """What a checkpoint holds besides vectors."""
 
     values: list[float] = field(default_factory=list)  # of the objective, in this stage's rounds
     misfits: list[float] = field(default_factory=list)
-    reason: str = ""  # to stop, once there is one
     averaged: int = 0
     dictionary: list[list[list[float]]] = field(default_factory=list)  # atoms and memory
 
@@ -90,125 +73,97 @@ class _Ball:
         return update
 
 
-class Rounds:
+class Rounds(Descent):
+    """A turn is a round. In its state, the remembered vectors take the place of gradients."""
+
     def __init__(
-        self, objective: Objective, settings: Settings, checkpoints: Checkpoints | None
+        self, objective: Objective, schedule: Schedule, state: State, checkpoints: Checkpoints
     ) -> None:
-        self.objective, self.settings, self.checkpoints = objective, settings, checkpoints
-        self.dot = objective.dot
-        self.ball = _Ball(objective) if settings.sampling.is_sparse else None
-        self.pairs: list[tuple[Floats, Floats]] = []  # a step, and the misfit gradient's change
-        self.progress = _Progress()
-        self.known: Evaluation | None = None  # at the present variables, for the next draw
+        super().__init__(objective, schedule, state, checkpoints)
+        self.sampling, self.notes = schedule.settings.sampling, _Notes(**state.notes)
+        self.ball = _Ball(objective) if self.sampling.is_sparse else None
+        self.name = "projected l-bfgs" if self.ball else "stochastic l-bfgs"
+        vectors = [each.gradient for each in state.evaluations[1:]]
+        self.pairs = list(zip(vectors[::2], vectors[1::2], strict=True))  # step, gradient's change
+        self.known = None if state.notes else state.evaluations[0]  # here, for the next draw
+        if self.ball and state.notes:
+            dictionary = self.ball.dictionary
+            dictionary.atoms, dictionary.memory = np.array(self.notes.dictionary)
 
-    def run(self, resumed: State | None) -> Outcome:
-        state = self.resume(resumed) if resumed else self.begin()
-        self.stage, self.variables, self.curvature = state.stage, state.start, state.curvature
-        history, progress, fit = self.stage.history, self.progress, state.evaluations[0].fit
-        while not (progress.reason and progress.averaged >= self.rounds_to_average()):
-            began = time.monotonic()
-            fit = self.play(len(history) - 1)
-            history.append(show_iteration(len(history), fit, self.stage.weight, self.settings))
-            if len(history) > self.settings.iterations:
-                progress.reason = progress.reason or OUT_OF_ITERATIONS
-                progress.averaged = _AVERAGED
-            if self.checkpoints:
-                seconds = time.monotonic() - began
-                self.checkpoints.save_or_stop(lambda fit=fit: self.state(fit), seconds, history)  # type: ignore[misc]
-        model = self.objective.model(self.variables)
-        name = "projected l-bfgs" if self.ball else "stochastic l-bfgs"
-        outcome = Outcome(model, fit, Loss(self.stage.scale), history, progress.reason, name)
-        return replace(outcome, dictionary_seconds=self.ball.seconds) if self.ball else outcome
+    @property
+    def dictionary_seconds(self) -> float | None:
+        return self.ball.seconds if self.ball else None
 
-    def rounds_to_average(self) -> int:
-        return _AVERAGED * (self.settings.sampling.redraws and self.progress.reason != START_FITS)
+    @property
+    def is_done(self) -> bool:
+        schedule = self.schedule
+        may_average = self.sampling.redraws and schedule.reason != START_FITS
+        may_average &= len(schedule.history) <= schedule.settings.iterations
+        return super().is_done and self.notes.averaged >= c.AVERAGED_ROUNDS * may_average
 
-    def begin(self) -> State:
-        state = stages.first_state(self.objective, self.settings)
-        self.known = state.evaluations[0]
-        fit = self.known.fit
-        state.stage.history.append(show_iteration(0, fit, state.stage.weight, self.settings))
-        if self.settings.weight is None and fit.excess <= 1:
-            self.progress.reason = START_FITS
-        elif not self.settings.iterations:
-            self.progress.reason, self.progress.averaged = OUT_OF_ITERATIONS, _AVERAGED
-        return state
-
-    def state(self, fit: Fit) -> State:
-        """For a checkpoint, in which remembered vectors take the place of gradients."""
+    def _saved(self) -> State:
         if self.ball:
             learned = self.ball.dictionary.atoms, self.ball.dictionary.memory
-            self.progress.dictionary = [each.tolist() for each in learned]
+            self.notes.dictionary = [each.tolist() for each in learned]
         vectors = [self.variables, *(vector for pair in self.pairs for vector in pair)]
-        held = [Evaluation(fit, vector) for vector in vectors]
-        stage = replace(self.stage, rounds=asdict(self.progress))
-        return State(stage, self.variables, self.curvature, held)
+        held = [Evaluation(self.fit, vector) for vector in vectors]
+        return State(
+            self.schedule.saved(), vectors[0], self.state.curvature, held, asdict(self.notes)
+        )
 
-    def resume(self, state: State) -> State:
-        self.progress = _Progress(**state.stage.rounds)
-        vectors = [each.gradient for each in state.evaluations[1:]]
-        self.pairs = list(zip(vectors[::2], vectors[1::2], strict=True))
-        if self.ball:
-            dictionary = self.ball.dictionary
-            dictionary.atoms, dictionary.memory = np.array(self.progress.dictionary)
-        return state
-
-    def play(self, number: int) -> Fit:
-        """One round. Returns an estimate of the fit of all shots."""
-        settings, progress, loss = self.settings, self.progress, Loss(self.stage.scale)
-        redraws = settings.sampling.redraws
-        if redraws and number:
-            self.objective.use_draw(settings.sampling, number)
-        first = self.known or self.objective(self.variables, loss)
+    def turn(self) -> None:
+        schedule, redraws, began = self.schedule, self.sampling.redraws, time.monotonic()
+        if (number := len(schedule.history) - 1) and redraws:
+            self.objective.use_draw(self.sampling, number)
+        first = self.known or self.objective(self.variables, schedule.loss)
         update, last = self.descend(first, number)
         self.known = None if redraws else last
         # Shots that the model has not just been fitted to fit worse than all shots would, and
         # those that it has been fitted to fit better, by about as much.
-        fit = Fit((first.fit.sums + last.fit.sums) / 2) if redraws else last.fit
-        if progress.reason:
-            progress.averaged += 1
-        self.variables = self.variables + update / (1 + progress.averaged)
-        if not progress.reason:
-            self.judge(fit, np.sqrt(first.fit.excess * last.fit.excess) if redraws else fit.excess)
-        return fit
+        both = [first.fit if redraws else last.fit, last.fit]
+        self.fit = Fit((both[0].sums + both[1].sums) / 2)
+        self.notes.averaged += bool(schedule.reason)
+        self.variables = self.variables + update / (1 + self.notes.averaged)
+        if not schedule.reason:
+            self.judge(np.sqrt(schedule.excess(both[0]) * schedule.excess(both[1])))
+        schedule.record(self.fit)
+        self.checkpoints.save_or_stop(self._saved, began, schedule.history)
 
-    def judge(self, fit: Fit, excess: float) -> None:
+    def judge(self, excess: float) -> None:
         """End the stage, or the run, if it is time."""
-        settings, progress, stage = self.settings, self.progress, self.stage
-        chance = min(0.08, np.sqrt(2 * self.objective.inflation / max(fit.used, 1)))
-        if settings.weight is None and excess <= 1 + chance * settings.sampling.redraws:
-            progress.reason = FITTED
+        schedule, fit, values, misfits = (
+            self.schedule,
+            self.fit,
+            self.notes.values,
+            self.notes.misfits,
+        )
+        luck = min(c.MOST_CHANCE, np.sqrt(2 * self.objective.inflation / max(fit.used, 1)))
+        if schedule.is_searching and excess <= 1 + luck * self.sampling.redraws:
+            schedule.reason = FITTED
             return
-        progress.misfits.append(fit.misfit)
-        progress.values.append(self.value(fit, self.variables))
-        if len(progress.values) < 2 * _WINDOW:
+        misfits.append(fit.misfit)
+        values.append(self.value(fit, self.variables))
+        if len(values) < 2 * c.ROUND_WINDOW:
             return
-        before, now = np.reshape(progress.values[-2 * _WINDOW :], (2, -1)).mean(axis=1)
-        if before - now < _SETTLED * now:
-            misfits = progress.misfits
-            gain = max(0.0, 1 - sum(misfits[-_WINDOW:]) / _WINDOW / max(misfits[0], 1e-300))
-            following = stages.next_stage(stage, fit, gain, settings, stage.history)
-            is_free = progress.values[-1] < (1 + _FREE) * fit.misfit
-            if following.stalls >= (1 if is_free else stages.STALLS):
-                progress.reason = STALLED if settings.weight is None else CONVERGED
-            else:
-                self.stage, self.known = following, None
-                progress.values, progress.misfits = [], []
-
-    def value(self, fit: Fit, variables: Floats) -> float:
-        return fit.misfit + self.stage.weight / 2 * self.dot(variables, variables)
+        before, now = np.reshape(values[-2 * c.ROUND_WINDOW :], (2, -1)).mean(axis=1)
+        if before - now < c.SETTLED * now * c.ROUND_WINDOW * c.ROUND_STEPS / c.SETTLED_OVER:
+            gain = max(0.0, 1 - np.mean(misfits[-c.ROUND_WINDOW :]) / max(misfits[0], 1e-300))
+            # A weight that costs less than a stage must gain is not the cause of a stall.
+            is_free = values[-1] < (1 + c.STALL_GAIN) * fit.misfit
+            schedule.end_stage(fit, gain, 1 if is_free else c.STALLS)
+            self.known, self.notes.values, self.notes.misfits = None, [], []
 
     def descend(self, first: Evaluation, number: int) -> tuple[Floats, Evaluation]:
         """The update for one draw, and the evaluation at its end."""
-        start, weight, loss = self.variables, self.stage.weight, Loss(self.stage.scale)
-        stretch: Floats = (self.curvature + max(weight, stages.LEAST_WEIGHT)) ** -0.5
+        start, weight, loss = self.variables, self.schedule.weight, self.schedule.loss
+        stretch = self.stretch
         update, here, value = np.zeros_like(start), first, self.value(first.fit, start)
-        for turn in range(_STEPS):
+        for turn in range(c.ROUND_STEPS):
             gradient = here.gradient + weight * (start + update)
             if self.ball:
                 self.ball.widen(stretch * gradient, value, None if turn else number)
             step = self.step(gradient, update, stretch)
-            for _ in range(1 + _RETREATS):
+            for _ in range(1 + c.RETREATS):
                 if (slope := self.dot(gradient, step)) >= 0:
                     return update, here
                 trial = self.objective(start + update + step, loss)
@@ -225,7 +180,7 @@ class Rounds:
 
     def remember(self, step: Floats, change: Floats) -> None:
         if self.dot(step, change) > 0:
-            self.pairs = [*self.pairs[1 - _PAIRS :], (step, change)]
+            self.pairs = [*self.pairs[1 - c.ROUND_MEMORY :], (step, change)]
 
     def step(self, gradient: Floats, update: Floats, stretch: Floats) -> Floats:
         """The quasi-Newton step; in the ball, the spectral gradient step if that fails."""
@@ -243,9 +198,9 @@ class Rounds:
         dot = self.dot
         if not self.pairs:
             newton = inverse * gradient
-            factor = stages.FIRST_STEP / max(np.sqrt(dot(newton, newton)), 1.0)
+            factor = c.FIRST_STEP / max(np.sqrt(dot(newton, newton)), 1.0)
             return -factor * newton, factor
-        pairs = [(step, change + self.stage.weight * step) for step, change in self.pairs]
+        pairs = [(step, change + self.schedule.weight * step) for step, change in self.pairs]
         bends = [dot(step, change) for step, change in pairs]
         direction, shares = -gradient, []
         for (step, change), bend in zip(pairs[::-1], bends[::-1], strict=True):

@@ -14,13 +14,11 @@ import pandas as pd
 
 from hpcseis.errors import InputError
 from hpcseis.io.files import _encoding, read_start
+from hpcseis.io.picks import GEOMETRY, VALUES, settle_units
 from hpcseis.io.table import Table, _find_header, _find_numbers, _rows, table_from_rows
-from hpcseis.messages import warn
 
 CHUNK_LINES = 100_000
 _HEAD_LINES = 2000  # enough to hold the header and to show the decimal mark
-_GEOMETRY = ("source_x", "receiver_x", "source_y", "receiver_y", "source_z", "receiver_z")
-_VALUES = {"time": ("time", "error", "valid"), "tstar": ("tstar", "error", "similarity", "valid")}
 
 
 class Reading(NamedTuple):
@@ -32,7 +30,7 @@ class Reading(NamedTuple):
 
     @property
     def known(self) -> tuple[str, ...]:
-        return _GEOMETRY + _VALUES[self.value]
+        return GEOMETRY + VALUES[self.value]
 
 
 def _plain(text: list[str], separator: str, head: Table) -> pd.DataFrame | None:
@@ -71,16 +69,12 @@ def _start(path: Path, lines: list[str], reading: Reading) -> tuple[int, str, li
 
 def _settle_units(head: Table, reading: Reading) -> None:
     value, _, time_unit = reading
-    if missing := [name for name in (*_GEOMETRY[:2], value) if name not in head]:
+    if missing := [name for name in (*GEOMETRY[:2], value) if name not in head]:
         raise InputError(
             f"{head.origin}: no column {' or '.join(missing)} among "
             f"{', '.join(head.frame.columns)[:300]}. Add it to the header."
         )
-    stated = head.units[value]
-    if head.units.get("error") == "" and not time_unit and stated.lower() not in ("", "s"):
-        warn(f"{head.origin}: error has no unit, so it is taken in {stated}, like {value}.")
-    for name in {value, "error"} & head.units.keys():
-        head.units[name] = head.units[name] or time_unit or stated
+    settle_units(head, value, time_unit)
 
 
 def pick_chunks(path: Path, reading: Reading) -> Iterator[Table]:

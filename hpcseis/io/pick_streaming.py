@@ -6,7 +6,7 @@ import json
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import h5py
 import numpy as np
@@ -20,14 +20,14 @@ from hpcseis.io import hdf5
 from hpcseis.io.files import replacing
 from hpcseis.io.pick_chunks import CHUNK_LINES, Reading, pick_chunks
 from hpcseis.io.pick_store import COLUMNS, FORMAT_VERSION, MAX_STATIONS, RESULTS, opening_store
-from hpcseis.io.picks import _pairs
-from hpcseis.io.table import Table, _as_text
+from hpcseis.io.picks import _pairs, column_values
+from hpcseis.io.table import _as_text
 from hpcseis.messages import progress, say
 
 Numbers = NDArray[np.intp]
 
 
-class _Stations:
+class _StationNumbers:
     """Numbers stations as they turn up."""
 
     def __init__(self, origin: str, points: Floats | None = None) -> None:
@@ -68,16 +68,6 @@ def _runs(shot: Numbers, cursor: Numbers) -> Iterator[tuple[int, Numbers]]:
         cursor[shot[rows[0]]] += len(rows)
 
 
-def _values(part: Table, name: str) -> NDArray[Any]:
-    if name == "valid":
-        return part.flags(name)
-    if name != "similarity":
-        return part.numbers(name, "s", blanks=True, infinite=True)
-    similarity = np.nan_to_num(part.numbers(name, blanks=True), nan=1.0)
-    part.require(np.abs(similarity) <= 1 + 1e-6, name, "must lie between -1 and 1")
-    return similarity
-
-
 def store_table(table: Path, path: Path, reading: Reading) -> None:
     """Make `path` the store of a table, unless it already is."""
     state = table.stat()
@@ -91,7 +81,11 @@ def store_table(table: Path, path: Path, reading: Reading) -> None:
         if not earlier:
             raise InputError(f"{path}: the store of {table} would overwrite it. Choose another -o.")
     say(f"Sorting {table} by shot into {path}, once.")
-    sources, receivers, counts = _Stations(str(table)), _Stations(str(table)), np.zeros(0, np.intp)
+    sources, receivers, counts = (
+        _StationNumbers(str(table)),
+        _StationNumbers(str(table)),
+        np.zeros(0, np.intp),
+    )
     with tempfile.TemporaryFile(dir=path.parent) as spool:
         for number, part in enumerate(pick_chunks(table, reading)):
             pairs = _pairs(part, "z")
@@ -100,7 +94,7 @@ def store_table(table: Path, path: Path, reading: Reading) -> None:
             picks["shot"], picks["line"] = sources.number(pairs.sources), part.lines
             picks["receiver"] = receivers.number(pairs.receivers)
             for name in set(names) - {"receiver", "line"}:
-                picks[name] = _values(part, name)
+                picks[name] = column_values(part, name)
             spool.write(picks.tobytes())
             earlier_counts, counts = counts, np.bincount(picks["shot"], minlength=len(counts))
             counts[: len(earlier_counts)] += earlier_counts
@@ -153,7 +147,7 @@ def write_predicted_table(
         replacing(path) as partial,
         partial.open("w", encoding="utf-8", newline="") as file,
     ):
-        sources, cursor = _Stations(str(table), store.sources), store.starts[:-1].copy()
+        sources, cursor = _StationNumbers(str(table), store.sources), store.starts[:-1].copy()
         names: list[str] = []
         for part in pick_chunks(table, reading):
             results = {
@@ -166,7 +160,9 @@ def write_predicted_table(
                 for name, values in results.items():
                     values[rows] = store.datasets[name][first : first + len(rows)]
             pairs = pairs if elevation == "z" else _pairs(part, elevation)
-            frame = pairs.table.assign(**{reading.value: _values(part, reading.value)}, **results)
+            frame = pairs.table.assign(
+                **{reading.value: column_values(part, reading.value)}, **results
+            )
             if not names:
                 names = list(frame)
                 frame[:0].rename(columns=_as_text).to_csv(file, index=False, lineterminator="\n")

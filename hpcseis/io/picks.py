@@ -1,12 +1,14 @@
-"""Tables of source-receiver pairs, with or without times, from CSV, .sgt, .vs or .PCK."""
+"""Tables of source-receiver pairs, bare or with times or t*, from CSV, .sgt, .vs or .PCK."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.picks import Pairs, Picks
@@ -18,12 +20,13 @@ from hpcseis.io.vendor_picks import read_vendor_picks
 from hpcseis.messages import warn
 
 _ENDS = ("source", "receiver")
-_OPTIONAL = ("source_y", "receiver_y", "source_z", "receiver_z", "time", "error", "valid")
+GEOMETRY = ("source_x", "receiver_x", "source_y", "receiver_y", "source_z", "receiver_z")
+VALUES = {"time": ("time", "error", "valid"), "tstar": ("tstar", "error", "similarity", "valid")}
 _HIGHEST_GROUND = 9000.0  # m; a larger y is a northing
 
 
 def _read(source: TableSource, columns: Sequence[str] | None, needs: tuple[str, ...]) -> Table:
-    if isinstance(source, str | os.PathLike):
+    if isinstance(source, str | os.PathLike) and "tstar" not in needs:
         path, lines = Path(source), read_lines(Path(source))
         if is_sgt(lines):
             table = read_sgt(path, lines)
@@ -32,9 +35,8 @@ def _read(source: TableSource, columns: Sequence[str] | None, needs: tuple[str, 
             return table
         if not columns and (vendors := read_vendor_picks(path, lines)):
             return vendors
-    required = ("source_x", "receiver_x", *needs)
-    optional = [name for name in _OPTIONAL if name not in needs]
-    return read_table(source, required=required, optional=optional, columns=columns)
+    known = (*GEOMETRY[2:], *VALUES[needs[0] if needs else "time"][len(needs) :])
+    return read_table(source, required=(*GEOMETRY[:2], *needs), optional=known, columns=columns)
 
 
 def _axis(table: Table, axis: str) -> Floats | None:
@@ -114,21 +116,40 @@ def read_pairs(
 def read_picks(
     source: TableSource,
     *,
+    name: str = "time",
     columns: Sequence[str] | None = None,
     elevation: str | None = None,
     time_unit: str | None = None,
 ) -> Picks:
-    """A table of picks. `time_unit` holds for the columns that state none."""
-    table = _read(source, columns, ("time",))
-    stated = table.units.get("time")
-    if stated and "error" in table and not table.units.get("error") and not time_unit:
-        if stated.lower() != "s":
-            warn(f"{table.origin}: error has no unit, so it is taken in {stated}, like time.")
-        time_unit = stated
-    for name in ("time", "error"):
-        if name in table and not table.units.get(name):
-            table.units[name] = time_unit or ""
+    """A table of picks, of the column `name`. `time_unit` holds for the columns that state none."""
+    table = _read(source, columns, (name,))
+    settle_units(table, name, time_unit)
     pairs = _pairs(table, elevation)
+    values = pairs.table[name] = column_values(table, name)
     error = pairs.table["error"].to_numpy(float) if "error" in table else None
-    valid = table.flags("valid") if "valid" in table else np.ones(len(table), bool)
-    return Picks(pairs, pairs.table["time"].to_numpy(float), error, valid)
+    valid, similarity = (
+        column_values(table, each) if each in table else np.ones(len(table))
+        for each in ("valid", "similarity")
+    )
+    return Picks(pairs, values, error, valid > 0, similarity, name)
+
+
+def settle_units(table: Table, name: str, time_unit: str | None) -> None:
+    """An error with no unit has that of the column `name`."""
+    stated = table.units.get(name) or ""
+    unitless = "error" in table and not (table.units.get("error") or time_unit)
+    if unitless and name == "time" and stated.lower() not in ("", "s"):
+        warn(f"{table.origin}: error has no unit, so it is taken in {stated}, like time.")
+    for each in (name, "error"):
+        if each in table:
+            table.units[each] = table.units.get(each) or time_unit or stated
+
+
+def column_values(table: Table, name: str) -> NDArray[Any]:
+    if name == "valid":
+        return table.flags(name)
+    if name != "similarity":
+        return table.numbers(name, "s", blanks=True, infinite=True)
+    similarity = np.nan_to_num(table.numbers(name, blanks=True), nan=1.0)
+    table.require(np.abs(similarity) <= 1 + 1e-6, name, "must lie between -1 and 1")
+    return similarity

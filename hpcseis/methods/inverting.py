@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 from hpcseis.errors import InputError
-from hpcseis.inversion.draws import Sampling
-from hpcseis.inversion.settings import (
-    FITTED,
-    OUT_OF_ITERATIONS,
-    STALLED,
-    START_FITS,
-    Outcome,
-    Settings,
-)
+from hpcseis.inversion.sampling import Sampling
+from hpcseis.inversion.schedule import FITTED, OUT_OF_ITERATIONS, STALLED, START_FITS
+from hpcseis.inversion.settings import Outcome, Settings
 from hpcseis.messages import say, warn
+from hpcseis.methods.context import Context
 from hpcseis.options._inversion import InversionOptions
-from hpcseis.runtime.run import Run
 
-_USUAL_OUTLIERS = 0.05
+MILLISECONDS = ("ms", 1e3)  # a unit to show the RMS in, and the factor to it
+_USUAL_OUTLIERS = 0.05  # of the data; careful picks have fewer
+_POOR_FIT = 1.2  # chi2; clearly above what noise gives
 _PROGRAM_BYTES = 0.35 * 2**30
 _WHOLE_VECTORS = 14  # of the model's size, on every rank
 # Those that are split over the ranks: the optimiser's memory, and the evaluations of a stage.
@@ -24,7 +20,7 @@ _SPLIT_VECTORS = {"stages": 130, "rounds": 70}
 
 
 def check_memory(
-    run: Run,
+    context: Context,
     options: InversionOptions,
     nodes: int,
     per_thread: float,
@@ -35,7 +31,7 @@ def check_memory(
 
     Returns the threads that there is room for.
     """
-    world = run.world
+    world = context.world
     split = _SPLIT_VECTORS["stages" if options.sampling in ("full", "saa") else "rounds"]
     needs = {"program": _PROGRAM_BYTES, "model": 8 * nodes * (_WHOLE_VECTORS + split / world.size)}
     needs |= others
@@ -50,12 +46,16 @@ def check_memory(
             f"{available / 2**30:.1f} GiB. Raise --spacing, or use fewer ranks per machine."
         )
     say(f"Memory: up to {total / 2**30:.2f} of {available / 2**30:.1f} GiB per rank ({parts}).")
-    run.summary["memory_estimate"] = round(total)
+    context.summary["memory_estimate"] = round(total)
     return threads
 
 
 def driver_settings(
-    run: Run, options: InversionOptions, fingerprint: str, threads: int, unit: tuple[str, float]
+    context: Context,
+    options: InversionOptions,
+    fingerprint: str,
+    threads: int,
+    unit: tuple[str, float],
 ) -> Settings:
     return Settings(
         iterations=options.iterations,
@@ -63,27 +63,33 @@ def driver_settings(
         weight=options.weight,
         robust=options.robust,
         unit=unit,
-        checkpoint=run.checkpoint,
+        checkpoint=context.checkpoint,
         checkpoint_interval=options.checkpoint_interval,
         fingerprint=fingerprint,
-        deadline=run.began + options.wall_time if options.wall_time else None,
+        deadline=context.began + options.wall_time if options.wall_time else None,
         sampling=Sampling(options.sampling, options.fraction, options.seed),
     )
 
 
-def report_outcome(run: Run, outcome: Outcome, unit: tuple[str, float]) -> None:
-    fit, reason = outcome.fit, outcome.stop_reason
-    run.summary |= outcome.summary()
-    rms = f"{fit.rms * unit[1]:.3g} {unit[0]}"
+def announce_outcome(context: Context, outcome: Outcome, unit: tuple[str, float]) -> str:
+    """Returns the RMS as it is shown."""
+    fit, rms = outcome.fit, f"{outcome.fit.rms * unit[1]:.3g} {unit[0]}"
+    context.summary |= outcome.summary()
     say(
-        f"Stopped after {len(outcome.history) - 1} iterations: {reason}. RMS {rms}, "
+        f"Stopped after {len(outcome.history) - 1} iterations: {outcome.stop_reason}. RMS {rms}, "
         f"chi2 {fit.chi2:.2f}, {fit.count - fit.used} outliers among {fit.count}."
     )
-    if reason == FITTED and fit.chi2 > 1.2:
+    return rms
+
+
+def report_outcome(context: Context, outcome: Outcome, unit: tuple[str, float]) -> None:
+    """For data that should be fitted to their errors."""
+    fit, reason, rms = outcome.fit, outcome.stop_reason, announce_outcome(context, outcome, unit)
+    if reason == FITTED and fit.chi2 > _POOR_FIT:
         warn(f"the drawn shots fit, but chi2 of all is {fit.chi2:.2f}; raise --fraction.")
-    elif reason == STALLED and fit.chi2 > 1.2:
+    elif reason == STALLED and fit.chi2 > _POOR_FIT:
         warn(f"the fit stalls at {rms}, chi2 {fit.chi2:.2f}: the errors are probably too small.")
-    elif reason == OUT_OF_ITERATIONS and fit.chi2 > 1.2:
+    elif reason == OUT_OF_ITERATIONS and fit.chi2 > _POOR_FIT:
         warn(f"chi2 is still {fit.chi2:.2f} at the iteration limit; raise --iterations.")
     elif reason == START_FITS:
         warn(f"the start model already fits to {rms}, within the errors, so it is the result.")

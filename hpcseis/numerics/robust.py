@@ -91,11 +91,6 @@ class Fit:
         return float(self.sums[2] / max(self.used, 1))
 
     @property
-    def excess(self) -> float:
-        """chi2 over its target: the most that noise alone is likely to give, up to 1.08."""
-        return self.chi2 / (1 + min(0.08, 2 * np.sqrt(2 / max(self.used, 1))))
-
-    @property
     def rms(self) -> float:
         """Of the used data, in their own units."""
         return float(np.sqrt(self.sums[3] / max(self.used, 1)))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,9 +12,11 @@ import pandas as pd
 from hpcseis.data.grid import Floats
 from hpcseis.data.model import Model
 from hpcseis.geometry.layout import Layout
+from hpcseis.methods.waveform.constants import AMPLITUDE_SLACK
 from hpcseis.methods.waveform.rayleigh import Record
-from hpcseis.methods.waveform.spectral_peaks import SLACK
+from hpcseis.methods.waveform.verdict import WaveResult
 from hpcseis.report import sections
+from hpcseis.report.fits import convergence_figure
 from hpcseis.report.style import DIVERGING, LABELS, SEQUENTIAL, new_figure
 
 if TYPE_CHECKING:
@@ -139,7 +143,10 @@ def dispersion_figure(table: pd.DataFrame) -> Figure:
 def gathers_figure(record: Record, simulated: list[Floats], name: str) -> Figure:
     """The record, under the simulations of the start and of the result. Traces are scaled alike."""
     figure, axes = new_figure(6, 1, 2, sharex=True, sharey=True)
-    rows, window = slice(None, None, len(record) // _MOST_WIGGLES + 1), record.window(SLACK)
+    rows, window = (
+        slice(None, None, len(record) // _MOST_WIGGLES + 1),
+        record.window(AMPLITUDE_SLACK),
+    )
     x, times = record.receivers[rows, 0], 1e3 * record.times
     gap = 0.7 * (float(np.median(np.diff(x))) or 1.0)
     for panel, traces, title in zip(axes[0], simulated, ("Start", "Result"), strict=True):
@@ -155,3 +162,14 @@ def gathers_figure(record: Record, simulated: list[Floats], name: str) -> Figure
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.suptitle(name, fontsize="medium", parse_math=False)
     return figure
+
+
+def common_figures(result: WaveResult) -> dict[str, Callable[[], Figure]]:
+    """Those of `wd`, `wqs` and `qfwi` alike, by name."""
+    return {
+        name: partial(sections_figure, result.start, result.model, name, result.layout)
+        for name in result.names
+    } | {
+        "gathers": lambda: gathers_figure(*result.example()),
+        "convergence": partial(convergence_figure, result.history, result.unit),
+    }

@@ -2,171 +2,18 @@
 
 from __future__ import annotations
 
-import shutil
-from collections.abc import Callable, Iterator
-from contextlib import nullcontext
-from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
-
-from hpcseis.data.grid import Floats
-from hpcseis.data.picks import Pairs
-from hpcseis.data.survey import Gather, Shot
 from hpcseis.errors import InputError
-from hpcseis.geometry.layout import Layout
 from hpcseis.io.files import replacing
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.picks import read_pairs
-from hpcseis.io.survey import store_survey
 from hpcseis.io.table import TableSource
 from hpcseis.io.topography import read_topography
-from hpcseis.io.wavefields import Snapshots, read_snapshots, storing_wavefields
+from hpcseis.io.wavefields import read_snapshots
 from hpcseis.io.wavelet import read_wavelet
-from hpcseis.messages import progress, say, warn
-from hpcseis.methods.waveform.solver_setup import (
-    announce_scheme,
-    fixed_by,
-    shot_bytes,
-    threads_within_memory,
-)
+from hpcseis.methods.waveform.simulate import simulate_shots
 from hpcseis.options.simulate import COMMAND, SimulateOptions
-from hpcseis.parallel.shots import in_threads
-from hpcseis.physics.waves.design import Demand, choose_scheme
-from hpcseis.physics.waves.medium import Medium
-from hpcseis.physics.waves.mesh import Mesh, Scheme
-from hpcseis.physics.waves.section import below_ground, lay_out_section, medium_on, natural_grid
-from hpcseis.physics.waves.signals import RICKER_BAND, Timeline, Wavelet, ricker
-from hpcseis.physics.waves.solver import Propagator, Wavefield
-from hpcseis.physics.waves.stations import Stations
 from hpcseis.report import wavefields
 from hpcseis.runtime.run import Run, step
-
-_DIRECTIONS = {"z": (0, 1), "x": (1, 0), "explosion": None}
-_RECORDED = ("z", "x")
-_SAMPLES_PER_PERIOD = 16  # at the top of the band
-_FRAMES = 60
-_THINNING = 2  # snapshots hold every second node
-
-
-@dataclass(frozen=True, eq=False)
-class _Job:
-    scheme: Scheme
-    medium: Medium
-    timeline: Timeline
-    force: Floats
-    source: str
-    snapshot_steps: NDArray[np.intp]
-
-    def shoot(self, shot: Shot, points: Floats) -> tuple[list[Gather], Snapshots | None]:
-        """`points` is the source and then the receivers, as (x, depth)."""
-        mesh = Mesh(self.scheme, self.medium.grid, points[:, 0].min(), points[:, 0].max())
-        directions = np.repeat([_DIRECTIONS[name] for name in _RECORDED], len(points) - 1, axis=0)
-        field = Wavefield(
-            Propagator(mesh, self.medium, shot.name),
-            Stations(mesh, points[:1], _DIRECTIONS[self.source]),
-            self.force[:, None],
-            Stations(mesh, np.tile(points[1:], (len(_RECORDED), 1)), directions),
-        )
-        snapshots = self._snapshots(field) if len(self.snapshot_steps) else None
-        traces = np.split(self.timeline.sampled(field.records()), len(_RECORDED))
-        pairs = zip(traces, _RECORDED, strict=True)
-        return [shot.with_traces(each, component=name) for each, name in pairs], snapshots
-
-    def _snapshots(self, field: Wavefield) -> Snapshots:
-        frames, cells, grid = [], self.scheme.absorbing, self.medium.grid
-        inner = np.s_[:-cells:_THINNING, cells:-cells:_THINNING]
-        for number in self.snapshot_steps:
-            field.advance_to(int(number))
-            along, down = field.velocity()
-            above = np.vstack([2 * down[0] - down[1], down[:-1]])
-            on_nodes = (along + np.roll(along, 1, axis=1)) / 2, -(down + above) / 2
-            frames.append([each[inner].astype(np.float32) for each in on_nodes])
-        x = field.mesh.x[inner[1]]
-        return Snapshots(x, np.interp(x, grid.x, grid.surface[0]), *np.swapaxes(frames, 0, 1))
-
-
-def _source_signal(
-    options: SimulateOptions, table: TableSource | None
-) -> tuple[Wavelet, float, tuple[float, float]]:
-    """The wavelet, its dominant frequency and its band."""
-    if (table is None) == (options.frequency is None):
-        raise InputError("simulate needs either --frequency, for a Ricker wavelet, or --wavelet.")
-    if peak := options.frequency:
-        return ricker(peak), peak, (RICKER_BAND[0] * peak, RICKER_BAND[1] * peak)
-    assert table is not None
-    wavelet = read_wavelet(table)
-    return wavelet, *wavelet.spectrum()
-
-
-def _sample_interval(wanted: float | None, top: float) -> float:
-    if wanted and wanted * top > 0.3:
-        warn(
-            f"--sample-interval {wanted:g} filters out part of the band, which ends at {top:g} Hz."
-        )
-    most = 1 / (_SAMPLES_PER_PERIOD * top)
-    steps = 10 ** np.floor(np.log10(most)) * np.array([1, 2, 2.5, 5])
-    return wanted or float(f"{steps[steps <= most * (1 + 1e-9)][-1]:.3g}")
-
-
-def _shots(
-    pairs: Pairs, layout: Layout, times: Floats, interval: float
-) -> tuple[list[Shot], list[Floats]]:
-    """In the order of the table, and their stations as (x, depth)."""
-    ends = layout.sources, layout.receivers
-    sources, receivers = (
-        np.column_stack([given[:, :2], placed[:, 2]])
-        for given, placed in zip((pairs.sources, pairs.receivers), ends, strict=True)
-    )
-    number = pd.factorize(layout.shot)[0]
-    groups = np.split(np.argsort(number, kind="stable"), np.cumsum(np.bincount(number))[:-1])
-    timing: dict[str, Any] = {"samples": len(times), "dt": interval, "t0": float(times[0])}
-    shots = [
-        Shot(source=sources[rows[0]], receivers=receivers[rows], name=f"shot {n}", **timing)
-        for n, rows in enumerate(groups, 1)
-    ]
-    points = [np.vstack([ends[0][rows[0]], ends[1][rows]]) for rows in groups]
-    return shots, [below_ground(layout, each) for each in points]
-
-
-def _snapshot_file(run: Run, job: _Job, shots: int, length: float) -> Any:
-    """A context that gives the writer of snapshots, or None."""
-    if not len(job.snapshot_steps):
-        return nullcontext()
-    if run.output is None:
-        raise InputError("snapshots and animations are files, so they need an output folder.")
-    scheme, output = job.scheme, run.output
-    depth = scheme.spacing * np.arange(0, scheme.rows - scheme.absorbing, _THINNING)
-    columns = int(scheme.columns(length) - 2 * scheme.absorbing) // _THINNING
-    size = 8.0 * shots * len(job.snapshot_steps) * len(depth) * columns
-    if size > (free := run.world.on_root(lambda: shutil.disk_usage(output).free)):
-        raise InputError(
-            f"{output}: the snapshots need {size / 2**30:.3g} GiB, and {free / 2**30:.3g} GiB are "
-            "free. Ask for fewer --snapshots, or simulate fewer shots."
-        )
-    times = job.timeline.forcing_times[job.snapshot_steps - 1] + scheme.dt / 2
-    return storing_wavefields(output / "wavefields.h5", run.world, shots, times, depth, columns)
-
-
-def _produce(
-    run: Run,
-    shoot: Callable[[int], tuple[list[Gather], Snapshots | None]],
-    count: int,
-    threads: int,
-    write: Callable[[int, Snapshots | None], None] | None,
-) -> Iterator[tuple[int, list[Gather]]]:
-    # Ranks take turns, as they write together after each shot and neighbours cost alike.
-    rank, size = run.world.rank, run.world.size
-    mine = range(rank, count, size)
-    for index, (gathers, snapshots) in zip(mine, in_threads(shoot, mine, threads), strict=True):
-        if write:
-            write(index, snapshots)
-        progress(f"shot {min(index + size, count)} of {count}")
-        yield index, gathers
-    if write and len(mine) * size < count:
-        write(0, None)
 
 
 @step(COMMAND)
@@ -178,58 +25,19 @@ def simulate(
     wavelet: TableSource | None,
     topography: TableSource | None,
 ) -> None:
-    signal, dominant, band = _source_signal(options, wavelet)
+    if (wavelet is None) == (options.frequency is None):
+        raise InputError("simulate needs either --frequency, for a Ricker wavelet, or --wavelet.")
+    signal = None if wavelet is None else read_wavelet(wavelet)
     ground = load_model(model, needs=("vp", "vs"))
     pairs = read_pairs(table, columns=options.column_names, elevation=options.elevation)
     surveyed = None if topography is None else read_topography(topography)
-    layout = lay_out_section(pairs, ground, surveyed)
-    medium = medium_on(ground, natural_grid(ground, layout))
-
-    start = min(signal.start, 0.0)
-    duration, reach = options.duration - start, float(layout.distance.max())
-    deepest = float(below_ground(layout, layout.stations)[:, 1].max())
-    demand = Demand(band, dominant, reach, deepest, duration, **fixed_by(options))
-    scheme = choose_scheme(medium, demand)
-    interval = _sample_interval(options.sample_interval, band[1])
-    channels = len(_RECORDED) * np.bincount(layout.shot).max()
-    threads_within_memory(run, (24.0 * channels + 600) * duration / interval)
-    last = max(np.ceil(options.duration / interval - 1e-6), 1)
-    times = interval * np.arange(np.floor(start / interval), last + 1)
-    shots, points = _shots(pairs, layout, times, interval)
-    length = max(float(np.ptp(each[:, 0])) for each in points)
-    frames = options.snapshots or _FRAMES * options.animation
-    frame_bytes = 32.0 * frames * float(scheme.columns(length)) * scheme.rows / _THINNING**2
-    threads = threads_within_memory(
-        run, shot_bytes(scheme, length, duration, channels) + frame_bytes
-    )
-    run.resolve(sample_interval=interval, snapshots=frames)
-    say(f"{len(pairs)} traces from {len(shots)} shots, sampled at {1e3 * interval:g} ms.")
-    low, high = np.quantile(layout.ground(layout.stations), [0, 1]).round(3)
-    level = f"z = {low:g}" + f" to {high:g}" * bool(high > low)
-    buried = f"; stations lie up to {deepest:.3g} m below it" * (deepest > 1e-3)
-    say(f"The ground is at {level} m{buried}.")
-    announce_scheme(run, scheme, length, duration)
-
-    timeline = Timeline(scheme.dt, start, times)
-    moments = np.linspace(0, duration / scheme.dt, frames + 1)[1:]
-    steps = np.unique(np.ceil(moments)).astype(int)
-    job = _Job(scheme, medium, timeline, signal.at(timeline.forcing_times), options.source, steps)
-    with _snapshot_file(run, job, len(shots), length) as write:
-        survey = store_survey(
-            run.output and run.output / "survey.h5",
-            shots,
-            _produce(run, lambda n: job.shoot(shots[n], points[n]), len(shots), threads, write),
-            run.world,
-            components=_RECORDED,
-            source_type="line",
-            topography=surveyed,
-        )
+    survey = simulate_shots(run, options, ground, pairs, signal, surveyed)
     run.keep_survey(survey)
     run.keep_figure("gathers", lambda: wavefields.components_figure(survey))
     if options.animation and (output := run.output):
 
         def animate() -> None:
-            snapshots = read_snapshots(output / "wavefields.h5", len(shots) // 2)
+            snapshots = read_snapshots(output / "wavefields.h5", len(survey) // 2)
             with replacing(output / "wavefield.gif") as partial:
                 wavefields.save_animation(partial, *snapshots)
 

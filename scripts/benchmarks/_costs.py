@@ -13,8 +13,10 @@ import numpy as np
 from benchmarks import _area
 from benchmarks._harness import Row, best_time
 from benchmarks._ranks import launch, peak_bytes
+from hpcseis.inversion.maps import LogMap
 from hpcseis.inversion.optimisers import choose_optimiser
-from hpcseis.inversion.parameters import Parameters, Unknown
+from hpcseis.inversion.parameters import Parameters
+from hpcseis.inversion.regularisation import Smoothness
 from hpcseis.parallel.world import world
 from hpcseis.physics.eikonal.solver import Traveltimes
 from hpcseis.physics.eikonal.survey import compile_kernels
@@ -37,7 +39,7 @@ def _one_rank() -> dict[str, float]:
     found = {"forward": forward, "pack": time.process_time() - began}
     found["pack_bytes"] = max(peak_bytes() - before, pack.bytes_needed)
     del solved
-    parameters = Parameters(mesh.grid, [Unknown(1 / slowness, 500, 8000)], 25, 5)
+    parameters = Parameters({"vp": (LogMap(1 / slowness, 500, 8000), Smoothness(mesh.grid, 25, 5))})
     began = time.process_time()
     model = parameters.model(np.zeros(parameters.size))
     parameters.pull_back(model, model)

@@ -1,6 +1,6 @@
 """Whole Rayleigh wavefields of layers with constant Q, by wavenumber integration.
 
-It shares nothing with `hpcseis.physics.layered` or `hpcseis.physics.waves`, and it has point sources.
+It shares nothing with `hpcseis.physics`, and it has point sources.
 """
 
 from __future__ import annotations

@@ -17,7 +17,7 @@ import hpcseis
 from benchmarks._harness import Row, public_file
 from hpcseis import Model, Survey
 from hpcseis.data.grid import Floats
-from hpcseis.methods.waveform.term import Replica
+from hpcseis.methods.waveform.term import SimulatedShot
 from hpcseis.physics.waves import solver
 
 NOISE = 0.02  # of each trace's peak
@@ -80,7 +80,11 @@ def time_shares() -> Iterator[dict[str, float]]:
 
     parts: dict[str, list[tuple[Any, str]]] = {
         "kernels": [(solver, name) for name in ("advance", "weigh", "correlate")],
-        "solver": [(Replica, "traces"), (Replica, "linearised"), (solver.Shot, "gradient")],
+        "solver": [
+            (SimulatedShot, "traces"),
+            (SimulatedShot, "linearised"),
+            (solver.LinearisedShot, "gradient"),
+        ],
     }
     with ExitStack() as stack:
         for account, places in parts.items():

@@ -35,9 +35,7 @@ class Section(NamedTuple):
         x = np.arange(-4 * cell[0], self.length + 4 * cell[0], cell[0])
         grid = Grid(x, np.zeros(1), np.arange(0, self.bottom + 1, cell[1]), self.ground(x)[None])
         arrivals = FirstArrivals(grid, lay_out(read_pairs(table)), World(), 1)
-        return table.assign(
-            time=arrivals.predict(self.velocity(x[:, None], grid.depth)[None]).times
-        )
+        return table.assign(time=arrivals.predict(self.velocity(x[:, None], grid.depth)[None])[0])
 
     def truth_on(self, model: Model) -> Floats:
         return self.velocity(model.x, np.maximum(model.surface - model.z[:, None], 0))

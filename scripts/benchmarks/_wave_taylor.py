@@ -2,33 +2,35 @@
 
 from __future__ import annotations
 
+from benchmarks._harness import Row
+from benchmarks._surface_waves import plain_row
+from hpcseis import Gather
+from hpcseis.data.grid import Floats, Grid
 import functools
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from benchmarks._harness import Row
-from benchmarks._surface_waves import plain_row
-from hpcseis import Gather
-from hpcseis.data.grid import Floats, Grid
-from hpcseis.inversion.dissipation import DissipationParameters
-from hpcseis.inversion.parameters import Parameters, Unknown
-from hpcseis.methods.waveform.rayleigh import Band, Record, find_wave
+from hpcseis.inversion.maps import LinearMap, LogMap, Map
+from hpcseis.inversion.parameters import Parameters
+from hpcseis.inversion.regularisation import Smoothness
+from hpcseis.methods.waveform.rayleigh import Record, find_wave
 from hpcseis.methods.waveform.spectral_peaks import PeakFrequencies
-from hpcseis.methods.waveform.term import Replica, WaveProblem
-from hpcseis.methods.waveform.ties import JointParameters, WaveModel
+from hpcseis.methods.waveform.term import SimulatedShot, WaveTerm
+from hpcseis.methods.waveform.ties import Ties
 from hpcseis.methods.waveform.waveform_fit import Waveforms
 from hpcseis.methods.waveform.wavenumber_shifts import PhaseVelocities, Scale
+from hpcseis.numerics.bands import Band
 from hpcseis.numerics.robust import Loss
 from hpcseis.physics.waves.design import SURFACE_WAVES, Demand, choose_scheme
 from hpcseis.physics.waves.medium import Medium
 
 _MEASURES: dict[str, tuple[tuple[str, ...], Any]] = {
     "wd": (("vs",), functools.partial(PhaseVelocities, scales=[Scale(40, 20), Scale(16, 28)])),
-    "wqs": (("loss_s",), functools.partial(PeakFrequencies, centroid=False, mixing=5)),
-    "wqs centroid": (("loss_s",), functools.partial(PeakFrequencies, centroid=True, mixing=5)),
-    "qfwi": (("vs", "loss_s"), Waveforms),
+    "wqs": (("inverse_qs",), functools.partial(PeakFrequencies, centroid=False, mixing=5)),
+    "wqs centroid": (("inverse_qs",), functools.partial(PeakFrequencies, centroid=True, mixing=5)),
+    "qfwi": (("vs", "inverse_qs"), Waveforms),
 }
 
 
@@ -55,32 +57,30 @@ def taylor_slopes(name: str) -> tuple[float, float]:
 
     noise = np.random.default_rng(0).normal(size=(len(receivers), 125))
     blank = replace(record_of(noise), times=-0.1 + 4e-3 * np.arange(125))
-    truth = replace(start, vs=0.97 * vs, loss_s=0.06 + 0 * vs)
-    traces = Replica(name, blank, scheme, grid, (0, 1)).traces(truth)
+    truth = replace(start, vs=0.97 * vs, inverse_qs=0.06 + 0 * vs)
+    traces = SimulatedShot(name, blank, scheme, grid, (0, 1)).traces(truth)
     record = record_of(traces / traces.max() + 0.003 * noise)
-    replica = Replica(name, record, scheme, grid, (0, 1))
-    replica.every = 1  # the gradient is exact only if it has the strain of every step
+    shot = SimulatedShot(name, record, scheme, grid, (0, 1))
+    shot.every = 1  # the gradient is exact only if it has the strain of every step
     names, measure = _MEASURES[name]
-    model = WaveModel(start, names, vp_tied=name == "wd", loss_ratio=0.5)
-    problem, loss = WaveProblem(model, lambda _: replica, lambda _: measure(record)), Loss(5.0)
-    maps = {
-        "vs": Parameters(grid, [Unknown(vs[None], 100, 600)], 3, 1),
-        "loss_s": DissipationParameters(grid, Unknown(start.loss_s[None], 1e-3, 0.25), 0.04, 3, 1),
+    model = Ties(start, names, vp_tied=name == "wd", qp_over_qs=2.0)
+    term, loss = WaveTerm(model, lambda _: shot, lambda _: measure(record)), Loss(5.0)
+    maps: dict[str, Map] = {
+        "vs": LogMap(vs[None], 100, 600),
+        "inverse_qs": LinearMap(start.inverse_qs[None], 1e-3, 0.25, 0.04),
     }
-    parameters = JointParameters([maps[each] for each in names])
+    parameters = Parameters({each: (maps[each], Smoothness(grid, 3, 1)) for each in names})
     origin = parameters.model(np.zeros(parameters.size))
-    part, gradient = problem.contribution(origin, 0, loss), np.zeros(origin.shape)
-    gradient[part.window] = part.gradient
+    part, gradients = term.contribution(origin, 0, loss), {n: np.zeros(grid.shape) for n in names}
+    for each in names:
+        gradients[each][part.window] = part.gradients[each]
     direction = np.random.default_rng(1).normal(size=parameters.size)
-    slope = parameters.pull_back(origin, gradient) @ direction
+    slope = parameters.pull_back(origin, gradients) @ direction
 
     def change(step: float) -> float:
-        measurement, medium = (
-            problem.measurement(0),
-            model.medium(parameters.model(step * direction)),
-        )
-        residuals = measurement(replica.traces(medium)).values - measurement.observed
-        return loss.value(residuals / measurement.errors) - loss.value(part.residuals)
+        data, medium = term.measurement(0), model.medium(parameters.model(step * direction))
+        residuals = (term.predict(0, medium) - data.observed) / data.errors
+        return loss.value(residuals) - loss.value(part.residuals)
 
     steps = np.array([1e-4, 1e-5, 1e-6])
     changes = np.array([change(step) for step in steps])

@@ -20,7 +20,7 @@ from hpcseis.physics.waves.design import SURFACE_WAVES, Demand, choose_scheme
 from hpcseis.physics.waves.medium import Medium
 from hpcseis.physics.waves.mesh import Mesh
 from hpcseis.physics.waves.signals import ricker
-from hpcseis.physics.waves.solver import Propagator, Shot, Wavefield
+from hpcseis.physics.waves.solver import LinearisedShot, Propagator, Wavefield
 from hpcseis.physics.waves.stations import Stations
 
 # Columns, rows and steps. Both sides count the absorbing layers; our rows are whole packs of 16.
@@ -101,7 +101,7 @@ def _gradient_cost(relief: float) -> Row:
     setting = _shot(256, 60, 128 * every, relief=relief)
 
     def gradient(budget: float = np.inf) -> int:
-        shot = Shot(*setting, every, budget)
+        shot = LinearisedShot(*setting, every, budget)
         shot.gradient(shot.records)
         return shot.kept_bytes
 

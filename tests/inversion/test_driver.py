@@ -4,37 +4,11 @@ import numpy as np
 import pytest
 
 import hpcseis
-from helpers import need, stack
-from hpcseis.data.grid import Grid
-from hpcseis.inversion import driver, optimisers
-from hpcseis.inversion.parameters import Parameters, Unknown
-from hpcseis.inversion.problem import Contribution
+from copies import ERROR, TRUTH, NoisyCopies, parameters
+from helpers import assert_meets_its_errors, need, stack
+from hpcseis.inversion import driver, optimisers, schedule
 from hpcseis.numerics.robust import Loss
 from hpcseis.parallel.world import World
-
-GRID = Grid(np.arange(40.0), np.zeros(1), np.arange(12.0), np.zeros((1, 40)))
-TRUTH = 1000 * np.exp(0.3 * np.sin(GRID.x / 6)[:, None] * np.cos(GRID.depth / 5))[None, None]
-ERROR = 20.0
-
-
-class NoisyCopies:
-    """Each shot sees the whole model, with noise."""
-
-    def __init__(self, shots=3):
-        self.shot_costs = np.ones(shots)
-        self.seen = TRUTH + np.random.default_rng(0).normal(0, ERROR, (shots, *TRUTH.shape))
-
-    def batches(self, shots):
-        return list(shots)
-
-    def contribution(self, model, batch, loss):
-        residuals = (model - self.seen[batch]) / ERROR
-        errors = np.full(residuals.size, ERROR)
-        return Contribution(residuals.ravel(), errors, loss.slope(residuals) / ERROR, (...,))
-
-
-def parameters():
-    return Parameters(GRID, [Unknown(np.full(GRID.shape, 1000.0), 300, 3000)], 1.0, 1.0)
 
 
 @pytest.mark.parametrize("name", ["tao", "scipy"])
@@ -43,11 +17,11 @@ def test_both_optimisers_fit_to_the_errors(name, monkeypatch):
         monkeypatch.setattr(optimisers, "load_petsc", lambda: None)
     else:
         need(stack()["petsc"], "no PETSc")
-    outcome = driver.invert(NoisyCopies(), parameters(), driver.Settings(200, 2), World())
+    outcome = driver.invert([NoisyCopies()], parameters(), driver.Settings(200, 2), World())
     assert outcome.optimiser.startswith(name)
-    assert outcome.stop_reason == driver.FITTED
-    assert 1 <= outcome.fit.chi2 <= 1.1
-    assert np.std(outcome.model - TRUTH) < 0.5 * ERROR
+    assert outcome.stop_reason == schedule.FITTED
+    assert_meets_its_errors(outcome.fit.chi2, outcome.fit.used)
+    assert np.std(outcome.model["v"] - TRUTH) < 0.5 * ERROR
 
 
 def test_the_gradient_through_loss_bounds_and_smoothing_has_taylor_slope_two():
@@ -58,23 +32,23 @@ def test_the_gradient_through_loss_bounds_and_smoothing_has_taylor_slope_two():
         return loss.value(problem.contribution(mapping.model(variables), 0, loss).residuals)
 
     model = mapping.model(point)
-    slope = mapping.pull_back(model, problem.contribution(model, 0, loss).gradient) @ direction
+    slope = mapping.pull_back(model, problem.contribution(model, 0, loss).gradients) @ direction
     steps = np.logspace(-5, -3, 3)
     remainder = [abs(misfit(point + h * direction) - misfit(point) - h * slope) for h in steps]
     assert np.polyfit(np.log(steps), np.log(remainder), 1)[0] == pytest.approx(2, abs=0.05)
 
 
 def test_a_run_stopped_after_every_evaluation_ends_like_an_unbroken_one(tmp_path):
-    unbroken = driver.invert(NoisyCopies(), parameters(), driver.Settings(200, 1), World())
+    unbroken = driver.invert([NoisyCopies()], parameters(), driver.Settings(200, 1), World())
     hurried = driver.Settings(200, 1, checkpoint=tmp_path / "checkpoint.h5", deadline=0.0)
     for stops in range(200):
         try:
-            resumed = driver.invert(NoisyCopies(), parameters(), hurried, World())
+            resumed = driver.invert([NoisyCopies()], parameters(), hurried, World())
         except hpcseis.Stopped:
             continue
         assert stops > 5
         break
-    np.testing.assert_array_equal(resumed.model, unbroken.model)
+    np.testing.assert_array_equal(resumed.model["v"], unbroken.model["v"])
     assert resumed.history == unbroken.history
 
 
@@ -93,7 +67,7 @@ def test_a_stale_checkpoint_is_not_resumed(hillside_picks, tmp_path, change):
 
 def test_a_given_first_scale_is_kept_and_saves_an_evaluation():
     found, given = (
-        driver.invert(NoisyCopies(4), parameters(), driver.Settings(0, 1, **own), World())
+        driver.invert([NoisyCopies(4)], parameters(), driver.Settings(0, 1, **own), World())
         for own in ({}, {"first_scale": 1.5})
     )
     assert given.loss.scale == 1.5 != found.loss.scale
@@ -102,6 +76,34 @@ def test_a_given_first_scale_is_kept_and_saves_an_evaluation():
 
 def test_the_errors_are_reached_without_probes():
     outcome = driver.invert(
-        NoisyCopies(4), parameters(), driver.Settings(200, 1, probes=False), World()
+        [NoisyCopies(4)], parameters(), driver.Settings(200, 1, probes=False), World()
     )
-    assert outcome.fit.excess == pytest.approx(1, abs=0.02)
+    assert_meets_its_errors(outcome.fit.chi2, outcome.fit.used)
+
+
+def test_without_an_allowance_for_chance_chi2_reaches_one():
+    asked = driver.Settings(200, 1, allows_chance=False)
+    fit = driver.invert([NoisyCopies()], parameters(), asked, World()).fit
+    assert fit.chi2 == pytest.approx(1, abs=0.01)
+
+
+def test_two_terms_on_one_property_add_up_like_their_shots():
+    whole, first, second = NoisyCopies(5), NoisyCopies(2), NoisyCopies(3)
+    first.seen, second.seen = np.split(whole.seen, [2])
+    one, two = (
+        driver.invert(terms, parameters(), driver.Settings(200, 1), World())
+        for terms in ([whole], [first, second])
+    )
+    np.testing.assert_allclose(two.model["v"], one.model["v"], rtol=1e-6)
+    assert (two.fit.count, two.shots_solved) == (one.fit.count, one.shots_solved)
+
+
+def test_gauss_newton_and_quasi_newton_steps_find_the_same_minimum():
+    one, two = (
+        driver.invert(
+            [NoisyCopies()], parameters(), driver.Settings(60, 1, 30.0, linear_steps=n), World()
+        )
+        for n in (0, 10)
+    )
+    assert one.stop_reason == two.stop_reason == schedule.CONVERGED
+    assert np.std(one.model["v"] - two.model["v"]) < 0.1 * ERROR

@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
-from test_driver import ERROR, TRUTH, NoisyCopies, parameters
 
 import hpcseis
+from copies import ERROR, TRUTH, NoisyCopies, parameters
 from helpers import cli, relative_rms, summary_of
 from hpcseis.inversion import driver
 from hpcseis.inversion.dictionary import Dictionary, onto_l1_ball
-from hpcseis.inversion.draws import Sampling
+from hpcseis.inversion.sampling import Sampling
 from hpcseis.numerics.robust import Fit
 from hpcseis.parallel.world import World
 
@@ -76,9 +76,9 @@ def test_learning_keeps_the_transform_exact_and_makes_dipping_layers_sparser(sha
 @pytest.mark.parametrize("method", METHODS)
 def test_any_problem_can_be_sampled_and_is_judged_on_all_its_data(method):
     problem, asked = NoisyCopies(20), driver.Settings(200, 1, sampling=Sampling(method, 0.2))
-    outcome = driver.invert(problem, parameters(), asked, World())
-    assert np.std(outcome.model - TRUTH) < 0.5 * ERROR
-    residuals = ((outcome.model - problem.seen) / ERROR).ravel()
+    outcome = driver.invert([problem], parameters(), asked, World())
+    assert np.std(outcome.model["v"] - TRUTH) < 0.5 * ERROR
+    residuals = ((outcome.model["v"] - problem.seen) / ERROR).ravel()
     expected = Fit.of(residuals, np.full(residuals.size, ERROR), outcome.loss)
     assert outcome.fit.count == problem.seen.size
     assert outcome.fit.chi2 == pytest.approx(expected.chi2)
@@ -88,18 +88,18 @@ def test_any_problem_can_be_sampled_and_is_judged_on_all_its_data(method):
 def test_a_run_stopped_at_every_chance_ends_like_an_unbroken_one(method, tmp_path):
     problem, sampling = NoisyCopies(20), Sampling(method, 0.2, 5)
     unbroken = driver.invert(
-        problem, parameters(), driver.Settings(99, 1, sampling=sampling), World()
+        [problem], parameters(), driver.Settings(99, 1, sampling=sampling), World()
     )
     path = tmp_path / "checkpoint.h5"
     hurried = driver.Settings(99, 1, checkpoint=path, deadline=0.0, sampling=sampling)
     for stops in range(200):
         try:
-            resumed = driver.invert(problem, parameters(), hurried, World())
+            resumed = driver.invert([problem], parameters(), hurried, World())
         except hpcseis.Stopped:
             continue
         assert stops > 2
         break
-    np.testing.assert_allclose(resumed.model, unbroken.model, rtol=1e-12)
+    np.testing.assert_allclose(resumed.model["v"], unbroken.model["v"], rtol=1e-12)
     assert resumed.history == [pytest.approx(row, rel=1e-10) for row in unbroken.history]
 
 

@@ -30,15 +30,15 @@ np.save(f"{sys.argv[2]}/gradient{world().rank}", gradients[0])
 ONE_RANK_FAILS = """
 import sys
 from hpcseis.cli import main
-from hpcseis.methods.traveltime.arrivals import TraveltimeProblem
+from hpcseis.methods.traveltime.terms import TimeTerm
 from hpcseis.parallel.world import world
-contribution, calls = TraveltimeProblem.contribution, []
+contribution, calls = TimeTerm.contribution, []
 def failing(*arguments):
     calls.append(1)
     if world().rank > 0 and len(calls) > 8:
         raise OSError("the disk is on fire")
     return contribution(*arguments)
-TraveltimeProblem.contribution = failing
+TimeTerm.contribution = failing
 main()
 """
 

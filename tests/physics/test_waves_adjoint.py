@@ -15,10 +15,10 @@ from hpcseis.physics.waves.kernels import Tile
 from hpcseis.physics.waves.medium import Medium
 from hpcseis.physics.waves.mesh import Mesh
 from hpcseis.physics.waves.signals import ricker
-from hpcseis.physics.waves.solver import Propagator, Shot, Wavefield
+from hpcseis.physics.waves.solver import LinearisedShot, Propagator, Wavefield
 from hpcseis.physics.waves.stations import Stations
 
-PARAMETERS = ("vs", "vp", "loss_s", "loss_p")
+PARAMETERS = ("vs", "vp", "inverse_qs", "inverse_qp")
 STEPS = 960
 each_ground = pytest.mark.parametrize("relief", [0.0, 1.5], ids=["flat", "hilly"])
 
@@ -43,7 +43,7 @@ class Case:
 
     def shot(self, medium=None, **options):
         propagator = Propagator(self.mesh, medium or self.medium)
-        return Shot(propagator, self.source, self.force, self.receivers, **options)
+        return LinearisedShot(propagator, self.source, self.force, self.receivers, **options)
 
     def records(self, name, change):
         medium = replace(self.medium, **{name: getattr(self.medium, name) + change})

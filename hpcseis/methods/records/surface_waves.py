@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.line import Line
-from hpcseis.data.survey import Gather, Survey
+from hpcseis.data.survey import Gather, Survey, with_rows
 from hpcseis.errors import InputError
 from hpcseis.geometry.spreads import FEWEST_TRACES, find_spreads
 from hpcseis.methods.records import constants as c
@@ -37,6 +37,11 @@ class SurfaceWaves:
 
     def __init__(self, survey: Survey, line: Line | None = None) -> None:
         self.survey, self.spreads = survey, find_spreads(survey, line)
+
+    def on_line(self) -> SurfaceWaves:
+        """Without the traces that lie off the line."""
+        kept = np.isfinite(self.spreads.distance)
+        return self if kept.all() else SurfaceWaves(with_rows(self.survey, kept))
 
     def sides(
         self, index: int, gather: Gather | None = None, fewest: int = FEWEST_TRACES

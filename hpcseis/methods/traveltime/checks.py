@@ -1,124 +1,145 @@
-"""Which picks can be inverted, and what about them the user should hear."""
+"""Which picks of times or of t* can be inverted, and how accurate they are."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import cKDTree
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.picks import Picks
+from hpcseis.data.points import numbered_points
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout
 from hpcseis.messages import say, warn
-from hpcseis.methods.traveltime.errors import estimate_error
+from hpcseis.methods.traveltime import constants as c
+from hpcseis.numerics.fits import Roughness
 
-_SLOWEST, _FASTEST = 25.0, 12_000.0  # m/s, for the median apparent velocity
-_FEWEST_PICKS = 3
-_FEWEST_FOR_SHIFT = 5
-FAULTS = (
-    "are flagged as not valid",
-    "have no time",
-    "are at zero offset",
-    "have a time of zero or less",
-)
+_INVALID, _AT_SOURCE = "are flagged as not valid", "are at zero offset"
+FAULTS = {
+    "time": (_INVALID, "have no time", _AT_SOURCE, "have a time of zero or less"),
+    "tstar": (_INVALID, "have no t*", _AT_SOURCE, f"have a similarity under {c.LEAST_SIMILARITY}"),
+}
 
 
 def find_faults(
-    time: Floats, valid: NDArray[np.bool_], at_source: NDArray[np.bool_]
+    name: str, values: Floats, valid: Any, similarity: Any, distance: Floats
 ) -> NDArray[np.intp]:
-    """For each pick, the first of `FAULTS` that it has, or -1 if it can be inverted."""
-    return np.select([~valid, ~np.isfinite(time), at_source, time <= 0], range(len(FAULTS)), -1)
+    """For each pick, the first of `FAULTS[name]` that it has, or -1 if it can be inverted."""
+    last = values <= 0 if name == "time" else similarity < c.LEAST_SIMILARITY
+    return np.select(
+        [valid == 0, ~np.isfinite(values), distance <= c.AT_SOURCE, last], range(4), -1
+    )
 
 
-def report_faults(
-    origin: str,
-    total: int,
-    counts: Sequence[int],
-    lines: Sequence[int],
-    faults: Sequence[str] = FAULTS,
-) -> None:
-    """For each of `faults`, the number of picks that have it and the line of the first."""
-    noun = "picks" if faults is FAULTS else "rows"
-    for why, count, line in zip(faults, counts, lines, strict=True):
+def report_faults(name: str, origin: str, counts: Sequence[int], lines: Sequence[int]) -> None:
+    """For each fault, the number of picks that have it and the line of the first."""
+    noun = "picks" if name == "time" else "rows"
+    for why, count, line in zip(FAULTS[name], counts, lines, strict=False):
         if count:
             warn(f"{origin}: {count} {noun} {why} and are left out (first: line {line}).")
-    if (usable := total - sum(counts)) < _FEWEST_PICKS:
+
+
+def refuse_too_few(name: str, origin: str, usable: int, total: int) -> None:
+    if usable < c.FEWEST_PICKS:
+        kind = "picks are valid, with a positive time and offset"
+        kind = kind if name == "time" else "rows have a usable t*"
         raise InputError(
-            f"{origin}: only {usable} of {total} picks are valid, with a positive "
-            f"time and offset. Tomography needs at least {_FEWEST_PICKS}."
-            if faults is FAULTS
-            else f"{origin}: only {usable} of {total} rows have a usable t*."
+            f"{origin}: only {usable} of {total} {kind}. Tomography needs at least {c.FEWEST_PICKS}."
         )
 
 
-def usable_times(picks: Picks, *, counted: bool = True) -> Floats:
-    """The times, with NaN for the picks that take no part. If `counted`, those are reported."""
-    pairs, time, distance = picks.pairs, picks.time, picks.pairs.distance
-    at_source = distance <= 1e-6 * distance.max()
-    faults = find_faults(time, picks.valid, at_source)
-    usable = faults < 0
-    if counted:
-        kinds = [faults == kind for kind in range(len(FAULTS))]
-        lines = [pairs.lines[rows.argmax()] for rows in kinds]
-        report_faults(pairs.origin, len(pairs), [int(rows.sum()) for rows in kinds], lines)
-    apparent = float(np.median(distance[usable] / time[usable]))
-    if not _SLOWEST <= apparent <= _FASTEST:
+def check_times(picks: Picks, times: Floats) -> None:
+    """Against a wrong unit, and a common delay. `times` is NaN where a pick takes no part."""
+    origin, distance = picks.pairs.origin, picks.pairs.distance
+    apparent, (slowest, fastest) = float(np.nanmedian(distance / times)), c.APPARENT_VELOCITIES
+    if not slowest <= apparent <= fastest:
         remedy = (
             "The times look like milliseconds: pass --time-unit ms, or head the column `time [ms]`."
-            if apparent < _SLOWEST
+            if apparent < slowest
             else "Positions are in metres and times in seconds, unless the header says otherwise."
         )
-        raise InputError(
-            f"{pairs.origin}: the median apparent velocity is {apparent:.3g} m/s. {remedy}"
-        )
-    triggers = time[at_source & picks.valid & np.isfinite(time)]
-    if len(triggers) and (delay := np.median(triggers)) > 0.05 * np.median(time[usable]):
+        raise InputError(f"{origin}: the median apparent velocity is {apparent:.3g} m/s. {remedy}")
+    triggers = picks.time[(distance <= c.AT_SOURCE) & picks.valid & np.isfinite(picks.time)]
+    if len(triggers) and (delay := np.median(triggers)) > c.LATE_AT_SOURCE * np.nanmedian(times):
         warn(
-            f"{pairs.origin}: picks at zero offset are {1e3 * delay:.3g} ms late (median). If all "
+            f"{origin}: picks at zero offset are {1e3 * delay:.3g} ms late (median). If all "
             "picks share that delay, subtract it: it makes the top of the model too slow."
         )
-    return np.where(usable, time, np.nan)
 
 
-def pick_errors(picks: Picks, layout: Layout, times: Floats, given: float | None) -> Floats:
-    """An error for each pick: the one given, or the file's, or an estimate."""
-    origin, usable = picks.pairs.origin, np.isfinite(times)
-    stated = np.full(len(times), np.nan) if picks.error is None else picks.error
+def warn_of_blank_errors(place: str, count: int, median: str = "") -> None:
+    warn(f"{place}: no positive error, as on {count} lines in all; they get the median{median}.")
+
+
+def choose_errors(
+    picks: Picks,
+    values: Floats,
+    given: float | None,
+    estimate: Callable[[], tuple[float, str] | None],
+) -> tuple[Floats, str]:
+    """An error for each pick, and its source: the one given, the file's, or an estimate."""
+    origin, usable = picks.pairs.origin, np.isfinite(values)
+    stated = np.full(len(values), np.nan) if picks.error is None else picks.error
     known = usable & np.isfinite(stated) & (stated > 0)
-    if given:
-        errors, source = np.full(len(times), given), "--error"
-    elif known.any():
-        usual, source = np.median(stated[known]), "the file"
-        errors = np.where(known, stated, usual)
+    if known.any() and not given:
+        usual = np.median(stated[known])
         if (blank := usable & ~known).any():
-            warn(
-                f"{picks.pairs.place(int(blank.argmax()))}: no positive error, as on "
-                f"{blank.sum()} lines in all; they get the median, {1e3 * usual:.3g} ms."
-            )
-    elif estimate := estimate_error(layout, times):
-        errors, source = np.full(len(times), estimate[0]), estimate[1]
-        if picks.error is not None:
-            warn(f"{origin}: the error column holds no positive value, so errors are estimated.")
-    else:
+            place = picks.pairs.place(int(blank.argmax()))
+            warn_of_blank_errors(place, blank.sum(), f", {1e3 * usual:.3g} ms")
+        return np.where(known, stated, usual), "the file"
+    if not (found := (given, "--error") if given else estimate()):
         raise InputError(f"{origin}: too few picks to estimate their error. Pass --error.")
-    error, time = np.median(errors[usable]), np.median(times[usable])
+    if picks.error is not None and not given:
+        warn(f"{origin}: the error column holds no positive value, so errors are estimated.")
+    return np.full(len(values), found[0]), found[1]
+
+
+def _trimmed_rms(values: Floats) -> float:
+    """Unlike a quantile, this survives times that were rounded to samples."""
+    size = np.abs(values)
+    return float(np.sqrt(np.mean(size[size <= 2.5 * np.quantile(size, 0.8)] ** 2)))
+
+
+def _reciprocal_differences(layout: Layout, times: Floats) -> Floats:
+    """t(A to B) - t(B to A), for the pairs picked both ways. NaN times are skipped."""
+    stations, number = numbered_points(layout.receivers)
+    gap, at_shot = (each[number] for each in cKDTree(layout.shots).query(stations))
+    rows = np.flatnonzero((gap <= c.SAME_STATION * layout.spacing) & np.isfinite(times))
+    source, receiver = layout.shot[rows], at_shot[rows]
+    key = np.minimum(source, receiver) * len(layout.shots) + np.maximum(source, receiver)
+    out, back = source < receiver, source > receiver
+    _, first, second = np.intersect1d(key[out], key[back], return_indices=True)
+    return times[rows[out][first]] - times[rows[back][second]]
+
+
+def _estimate_error(layout: Layout, times: Floats) -> tuple[float, str] | None:
+    floor = c.MODELLING_ERROR * float(np.nanmedian(times))
+    differences = _reciprocal_differences(layout, times)
+    # Pickers often copy a time to its reciprocal, which then says nothing.
+    if len(differences) >= c.FEWEST_DIFFERENCES and np.mean(differences == 0) < 0.5:
+        error = _trimmed_rms(differences) / np.sqrt(2)
+        return max(error, floor), f"{len(differences)} reciprocal pairs"
+    shots = np.unique(layout.shot[picked := np.isfinite(times)])
+    rows = np.flatnonzero(picked & np.isin(layout.shot, shots[:: len(shots) // c.ERROR_SHOTS + 1]))
+    rough = Roughness(layout.receivers, layout.distance, layout.shot, rows, c.ERROR_NEIGHBOURS)
+    straight = layout.distance[rough.rows] > c.STRAIGHT_BEYOND * layout.spacing
+    if straight.sum() < c.FEWEST_DIFFERENCES:
+        return None
+    error = _trimmed_rms((rough.of(times) / rough.gain)[straight])
+    return max(error, floor), "the scatter between neighbouring picks"
+
+
+def time_errors(picks: Picks, layout: Layout, times: Floats, given: float | None) -> Floats:
+    errors, source = choose_errors(picks, times, given, lambda: _estimate_error(layout, times))
+    error, time = np.median(errors[np.isfinite(times)]), np.nanmedian(times)
     if error > time:
         raise InputError(
-            f"{origin}: the error from {source}, {error:g} s, exceeds the median time, "
+            f"{picks.pairs.origin}: the error from {source}, {error:g} s, exceeds the median time, "
             f"{time:.3g} s. Errors are in seconds: 0.5 ms is 0.0005."
         )
     say(f"Pick error: {1e3 * error:.3g} ms, from {source}.")
     return errors
-
-
-def shot_shifts(shot: NDArray[np.intp], early: Floats, count: int) -> Floats:
-    """Each shot's median of `early`, which is NaN where there is no pick; NaN if it has few."""
-    rows = np.flatnonzero(np.isfinite(early))
-    rows = rows[np.argsort(shot[rows], kind="stable")]
-    shifts = np.full(count, np.nan)
-    for gather in np.split(rows, np.flatnonzero(np.diff(shot[rows])) + 1):
-        if len(gather) >= _FEWEST_FOR_SHIFT:
-            shifts[shot[gather[0]]] = np.median(early[gather])
-    return shifts

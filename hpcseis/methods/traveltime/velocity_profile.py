@@ -9,16 +9,11 @@ from scipy.optimize import nnls
 from scipy.special import ndtr
 
 from hpcseis.data.grid import Floats
-
-_BINS = 40
-_FEWEST_NEAR = 4
-_SCORED_PICKS = 2000
-_BLUR = 0.18  # of an interface's depth: the picks do not say how sharp it is
-_FASTEST = 7000.0
+from hpcseis.methods.traveltime import constants as c
 
 
 @dataclass(frozen=True)
-class Profile:
+class Refractors:
     """Flat layers, from the ground down."""
 
     interfaces: Floats  # depths
@@ -26,16 +21,16 @@ class Profile:
 
     def velocity(self, depth: Floats) -> Floats:
         """With blurred interfaces; blurring the slowness keeps the vertical time."""
-        passed = ndtr((depth[:, None] / self.interfaces - 1) / _BLUR)
+        passed = ndtr((depth[:, None] / self.interfaces - 1) / c.INTERFACE_BLUR)
         return 1 / (self.slowness[0] + passed @ np.diff(self.slowness))
 
 
 def _mean_curve(offset: Floats, time: Floats) -> tuple[Floats, Floats, Floats]:
     """Offsets, median times and pick counts, in bins that widen with offset."""
-    edges = np.linspace(0, np.sqrt(offset.max()), _BINS + 1) ** 2
+    edges = np.linspace(0, np.sqrt(offset.max()), c.CURVE_BINS + 1) ** 2
     which = np.searchsorted(edges[1:-1], offset)
     # The first bin sets the top of the model, so one bad pick must not have it to itself.
-    which = np.maximum(which, np.sort(which)[min(_FEWEST_NEAR, len(which) // 10)])
+    which = np.maximum(which, np.sort(which)[min(c.FEWEST_NEAR, len(which) // 10)])
     members = [which == number for number in np.unique(which)]
     middle = np.array([np.median(offset[rows]) for rows in members])
     times = np.array([np.median(time[rows]) for rows in members])
@@ -45,24 +40,23 @@ def _mean_curve(offset: Floats, time: Floats) -> tuple[Floats, Floats, Floats]:
 def _segments(x: Floats, t: Floats, weight: Floats, bends: Floats) -> Floats:
     """How much the slope of a concave curve drops at each bend; the last bend is at infinity."""
     design = np.minimum(x[:, None], bends) * weight[:, None]
-    return nnls(design, (t - x / _FASTEST) * weight, maxiter=100 * len(bends))[0]
+    return nnls(design, (t - x / c.FASTEST_START) * weight, maxiter=100 * len(bends))[0]
 
 
 def _fit_curve(offset: Floats, time: Floats) -> tuple[Floats, Floats]:
     """The bends and drops of a concave curve: a single bend, if the picks show just that."""
     x, t, count = _mean_curve(offset, time)
     weight = np.sqrt(np.minimum(count, np.median(count)) / t)
-    # The last quarter has no bend: a few far picks would set the velocity at all depths.
-    bends = np.append(x[x < 0.75 * np.quantile(offset, 0.98)], np.inf)
-    some = slice(None, None, len(offset) // _SCORED_PICKS + 1)
+    bends = np.append(x[x < c.LAST_BEND * np.quantile(offset, 0.98)], np.inf)
+    some = slice(None, None, len(offset) // c.SCORED_PICKS + 1)
     offset, time = offset[some], time[some]
 
     def misfit(curve: tuple[Floats, Floats]) -> float:
-        predicted = np.minimum(offset[:, None], curve[0]) @ curve[1] + offset / _FASTEST
+        predicted = np.minimum(offset[:, None], curve[0]) @ curve[1] + offset / c.FASTEST_START
         return float(np.abs(predicted - time).mean())
 
     free = bends, _segments(x, t, weight, bends)
-    trials = np.geomspace(x[0], 0.75 * x[-1], 60)
+    trials = np.geomspace(x[0], c.LAST_BEND * x[-1], 60)
     pairs = (np.array([bend, np.inf]) for bend in trials)
     two_layers = min(((pair, _segments(x, t, weight, pair)) for pair in pairs), key=misfit)
     shapes = np.arcsinh(offset / trials[:, None])  # of a velocity that grows evenly with depth
@@ -70,13 +64,13 @@ def _fit_curve(offset: Floats, time: Floats) -> tuple[Floats, Floats]:
     return two_layers if misfit(two_layers) < min(1.25 * misfit(free), 0.8 * gradient) else free
 
 
-def fit_profile(offset: Floats, time: Floats) -> Profile:
+def fit_profile(offset: Floats, time: Floats) -> Refractors:
     """Fit a concave curve of straight segments, and read each as a head wave."""
     order = np.lexsort((time, offset.round(4)))  # so that the order of the rows has no say
     bends, drops = _fit_curve(offset[order], time[order])
     real = np.append(drops[:-1] > 1e-6 * drops.sum(), True)
     bends, drops = bends[real], drops[real]
-    slowness = 1 / _FASTEST + np.cumsum(drops[::-1])[::-1]
+    slowness = 1 / c.FASTEST_START + np.cumsum(drops[::-1])[::-1]
     intercepts = np.cumsum(drops[:-1] * bends[:-1])
 
     thickness = np.zeros(len(intercepts))
@@ -84,4 +78,4 @@ def fit_profile(offset: Floats, time: Floats) -> Profile:
         vertical = np.sqrt(slowness[: layer + 1] ** 2 - slowness[layer + 1] ** 2)
         left = intercept / 2 - vertical[:-1] @ thickness[:layer]
         thickness[layer] = max(left / vertical[-1], 1e-6)
-    return Profile(np.cumsum(thickness), slowness)
+    return Refractors(np.cumsum(thickness), slowness)

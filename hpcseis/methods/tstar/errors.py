@@ -1,4 +1,4 @@
-"""Which values of t* can be inverted, and how accurate they are."""
+"""What t* holds besides its path and its shot: receiver terms, and noise."""
 
 from __future__ import annotations
 
@@ -6,33 +6,14 @@ import numpy as np
 
 from hpcseis.data.grid import Floats
 from hpcseis.errors import InputError
-from hpcseis.io.tstar import TstarTable
-from hpcseis.messages import say, warn
-from hpcseis.methods.tstar.corrections import Roughness, spread
-from hpcseis.methods.tstar.shots import LEAST_SIMILARITY
-
-_MANY = 1000  # values, whose scatter is known to a few per cent
-_MODELLING_ERROR = 0.02  # of the RMS of t*: rays in a tomogram are no better
-_LEAST_ERROR = 1e-7  # s
-
-
-def usable_tstar(data: TstarTable) -> Floats:
-    """t*, with NaN for the rows that take no part. Each kind of those is reported."""
-    pairs, distance = data.pairs, data.pairs.distance
-    usable = np.ones(len(pairs), bool)
-    for rows, why in (
-        (~data.valid, "are flagged as not valid"),
-        (~np.isfinite(data.tstar), "have no t*"),
-        (distance <= 1e-6 * distance.max(), "are at zero offset"),
-        (data.similarity < LEAST_SIMILARITY, f"have a similarity under {LEAST_SIMILARITY}"),
-    ):
-        if (found := rows & usable).any():
-            first = pairs.lines[found.argmax()]
-            warn(
-                f"{pairs.origin}: {found.sum()} rows {why} and are left out (first: line {first})."
-            )
-        usable &= ~rows
-    return np.where(usable, data.tstar, np.nan)
+from hpcseis.geometry.layout import Layout
+from hpcseis.messages import say
+from hpcseis.methods.traveltime.checks import choose_errors
+from hpcseis.methods.traveltime.constants import LEAST_SIMILARITY
+from hpcseis.methods.traveltime.picks import PickTable
+from hpcseis.methods.tstar import constants as c
+from hpcseis.numerics.fits import Roughness
+from hpcseis.numerics.robust import group_medians, spread
 
 
 def check_against_times(origin: str, tstar: Floats, times: Floats) -> None:
@@ -46,43 +27,59 @@ def check_against_times(origin: str, tstar: Floats, times: Floats) -> None:
         )
 
 
-def _tells(factor: float, scatter: Floats) -> bool:
-    """Whether the scatter between neighbours knows better than the stated errors.
+def _receiver_terms(layout: Layout, roughness: Roughness, tstar: Floats) -> Floats:
+    """For each pair, the t* that its receiver adds to every shot and its neighbours do not.
 
-    Errors a little above it hold the noise of the reference, which shot terms remove. Those far
-    above it allow for a bias that it cannot see.
+    Coupling differs from one geophone to the next, while the ground changes smoothly. Terms
+    shrink to zero as far as the noise of their estimates can explain them.
     """
-    return factor > 1.3 or (len(scatter) > _MANY and 0.7 < factor < 0.96)
+    station = np.unique(layout.receivers.round(2), axis=0, return_inverse=True)[1].ravel()
+    mine = station[roughness.rows]
+    counts = np.bincount(mine, minlength=station.max() + 1)
+    found, known = np.zeros(len(counts)), counts >= c.FEWEST_FOR_RECEIVER
+    if not known.any():
+        return found[station]
+    for _ in range(3):
+        rough = roughness.of(tstar - found[station]) / roughness.gain**2
+        found += group_medians(rough, mine, len(found)) * known
+    left = spread(roughness.of(tstar - found[station]), c.NORMAL_SHARE)
+    noise = 2 * left**2 / np.maximum(counts - 1, 1)
+    # One bad geophone among good ones keeps its term.
+    usual = max(np.mean((found**2 - noise)[known]), 0)
+    signal = np.maximum(usual, found**2 - c.SIGNIFICANT**2 * noise)
+    return (found * signal / np.maximum(signal + noise, 1e-300))[station]
 
 
-def tstar_errors(
-    data: TstarTable, roughness: Roughness, tstar: Floats, given: float | None
-) -> Floats:
-    """An error for each row, wider where the similarity is low."""
-    origin, usable = data.pairs.origin, np.isfinite(tstar)
-    stated = np.full(len(tstar), np.nan) if data.error is None else data.error
-    known = usable & np.isfinite(stated) & (stated > 0)
-    weight = np.maximum(data.similarity, LEAST_SIMILARITY)
-    scatter = roughness.of(tstar) / roughness.gain
-    floor = max(_MODELLING_ERROR * float(np.sqrt(np.nanmean(tstar**2))), _LEAST_ERROR)
-    if given:
-        errors, source = given / weight, "--error"
-    elif known.any():
-        usual, source = np.median(stated[known]), "the file"
-        errors = np.where(known, stated, usual) / weight
-        if (blank := usable & ~known).any():
-            warn(
-                f"{data.pairs.place(int(blank.argmax()))}: no positive error, as on "
-                f"{blank.sum()} lines in all; they get the median, {1e3 * usual:.3g} ms."
-            )
-        if len(scatter) and _tells(factor := spread(scatter / errors[roughness.rows]), scatter):
+def errors_and_receiver_terms(
+    picks: PickTable, given: float | None, receiver_terms: bool
+) -> tuple[Floats, Floats]:
+    """Both for each row, in s. Errors are wider where the similarity is low."""
+    layout, rows = picks.layout, np.flatnonzero(np.isfinite(picks.values))
+    roughness = Roughness(
+        layout.receivers, layout.distance, layout.shot, rows, c.ROUGHNESS_NEIGHBOURS
+    )
+    terms = (
+        _receiver_terms(layout, roughness, picks.values)
+        if receiver_terms
+        else np.zeros(picks.total)
+    )
+    tstar, weight = picks.values - terms, np.maximum(picks.picks.similarity, LEAST_SIMILARITY)
+    scatter = roughness.of(tstar) / roughness.gain * weight[roughness.rows]
+    floor = max(c.MODELLING_ERROR * float(np.sqrt(np.nanmean(tstar**2))), c.SMALLEST_ERROR)
+
+    def estimate() -> tuple[float, str] | None:
+        told = "the scatter between neighbouring traces"
+        return (max(spread(scatter, c.NORMAL_SHARE), floor), told) if len(scatter) else None
+
+    errors, source = choose_errors(picks.picks, tstar, given, estimate)
+    if source == "the file" and len(scatter):
+        # Errors a little above the scatter hold the noise of the reference, which shot terms
+        # remove. Those far above it allow for a bias that it cannot see.
+        factor, (least, most) = (
+            spread(scatter / errors[roughness.rows], c.NORMAL_SHARE),
+            c.OVERSTATED,
+        )
+        if factor > c.UNDERSTATED or (len(scatter) > c.MANY and least < factor < most):
             errors, source = errors * factor, f"the file, times {factor:.2g} to match the scatter"
-    elif len(scatter):
-        errors = max(spread(scatter * weight[roughness.rows]), floor) / weight
-        source = "the scatter between neighbouring traces"
-        if data.error is not None:
-            warn(f"{origin}: the error column holds no positive value, so errors are estimated.")
-    else:
-        raise InputError(f"{origin}: too few values per shot to estimate an error. Pass --error.")
-    say(f"Error of t*: {1e3 * np.median(errors[usable]):.3g} ms (median), from {source}.")
-    return errors
+    say(f"Error of t*: {1e3 * np.median((errors / weight)[rows]):.3g} ms (median), from {source}.")
+    return errors / weight, terms

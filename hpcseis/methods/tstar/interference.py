@@ -7,15 +7,8 @@ from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Gather
+from hpcseis.methods.tstar import constants as c
 from hpcseis.methods.tstar.pulses import Pulse
-
-_SLOWER = 1.3  # than the top of the model: such a wave is no first arrival
-_FRONT = 0.85  # of the time of its peak: about when a slow wave begins
-_SHARP = 0.7  # a crossover lowers the slowness to this share or less
-_REACH = 0.5  # of its offset: the widest zone on either side of a crossover
-_BINS = 24
-_NEAR_FIELD = 3.0  # wavelengths
-_MERGED = 0.1  # periods: a multiple that follows more closely is part of the first arrival
 
 
 def under_ground_roll(gather: Gather, times: Floats, pulse: Pulse) -> NDArray[np.bool_]:
@@ -28,14 +21,14 @@ def under_ground_roll(gather: Gather, times: Floats, pulse: Pulse) -> NDArray[np
     # Farther out, the record may end before the slow waves come.
     rows = np.flatnonzero(behind)[np.argsort(distance[behind])[: max(3, behind.sum() // 3)]]
     slowness = np.median(peaks[rows] / distance[rows])
-    if slowness < _SLOWER * np.median((times / distance)[np.argsort(distance)[:3]]):
+    if slowness < c.SLOWER * np.median((times / distance)[np.argsort(distance)[:3]]):
         return np.zeros(len(times), bool)
-    return _FRONT * slowness * distance < times + pulse.length + pulse.fade / 2
+    return c.FRONT * slowness * distance < times + pulse.length + pulse.fade / 2
 
 
 def _mean_curve(distance: Floats, times: Floats) -> tuple[Floats, Floats]:
     """Means over ranges of offset, which iron out the scatter of a 3-D shot."""
-    ranges = np.unique(np.round(_BINS * np.log(distance + 1e-9)), return_inverse=True)[1]
+    ranges = np.unique(np.round(c.OFFSET_BINS * np.log(distance + 1e-9)), return_inverse=True)[1]
     x, t = (np.bincount(ranges, values) / np.bincount(ranges) for values in (distance, times))
     return x, t
 
@@ -49,8 +42,8 @@ def in_near_field(gather: Gather, times: Floats, pulse: Pulse) -> NDArray[np.boo
     distance = np.linalg.norm(gather.receivers - gather.source, axis=1)
     x, t = (np.append(0, each) for each in _mean_curve(distance, times))
     delay = 2 * np.interp(distance / 2, x, t) - np.interp(distance, x, t)
-    bounced = (delay > _MERGED * pulse.period) & (delay < pulse.length + pulse.fade / 2)
-    return (times < _NEAR_FIELD * pulse.period) | bounced
+    bounced = (delay > c.MERGED * pulse.period) & (delay < pulse.length + pulse.fade / 2)
+    return (times < c.NEAR_FIELD * pulse.period) | bounced
 
 
 def _upper_hull(x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -76,13 +69,15 @@ def _zones(distance: Floats, times: Floats, apart: float) -> list[tuple[float, f
     hull = _upper_hull(x, t)
     at = np.interp(np.outer([0.65, 0.9, 1.1, 1.35], x), *hull)
     before, after = (at[1] - at[0]) / (0.25 * x), (at[3] - at[2]) / (0.25 * x)
-    sharp = np.flatnonzero((after < _SHARP * before) & (1.35 * x <= x[-1]) & (0.65 * x >= x[0]))
+    sharp = np.flatnonzero(
+        (after < c.SHARP_KINK * before) & (1.35 * x <= x[-1]) & (0.65 * x >= x[0])
+    )
     zones = []
     for run in filter(len, np.split(sharp, np.flatnonzero(np.diff(sharp) > 1) + 1)):
         k = run[np.argmax((before - after)[run])]
         gap = before[k] - after[k]
         kink = (at[2, k] - at[1, k] + x[k] * (0.9 * before[k] - 1.1 * after[k])) / gap
-        zones.append((kink, min(apart / gap, _REACH * kink)))
+        zones.append((kink, min(apart / gap, c.CROSSOVER_REACH * kink)))
     return zones
 
 

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.fft import rfft
+from scipy.interpolate import CubicSpline
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Gather
-from hpcseis.methods.tstar.corrections import spread
+from hpcseis.methods.traveltime.constants import LEAST_SIMILARITY
+from hpcseis.methods.tstar import constants as c
 from hpcseis.methods.tstar.interference import (
     in_near_field,
     near_crossovers,
@@ -22,20 +24,14 @@ from hpcseis.methods.tstar.interference import (
 from hpcseis.methods.tstar.pulses import Pulse, cut
 from hpcseis.methods.tstar.spectral_ratios import RatioFit, SpectralRatios
 from hpcseis.methods.tstar.wave_types import typed_fit
+from hpcseis.numerics.fits import spread_over
+from hpcseis.numerics.robust import spread
 
-LEAST_SIMILARITY = 0.5
 KEPT = ""
-_REFERENCE_TRACES = 4
-_CLEAN, _AUDIBLE = 10.0, 2.0  # RMS over that of the noise: for a reference, and for any trace
-_ALIKE = 0.9  # the similarity of traces that are averaged into a reference
-_LEAST_MISFIT = 0.003  # 1 - similarity², under which nothing counts as interference
-_LEAST_ERROR = 0.002  # periods
-_MOST_NEAR = 0.75  # of the traces, that may be left out as near field
-_NEAR = 2.5  # times the reference's traveltime: the traces that tell its own t*
 
 
 @dataclass(frozen=True, eq=False)
-class Method:
+class SpectralSetup:
     pulse: Pulse
     limits: tuple[float, float] = (0.0, np.inf)  # of the band, in Hz
     wavelet: tuple[Floats, Floats] | None = None  # times and amplitudes
@@ -63,34 +59,32 @@ def _average(ratios: SpectralRatios, values: Floats) -> tuple[Floats, NDArray[np
         if best is None or np.abs(alike).sum() > np.abs(best[1]).sum():
             best = aligned, alike
     assert best is not None
-    chosen = np.abs(best[1]) >= _ALIKE
+    chosen = np.abs(best[1]) >= c.ALIKE
     return (best[0] * np.sign(best[1])[:, None])[chosen].mean(axis=0), chosen
 
 
 def _resampled(wavelet: tuple[Floats, Floats], times: Floats) -> Floats:
     """A given wavelet, with its onset at time 0."""
-    from scipy.interpolate import CubicSpline
-
     at, values = wavelet
-    onset = at[np.argmax(np.abs(values) >= 0.03 * np.abs(values).max())]
+    onset = at[np.argmax(np.abs(values) >= c.QUIET * np.abs(values).max())]
     return np.nan_to_num(CubicSpline(at - onset, values, extrapolate=False)(times))
 
 
 def _distorted(fit: RatioFit, noise_share: Floats, period: float) -> NDArray[np.bool_]:
     """Misfits beyond the noise, the usual ones of the shot, and doubt about the dispersion."""
     excess = 1 - fit.similarity**2 - 3 * noise_share - np.nan_to_num(fit.tstar / period) ** 2 / 4
-    return excess > max(_LEAST_MISFIT, 6 * float(np.median(excess)))
+    return excess > max(c.LEAST_MISFIT, 6 * float(np.median(excess)))
 
 
 def can_spare_near_field(shots: Sequence[tuple[Gather, Floats]], pulse: Pulse) -> bool:
     """Whether the records have a near field, as their ground roll shows, and enough beyond it."""
     rolls = np.mean([under_ground_roll(*shot, pulse).any() for shot in shots])
     near = np.concatenate([in_near_field(*shot, pulse) for shot in shots])
-    return bool(rolls >= 0.5 and near.mean() < _MOST_NEAR)
+    return bool(rolls >= 0.5 and near.mean() < c.MOST_NEAR)
 
 
 def measure_shot(
-    gather: Gather, times: Floats, method: Method
+    gather: Gather, times: Floats, method: SpectralSetup
 ) -> tuple[pd.DataFrame, Example | None]:
     """A row for each trace; `reason` is KEPT, or tells why the trace is left out.
 
@@ -116,7 +110,7 @@ def measure_shot(
     # Ground roll often clips a trace whose first arrival is whole.
     size = np.abs(gather.traces[clipped])
     early = gather.times <= end[clipped, None] + pulse.period / 2
-    reject(live[clipped][(size * early).max(1) >= 0.7 * size.max(1)], "clipped")
+    reject(live[clipped][(size * early).max(1) >= c.CLIPPED_LEVEL * size.max(1)], "clipped")
     distance = np.linalg.norm(gather.receivers - gather.source, axis=1)
     reject(live[distance <= 1e-6 * distance.max()], "at the source")
     reject(live[(begin < gather.t0 - pulse.rise) | (end > gather.times[-1])], "outside the record")
@@ -130,7 +124,7 @@ def measure_shot(
     noise = ratios.noise(segments)
     energy = (np.abs(rfft(segments.values * ratios.window)) ** 2).sum(axis=1) + 1e-300
     noise_share = np.where(energy > 1e-290, noise.sum(axis=1) / energy, 1)
-    reject(live[noise_share > _AUDIBLE**-2], "noise")
+    reject(live[noise_share > c.AUDIBLE**-2], "noise")
     good = np.flatnonzero(rows["reason"].to_numpy()[live] == KEPT)
     if not len(good):
         return rows, None
@@ -142,9 +136,9 @@ def measure_shot(
     if method.wavelet:
         wavelet = _resampled(method.wavelet, segments.times)
     else:
-        clean = np.flatnonzero(noise_share <= max(_CLEAN**-2, np.quantile(noise_share, 0.3)))
-        wavelet, chosen = _average(ratios, values[clean[:_REFERENCE_TRACES]])
-        rows.loc[live[clean[:_REFERENCE_TRACES][chosen]], "reference"] = True
+        clean = np.flatnonzero(noise_share <= max(c.CLEAN**-2, np.quantile(noise_share, 0.3)))
+        wavelet, chosen = _average(ratios, values[clean[: c.REFERENCE_TRACES]])
+        rows.loc[live[clean[: c.REFERENCE_TRACES][chosen]], "reference"] = True
     receivers = gather.receivers[good]
     fit, is_head = typed_fit(ratios, values, noise, wavelet, receivers, method.head_waves)
 
@@ -157,7 +151,7 @@ def measure_shot(
         np.transpose(
             [
                 fit.tstar,
-                np.hypot(fit.error, _LEAST_ERROR * pulse.period),
+                np.hypot(fit.error, c.LEAST_ERROR * pulse.period),
                 fit.similarity,
                 in_band.min(axis=1).filled(np.nan),
                 in_band.max(axis=1).filled(np.nan),
@@ -167,7 +161,7 @@ def measure_shot(
     kept = np.flatnonzero(rows["reason"].to_numpy()[live] == KEPT)
     if not len(kept):
         return rows, None
-    shown = kept[np.unique(np.linspace(0, len(kept) - 1, 4).round().astype(int))]
+    shown = kept[spread_over(len(kept), 4)]
     part = RatioFit(*(each[shown] for each in fit))
     offsets = distance[good][shown]
     return rows, Example(
@@ -185,14 +179,16 @@ def reference_tstar(rows: pd.DataFrame) -> pd.Series:
     for shot, traces in rows.groupby("shot"):
         time = traces["time"][traces["reference"]].mean()
         direct = traces[(traces["reason"] == KEPT) & ~traces["head"]].sort_values("time")
-        near = direct[: int(np.clip((direct["time"] <= _NEAR * time).sum(), 6, 200))]
+        near = direct[: int(np.clip((direct["time"] <= c.NEAR_REFERENCE * time).sum(), 6, 200))]
         t, tstar = near["time"].to_numpy(), near["tstar"].to_numpy()
         later = t[:, None] - t > 0.05 * time
         slope = variance = np.nan
         if later.sum() >= 3:
             slope = np.median((tstar[:, None] - tstar)[later] / (t[:, None] - t)[later])
             left = tstar - slope * t
-            scatter = max(spread(left - np.median(left)), near["error"].median() / 2)
+            scatter = max(
+                spread(left - np.median(left), c.NORMAL_SHARE), near["error"].median() / 2
+            )
             variance = scatter**2 / t.var() + 1e-12
         found[shot] = time, slope, variance
     shots = pd.DataFrame.from_dict(found, orient="index", columns=["time", "slope", "variance"])
@@ -201,7 +197,7 @@ def reference_tstar(rows: pd.DataFrame) -> pd.Series:
         return shots["time"].fillna(0) * 0
     usual = known["slope"].median()
     between = max(
-        spread((known["slope"] - usual).to_numpy()) ** 2 - known["variance"].median(), 1e-6
+        spread(known["slope"] - usual, c.NORMAL_SHARE) ** 2 - known["variance"].median(), 1e-6
     )
     if usual**2 * len(known) < known["variance"].median() / 2 + 4 * between:
         usual = 0.0  # noise would only add shot terms

@@ -14,17 +14,10 @@ from scipy.fft import irfft, rfft, rfftfreq
 from scipy.ndimage import gaussian_filter1d
 
 from hpcseis.data.grid import Floats
-from hpcseis.methods.tstar.pulses import SAMPLES, Pulse, Segments
-
-Spectra = NDArray[np.complex128]
-
-_PASSES = 5
-_ABOVE_NOISE = 3.0  # in amplitude, within the band
-_ABOVE_LEAKAGE = 0.15  # of the peak amplitude, within the band
-_SHAPE_ERROR = 0.02  # of the peak amplitude: no two pulses agree better at any frequency
-_LARGEST_LAG = 0.45  # periods
-_LARGEST_TSTAR = 1.5  # periods
-_HIGHEST = 3.5  # times the dominant frequency: no gain beyond, for a negative t*
+from hpcseis.methods.tstar import constants as c
+from hpcseis.methods.tstar.pulses import Pulse, Segments
+from hpcseis.numerics.fits import peak_positions
+from hpcseis.numerics.spectra import Complexes
 
 
 class RatioFit(NamedTuple):
@@ -41,24 +34,26 @@ class RatioFit(NamedTuple):
 def integrated(wavelet: Floats, order: float) -> Floats:
     """The time integral, which is the wavelet of a head wave, or a fraction of it."""
     # Padding and a decay that is undone afterwards keep the tail from wrapping round.
-    count = 8 * SAMPLES
-    decay = np.exp(-8 * np.arange(SAMPLES) / count)
+    count = 8 * c.SAMPLES
+    decay = np.exp(-8 * np.arange(c.SAMPLES) / count)
     spectrum = rfft(wavelet * decay, count) * (2j * np.pi * rfftfreq(count) + 8 / count) ** -order
-    return irfft(spectrum, count)[:SAMPLES] / decay
+    return irfft(spectrum, count)[: c.SAMPLES] / decay
 
 
 class SpectralRatios:
     def __init__(self, pulse: Pulse, segments: Segments, limits: tuple[float, float]) -> None:
         """`limits` are the lowest and the highest frequency that a band may hold."""
         self.pulse, self.times, self._step = pulse, segments.times, segments.step
-        self.frequencies = rfftfreq(SAMPLES, segments.step)
+        self.frequencies = rfftfreq(c.SAMPLES, segments.step)
         self.window = pulse.window(self.times)
         self._allowed = (self.frequencies > limits[0]) & (self.frequencies <= limits[1])
-        self._lags = np.arange(-(reach := int(_LARGEST_LAG * pulse.period / self._step)), reach + 1)
+        self._lags = np.arange(
+            -(reach := int(c.LARGEST_LAG * pulse.period / self._step)), reach + 1
+        )
         # A spectrum has one independent value in so many of its samples.
-        self._alike = SAMPLES / np.sum(self.window**2)
+        self._alike = c.SAMPLES / np.sum(self.window**2)
         relative = np.maximum(self.frequencies * pulse.period, 1e-9)
-        self._decay = -np.pi * np.minimum(relative, _HIGHEST) / pulse.period
+        self._decay = -np.pi * np.minimum(relative, c.HIGHEST_GAIN) / pulse.period
         self._delay = 2j * relative * np.log(relative) / pulse.period
 
     def noise(self, segments: Segments) -> Floats:
@@ -74,22 +69,19 @@ class SpectralRatios:
     def _smooth_power(self, values: Floats) -> Floats:
         return gaussian_filter1d(np.abs(rfft(values)) ** 2, self._alike, mode="mirror")
 
-    def shifted(self, spectra: Spectra, lag: Floats) -> Floats:
-        return irfft(spectra * np.exp(2j * np.pi * np.outer(lag, self.frequencies)), SAMPLES)
+    def shifted(self, spectra: Complexes, lag: Floats) -> Floats:
+        return irfft(spectra * np.exp(2j * np.pi * np.outer(lag, self.frequencies)), c.SAMPLES)
 
     def best_lag(self, values: Floats, models: Floats) -> Floats:
         """How much later than its model each trace comes, in either polarity."""
-        index = (np.flatnonzero(self.window) + self._lags[:, None]) % SAMPLES
+        index = (np.flatnonzero(self.window) + self._lags[:, None]) % c.SAMPLES
         weight = self.window[self.window > 0] ** 2
         moved = values[:, index]
         products = np.einsum("tls,ts->tl", moved, weight * models[:, self.window > 0])
         score = np.abs(products) / np.sqrt(
             np.einsum("tls,tls,s->tl", moved, moved, weight) + 1e-300
         )
-        best = np.clip(score.argmax(axis=1), 1, len(self._lags) - 2)
-        low, top, high = (score[np.arange(len(best)), best + k] for k in (-1, 0, 1))
-        vertex = (high - low) / np.maximum(2 * (2 * top - low - high), 1e-300)
-        return (self._lags[best] + np.clip(vertex, -1, 1)) * self._step
+        return (self._lags[0] + peak_positions(score)) * self._step
 
     def similarity(self, values: Floats, models: Floats) -> Floats:
         """The correlation coefficient within the window, with its sign."""
@@ -110,20 +102,20 @@ class SpectralRatios:
         pulse, spectra = self.pulse, rfft(values)
         # It ends just past the window, so that its cut shows nowhere in there.
         reference = rfft(wavelet * pulse.window(self.times, longer=pulse.fade))
-        tstar, limit = np.zeros(len(values)), _LARGEST_TSTAR * pulse.period
+        tstar, limit = np.zeros(len(values)), c.LARGEST_TSTAR * pulse.period
         exponent = self._decay + dispersive * self._delay
-        for number in range(_PASSES + 1):
-            models = irfft(reference * np.exp(np.outer(tstar, exponent)), SAMPLES)
+        for number in range(c.RATIO_PASSES + 1):
+            models = irfft(reference * np.exp(np.outer(tstar, exponent)), c.SAMPLES)
             aligned = self.shifted(spectra, self.best_lag(values, models))
             observed, fitted = aligned * self.window, models * self.window
             fitted *= np.sqrt((observed**2).sum(1) / ((fitted**2).sum(1) + 1e-300))[:, None]
             have, expect = (np.abs(rfft(each)) + 1e-150 for each in (observed, fitted))
             peak = expect.max(axis=1, keepdims=True)
-            band = self._allowed & (expect > _ABOVE_LEAKAGE * peak)
-            band &= expect**2 > _ABOVE_NOISE**2 * noise
-            weights = band * expect**2 / (noise + (_SHAPE_ERROR * peak) ** 2)
+            band = self._allowed & (expect > c.ABOVE_LEAKAGE * peak)
+            band &= expect**2 > c.ABOVE_NOISE**2 * noise
+            weights = band * expect**2 / (noise + (c.SHAPE_ERROR * peak) ** 2)
             change, share = self._line(np.log(have / expect), weights)
-            if number < _PASSES:
+            if number < c.RATIO_PASSES:
                 tstar = np.clip(tstar + change, -limit / 2, limit)
         similarity = self.similarity(aligned, models)
         fitted *= similarity[:, None]

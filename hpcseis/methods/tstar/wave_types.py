@@ -7,13 +7,8 @@ from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
 from hpcseis.data.grid import Floats
+from hpcseis.methods.tstar import constants as c
 from hpcseis.methods.tstar.spectral_ratios import RatioFit, SpectralRatios, either, integrated
-
-_DECISIVE = 4.0  # a ratio of the two misfits that needs no support from neighbours
-_NEIGHBOURS = 5
-_NEGATIVE = 0.08  # periods: a t* this far below that of the reference doubles its misfit
-_LEAST_GAIN = 5e-4  # of misfit, for a wave to count as one between the two types
-_LOSSIEST = 7  # traces, that tell whether the records disperse
 
 
 def _misfit(fit: RatioFit) -> Floats:
@@ -25,11 +20,11 @@ def _is_head(
 ) -> NDArray[np.bool_]:
     """The more similar type; neighbours settle a close call, as a wrong type shifts t* far."""
     misfits = [
-        _misfit(fit) * (1 + (np.fmin(fit.tstar, 0) / (_NEGATIVE * period)) ** 2)
+        _misfit(fit) * (1 + (np.fmin(fit.tstar, 0) / (c.NEGATIVE * period)) ** 2)
         for fit in (direct, head)
     ]
-    favour, decisive = np.log(misfits[0] / misfits[1]), np.log(_DECISIVE)
-    count = list(range(1, min(_NEIGHBOURS, len(favour)) + 1))
+    favour, decisive = np.log(misfits[0] / misfits[1]), np.log(c.DECISIVE)
+    count = list(range(1, min(c.TYPE_NEIGHBOURS, len(favour)) + 1))
     near = cKDTree(receivers).query(receivers, count)[1]
     shared = np.clip(favour, -decisive, decisive)[near].mean(axis=1)
     return np.where(np.abs(favour) > decisive, favour, shared) > 0
@@ -45,7 +40,7 @@ def _between(chosen: RatioFit, fits: list[RatioFit], noise_share: Floats) -> Rat
     bend, slope = 2 * (direct + head) - 4 * half, 4 * half - 3 * direct - head
     order = np.clip(-slope / (2 * np.maximum(bend, 1e-12)), 0, 1)
     least = np.maximum(direct + slope * order + bend * order**2, 0)
-    gain = _misfit(chosen) - least - np.maximum(1.5 * noise_share, _LEAST_GAIN)
+    gain = _misfit(chosen) - least - np.maximum(1.5 * noise_share, c.LEAST_GAIN)
     tstar = fits[0].tstar + order * (fits[2].tstar - fits[0].tstar)
     shift = np.nan_to_num(tstar - chosen.tstar) * np.clip(2 * gain / _misfit(chosen), 0, 1)
     return chosen._replace(tstar=chosen.tstar + shift, error=np.hypot(chosen.error, shift / 2))
@@ -71,7 +66,7 @@ def typed_fit(
     fit = either(fits[0], fits[-1], is_head)
 
     # Records that were corrected for dispersion show it where they have lost most.
-    lossy = np.argsort(np.nan_to_num(fit.tstar) * (fit.similarity > 0.9))[-_LOSSIEST:]
+    lossy = np.argsort(np.nan_to_num(fit.tstar) * (fit.similarity > 0.9))[-c.LOSSIEST :]
     plain = [_misfit(ratios.fit(values[lossy], noise[lossy], each, False)) for each in wavelets]
     dispersive = np.median(np.min(plain, axis=0) / _misfit(fit)[lossy]) > 0.5
     if not dispersive:

@@ -1,8 +1,8 @@
-"""Finding the Rayleigh wave in a record: its band, its window, and the noise around it."""
+"""Finding the Rayleigh wave in a record: its window, and the noise around it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
@@ -14,18 +14,10 @@ from scipy.stats import theilslopes
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Gather
-
-SAMPLES_PER_PERIOD = 4  # at the top of the band
-_TOP_LEVEL, _LOW_LEVEL = 0.06, 0.01  # of the peak of the mean power spectrum
-_BURST = 10.0  # a trace's peak power over its median, if it holds an arrival
-_GROUP_VELOCITIES = np.geomspace(30, 4000, 100)
-_EDGE = 0.02  # of a wave's energy lies beyond either end of it
-
-
-class Band(NamedTuple):
-    low: float
-    dominant: float
-    top: float
+from hpcseis.methods.waveform import constants as c
+from hpcseis.numerics.bands import Band
+from hpcseis.numerics.spectra import Fourier
+from hpcseis.numerics.tapers import ramp, window
 
 
 class Measured(NamedTuple):
@@ -45,11 +37,6 @@ class Measurement(Protocol):
 
     def __call__(self, traces: Floats) -> Measured:
         """Of simulated traces, shaped like the record's."""
-
-
-def ramp(share: Any) -> Floats:
-    """Rises smoothly from 0 to 1 as `share` does."""
-    return np.sin(np.pi / 2 * np.clip(share, 0, 1)) ** 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,24 +65,20 @@ class Record:
     def window(self, slack: float) -> Floats:
         """(trace, sample). It also holds a wave that comes early or late by the share `slack`."""
         period, travel = 1 / self.band.dominant, np.abs(self.offsets) / self.velocity
-        start, stop = (
-            self.onset - slack * travel - period / 2,
-            self.end + slack * travel + period / 2,
-        )
-        rise = ramp((self.times - start[:, None]) / period + 1)
-        fall = ramp((np.minimum(stop + period, self.times[-1])[:, None] - self.times) / period)
-        return rise * fall
+        early, late = self.onset - slack * travel, self.end + slack * travel
+        stop = np.minimum(late + period / 2, self.times[-1] - period)
+        return window(self.times, early[:, None] - period / 2, stop[:, None], period, period)
 
-    def noise_power(self, window: Floats, frequencies: Floats) -> Floats:
+    def noise_power(self, taper: Floats, frequencies: Floats) -> Floats:
         """What noise adds to the power spectra of the windowed traces."""
         place = frequencies * 2 * (self.times[1] - self.times[0]) * (self.noise.shape[1] - 1)
-        return self.noise[:, place.round().astype(int)] * (window**2).sum(axis=1, keepdims=True)
+        return self.noise[:, place.round().astype(int)] * (taper**2).sum(axis=1, keepdims=True)
 
     def clarity(self) -> Floats:
         """The power of the wave over that of the noise, for each trace."""
-        window, frequencies = self.window(0), np.linspace(self.band.low, self.band.top, 40)
-        power = np.abs(Fourier(self.times, frequencies)(window * self.traces)) ** 2
-        return power.sum(axis=1) / (self.noise_power(window, frequencies).sum(axis=1) + 1e-300)
+        taper, frequencies = self.window(0), np.linspace(self.band.low, self.band.top, 40)
+        power = np.abs(Fourier(self.times, frequencies)(taper * self.traces)) ** 2
+        return power.sum(axis=1) / (self.noise_power(taper, frequencies).sum(axis=1) + 1e-300)
 
     def select(self, rows: NDArray[Any]) -> Record:
         names = ("receivers", "traces", "onset", "end", "noise")
@@ -112,50 +95,14 @@ class Record:
         return replace(self, times=self.times[:count], traces=self.traces[:, :count])
 
 
-class Fourier:
-    """Spectra at any frequencies, and the transpose of that map."""
-
-    def __init__(self, times: Floats, frequencies: Floats) -> None:
-        self._matrix = np.exp(-2j * np.pi * np.outer(times, frequencies)).view(float)
-
-    def __call__(self, traces: Floats) -> NDArray[np.complex128]:
-        return (traces @ self._matrix).view(complex)
-
-    def pull_back(self, by_spectra: NDArray[np.complex128]) -> Floats:
-        """`by_spectra` holds the derivatives by the real and the imaginary parts."""
-        return np.ascontiguousarray(by_spectra).view(float) @ self._matrix.T
-
-
-def signal_band(gathers: Iterable[Gather]) -> Band | None:
-    """Where the strongest arrivals have their power; None if no trace holds an arrival."""
-    axis, total = np.geomspace(0.05, 2000, 530), np.zeros(530)
-    for gather in gathers:
-        traces = gather.traces - gather.traces.mean(axis=1, keepdims=True, dtype=float)
-        squares = traces**2
-        traces = traces[squares.max(axis=1) > _BURST * 2 * np.median(squares, axis=1)]
-        size = next_fast_len(2 * traces.shape[1])
-        frequency = rfftfreq(size, gather.dt)
-        power = np.abs(rfft(traces, size) * ramp(frequency * size * gather.dt / 8)) ** 2
-        shares = (power / power.sum(axis=1, keepdims=True)).sum(axis=0)
-        total += np.gradient(np.interp(axis, frequency, np.cumsum(shares)), axis)
-    if not total.any():
-        return None
-    level = gaussian_filter1d(total, 3)
-    peak = int((level * np.sqrt(axis)).argmax())
-    level /= level[peak]
-    top = axis[peak + np.append(level[peak:-1] < _TOP_LEVEL, True).argmax()]
-    low = axis[peak - np.append(level[peak:0:-1] < _LOW_LEVEL, True).argmax()]
-    return Band(float(low), float(axis[peak]), float(top))
-
-
 def _analytic(gather: Gather, band: Band) -> tuple[Floats, NDArray[np.complex128]]:
     """The band of the traces as complex signals, on no more samples than that needs."""
     count, lead = gather.traces.shape[1], 2 / band.dominant
     size = next_fast_len(count + int(np.ceil(4 / band.low / gather.dt)))
     frequency = rfftfreq(size, gather.dt)
-    passed = ramp(frequency / band.low * 2 - 0.8) * ramp((1.4 - frequency / band.top) / 0.3)
+    passed = window(frequency, 0.9 * band.low, 1.1 * band.top, 0.5 * band.low, 0.3 * band.top)
     spectra = rfft(gather.traces - gather.traces.mean(axis=1, keepdims=True, dtype=float), size)
-    fewer = next_fast_len(int(np.ceil(SAMPLES_PER_PERIOD * band.top * size * gather.dt)))
+    fewer = next_fast_len(int(np.ceil(c.SAMPLES_PER_PERIOD * band.top * size * gather.dt)))
     interval = size * gather.dt / fewer
     first = np.ceil((max(-gather.t0, 0) - lead) / interval)
     index = np.arange(first, (count - 1) * gather.dt / interval).astype(int)
@@ -165,12 +112,13 @@ def _analytic(gather: Gather, band: Band) -> tuple[Floats, NDArray[np.complex128
 
 def _group_velocity(times: Floats, power: Floats, distance: Floats) -> float:
     """Along which the envelopes add up most."""
+    trials = np.geomspace(*c.GROUP_VELOCITIES, 100)
     levels = np.sqrt(power / power.max(axis=1, keepdims=True))
     stacks = [
-        np.interp(far / _GROUP_VELOCITIES, times, level, right=0)
+        np.interp(far / trials, times, level, right=0)
         for far, level in zip(distance, levels, strict=True)
     ]
-    return float(_GROUP_VELOCITIES[np.dot(distance, stacks).argmax()])
+    return float(trials[np.dot(distance, stacks).argmax()])
 
 
 def _extent(
@@ -184,7 +132,7 @@ def _extent(
     strong = near * np.maximum(power - np.clip(floor, 0.03 * peak, 0.5 * peak), 0)
     energy = np.cumsum(strong, axis=1)
     edges = []
-    for share in (_EDGE, 1 - _EDGE):
+    for share in (c.WAVE_EDGE, 1 - c.WAVE_EDGE):
         lag = times[(energy >= share * energy[:, -1:]).argmax(axis=1)] - travel[:, 0]
         for side in (offsets < 0, offsets >= 0):
             lag[side] = median_filter(lag[side], 5, mode="nearest")
@@ -196,7 +144,7 @@ def _noise(record: Record) -> Floats:
     """The lower of the power spectra before and after the wave."""
     times, period = record.times, 1 / record.band.dominant
     interval, lowest = times[1] - times[0], np.full((len(record), 33), np.inf)
-    inside = ramp((times - times[0]) / period) * ramp((times[-1] - times) / period)
+    inside = window(times, times[0] + period, times[-1] - period, period, period)
     fourier = rfftfreq(max(len(times), 64))
     bins = np.maximum(1 - np.abs(fourier[:, None] * 64 - np.arange(33)) / 2, 0)
     for gap in (record.onset[:, None] - times, times - record.end[:, None]):
@@ -244,7 +192,7 @@ def source_delay(record: Record) -> float:
     )
 
 
-def mean_loss_terms(record: Record) -> Floats:
+def mean_dissipation_sums(record: Record) -> Floats:
     """Two pairs of sums, to add over shots. The ratio of each is a rough 1 / Q.
 
     One is from the fall of the centroid with time, and one from the fall of the amplitude.

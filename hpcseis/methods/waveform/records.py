@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TypeVar
 
@@ -12,37 +12,30 @@ from numpy.typing import NDArray
 from hpcseis.data.grid import Floats
 from hpcseis.data.layers import Layers
 from hpcseis.data.model import Model
-from hpcseis.data.survey import Survey
+from hpcseis.data.survey import Gather, Survey
 from hpcseis.errors import InputError
 from hpcseis.geometry.extent import covering
 from hpcseis.messages import say, warn
+from hpcseis.methods.context import Context
+from hpcseis.methods.records.constants import BAND_SHOTS
+from hpcseis.methods.records.surface_waves import SurfaceWaves
+from hpcseis.methods.waveform import constants as c
 from hpcseis.methods.waveform.rayleigh import (
-    Band,
     Record,
     find_wave,
-    mean_loss_terms,
-    signal_band,
+    mean_dissipation_sums,
     source_delay,
 )
 from hpcseis.methods.waveform.wavenumber_shifts import PhaseVelocities, Scale, usual_window
+from hpcseis.numerics.bands import Band
+from hpcseis.numerics.fits import spread_over
 from hpcseis.options._wave_inversion import WaveInversionOptions
-from hpcseis.parallel.shots import share_shots
+from hpcseis.parallel.shots import across
 from hpcseis.physics.waves.section import below_ground, lay_out_section
-from hpcseis.runtime.run import Run
 
 T = TypeVar("T")
 
 _DIRECTIONS = {"z": (0, 1), "x": (1, 0)}
-_SAMPLED_SHOTS = 12  # give the band
-_NEAR_FIELD = {"point": 0.4, "line": 0.15}  # dominant wavelengths
-_MOST_NEAR = 0.1  # of the longest offset; a short line has to live with its near field
-_OFF_LINE = 0.03  # the share by which an offset may differ from its length along the line
-_FEWEST_TRACES = 4
-_FEWEST_POINTS = 20  # on ridges, to tell where they end
-_CLEAR = {True: 5.0, False: 1.5}  # power over that of noise, if amplitudes count and if not
-_WIDEST = 10.0  # the top of the band over its bottom
-_SLIGHT_DELAY = 0.4  # dominant periods
-_SHORTEST_RECORD = 3  # dominant periods
 
 
 class WaveRecords:
@@ -54,31 +47,33 @@ class WaveRecords:
 
     def __init__(
         self,
-        run: Run,
+        context: Context,
         options: WaveInversionOptions,
         survey: Survey,
         model: Model | Layers,
         *,
-        slack: float,
         amplitudes: bool,
     ) -> None:
         if survey.components[0] not in _DIRECTIONS:
             raise InputError(
-                f"{survey.origin}: cross-line records hold Love waves, and {run.command.name} "
+                f"{survey.origin}: cross-line records hold Love waves, and {context.command.name} "
                 "fits Rayleigh waves. Use --component z or x."
             )
+        self._waves = SurfaceWaves(survey).on_line()
+        survey = self._waves.survey
         pairs, ground = survey.pairs(), survey.topography
         if isinstance(model, Model):  # it has its own ground
             model, ground = covering(model, pairs.sources, pairs.receivers, on_ground=True), None
         self.model, layout = model, lay_out_section(pairs, model, ground)
-        self.survey, self.layout, self._world = survey, layout, run.world
+        self.survey, self.layout, self._world = survey, layout, context.world
         self.direction = _DIRECTIONS[survey.components[0]]
-        self._slack, self._amplitudes = slack, amplitudes
+        self._amplitudes = amplitudes
+        self._slack = c.AMPLITUDE_SLACK if amplitudes else c.VELOCITY_SLACK
         self._sources, self._kept = layout.sources[survey.starts[:-1]], dict[int, Record | None]()
         self._offsets = options.min_offset or 0.0, options.max_offset or np.inf
         order = np.argsort(self._sources[:, 0], kind="stable")
-        sample = order[np.unique(np.linspace(0, len(order) - 1, _SAMPLED_SHOTS).astype(int))]
-        found = run.world.on_root(lambda: signal_band(survey.gather(n).live() for n in sample))
+        sample = order[spread_over(len(order), BAND_SHOTS)]
+        found = context.world.on_root(lambda: self._waves.signal_band(c.BAND_LEVELS))
         self.band, self._delay = self._band(options, found, np.inf), 0.0
         self._delay = self._usual_delay(sample)
         if velocities := [outline[0] for outline in self._across(self._outline, sample) if outline]:
@@ -88,8 +83,8 @@ class WaveRecords:
             self._kept.clear()
             self.band = self._band(options, found, min(self.band.top, self._ridge_end(sample)))
             if options.min_offset is None:
-                nearest = _NEAR_FIELD[survey.source_type] * velocity / self.band.dominant
-                nearest = min(nearest, _MOST_NEAR * float(layout.distance.max()))
+                nearest = c.NEAR_FIELD[survey.source_type] * velocity / self.band.dominant
+                nearest = min(nearest, c.MOST_NEAR * float(layout.distance.max()))
                 self._offsets = nearest, self._offsets[1]
             self._kept.clear()
 
@@ -98,24 +93,24 @@ class WaveRecords:
         self.numbers = [int(n) for n, outline in zip(order, outlines, strict=True) if outline]
         if not self.numbers:
             raise InputError(
-                f"{survey.origin}: no shot has {_FEWEST_TRACES} sound traces with a clear surface "
+                f"{survey.origin}: no shot has {c.FEWEST_IN_SHOT} sound traces with a clear surface "
                 f"wave at {self.band.low:.3g} to {self.band.top:.3g} Hz. Check the geometry and "
                 "--t0, or set the band and the offsets."
             )
         table = np.array([outline for outline in outlines if outline]).T
         self.velocity, self.reach = float(np.median(table[0])), float(table[2].max())
         self.length, self.duration, self.channels = table[3].max(), table[4].max(), table[1].max()
-        losses = table[5::2].sum(axis=1) / (table[6::2].sum(axis=1) + 1e-300)
-        self.mean_loss = float(np.maximum(losses, 0).mean())
+        means = table[5::2].sum(axis=1) / (table[6::2].sum(axis=1) + 1e-300)
+        self.mean_dissipation = float(np.maximum(means, 0).mean())
         self.digest = table
-        self._announce(run, int(table[1].sum()))
+        self._announce(context, int(table[1].sum()))
 
-    def _announce(self, run: Run, traces: int) -> None:
+    def _announce(self, context: Context, traces: int) -> None:
         (low, dominant, top), survey = self.band, self.survey
-        run.resolve(
+        context.resolve(
             min_frequency=low, max_frequency=top, min_offset=self._offsets[0], max_offset=self.reach
         )
-        run.summary |= {"shots": len(self.numbers), "traces": traces}
+        context.summary |= {"shots": len(self.numbers), "traces": traces}
         say(
             f"Rayleigh wave: {low:.3g} to {top:.3g} Hz, strongest at {dominant:.3g} Hz, "
             f"{self.velocity:.0f} m/s. Using {traces} of {survey.starts[-1]} traces, at offsets "
@@ -134,24 +129,21 @@ class WaveRecords:
                 f"{self.survey.origin}: no arrival stands above the noise. If there is one, give "
                 "its band with --min-frequency and --max-frequency."
             )
-        highest = 0.35 / max(shot.dt for shot in self.survey.shots)
+        highest = c.HIGHEST_SAMPLED / max(shot.dt for shot in self.survey.shots)
         if top and top > highest:
             raise InputError(f"--max-frequency {top:g}: these records hold up to {highest:.3g} Hz.")
         found = found or Band(0, float(np.sqrt((low or 0) * (top or 0))), 0)
-        top = top or min(found.top, highest, max(useful, 3 * (low or found.low)))
-        low = low or float(np.clip(found.low, top / _WIDEST, top / 3))
-        if top < 1.5 * low:
-            raise InputError(
-                f"the band from {low:.3g} to {top:.3g} Hz is too narrow: its top must be 1.5 times "
-                "its bottom. Lower --min-frequency or raise --max-frequency."
-            )
+        least, most = c.BAND_RATIOS
+        top = top or min(found.top, highest, max(useful, least * (low or found.low)))
+        usual = float(np.clip(found.low, top / most, top / least))
+        low, top = self._waves.band((low, top), (usual, top))
         return Band(low, float(np.clip(found.dominant, 1.1 * low, 0.7 * top)), top)
 
     def _usual_delay(self, sample: NDArray[np.intp]) -> float:
         """Simulated sources peak at time zero, and real ones later. Windows allow for a little."""
         each = self._across(lambda n: source_delay(self[n]) if self._outline(n) else None, sample)
         delay = float(np.median([value for value in each if value is not None] or 0))
-        if abs(delay) * self.band.dominant < _SLIGHT_DELAY:
+        if abs(delay) * self.band.dominant < c.SLIGHT_DELAY:
             return 0.0
         say(f"The source peaks at about {1e3 * delay:.0f} ms; times are counted from there.")
         self._kept.clear()
@@ -168,14 +160,13 @@ class WaveRecords:
             return PhaseVelocities(record, [Scale(window, self.band.top)]).columns["frequency"]
 
         found = np.concatenate(self._across(frequencies, sample))
-        return 1.05 * float(np.quantile(found, 0.95)) if len(found) >= _FEWEST_POINTS else np.inf
+        return (
+            1.05 * float(np.quantile(found, 0.95)) if len(found) >= c.FEWEST_ON_RIDGES else np.inf
+        )
 
-    def _across(
-        self, work: Callable[[int], T], numbers: Sequence[int] | NDArray[np.intp]
-    ) -> list[T]:
-        mine = share_shots(np.ones(len(numbers)), self._world.rank, self._world.size)
-        parts = self._world.collect([work(int(numbers[index])) for index in mine])
-        return [result for part in parts for result in part]
+    def _across(self, work: Callable[[int], T], numbers: Iterable[int]) -> list[T]:
+        shots = list(map(int, numbers))
+        return across(self._world, work, shots, np.ones(len(shots)))
 
     def each(self, work: Callable[[int], T]) -> dict[int, T]:
         """Collective. `work` for every shot, spread over the ranks."""
@@ -188,7 +179,7 @@ class WaveRecords:
             return None
         offsets = record.offsets
         sizes = len(record), np.abs(offsets).max(), np.ptp(np.append(offsets, 0)), record.times[-1]
-        return [record.velocity, *sizes, *mean_loss_terms(record)]
+        return [record.velocity, *sizes, *mean_dissipation_sums(record)]
 
     def near(self, number: int, reach: float) -> Record:
         return self[number].within(reach, self._slack)
@@ -198,20 +189,22 @@ class WaveRecords:
         assert record is not None
         return record
 
-    def _rows(self, number: int, usable: NDArray[np.bool_], offsets: Floats) -> NDArray[np.intp]:
+    def _rows(self, number: int, gather: Gather) -> NDArray[np.intp]:
+        """In the order of the line."""
         along = self.layout.receivers[self.survey.rows(number), 0] - self._sources[number, 0]
-        far, (least, most) = np.abs(along), self._offsets
-        fit = usable & (far > max(least, 1e-3)) & (far <= most)
-        rows = np.flatnonzero(fit & (np.abs(offsets - far) <= _OFF_LINE * far))
+        far, (least, most), fit = np.abs(along), self._offsets, np.zeros(len(gather), bool)
+        for side in self._waves.sides(number, gather, fewest=1):
+            fit[side.rows] = side.gather.usable(clipped=not self._amplitudes)
+        fit &= (far > least) & (far <= most) & (np.ptp(gather.traces, axis=1) > 0)
+        rows = np.flatnonzero(fit & (np.abs(gather.offsets - far) <= c.OFF_LINE * far))
         return rows[np.argsort(along[rows], kind="stable")]
 
     def _prepare(self, number: int) -> Record | None:
         gather, layout, period = self.survey.gather(number), self.layout, 1 / self.band.dominant
-        usable = gather.usable(clipped=not self._amplitudes) & (np.ptp(gather.traces, axis=1) > 0)
-        rows = self._rows(number, usable, gather.offsets)
+        rows = self._rows(number, gather)
         if (
-            len(rows) < _FEWEST_TRACES
-            or gather.times[-1] - max(gather.t0, self._delay) < _SHORTEST_RECORD * period
+            len(rows) < c.FEWEST_IN_SHOT
+            or gather.times[-1] - max(gather.t0, self._delay) < c.SHORTEST_RECORD * period
         ):
             return None
         record = find_wave(
@@ -222,5 +215,7 @@ class WaveRecords:
             is_point=self.survey.source_type == "point",
         )
         last = record.end if self._amplitudes else record.onset + period
-        kept = (record.clarity() > _CLEAR[self._amplitudes]) & (last < record.times[-1] - period)
-        return record.select(kept).shortened(self._slack) if kept.sum() >= _FEWEST_TRACES else None
+        kept = (record.clarity() > c.CLEAR[self._amplitudes]) & (last < record.times[-1] - period)
+        return (
+            record.select(kept).shortened(self._slack) if kept.sum() >= c.FEWEST_IN_SHOT else None
+        )

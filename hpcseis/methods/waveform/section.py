@@ -12,38 +12,33 @@ from scipy.interpolate import make_interp_spline
 from hpcseis.data.grid import Floats, Grid
 from hpcseis.data.layers import Layers
 from hpcseis.data.model import PHYSICAL, Model, blank_model, grid_under, sample, with_properties
+from hpcseis.data.rock import (
+    LEAST_VP_OVER_VS,
+    QP_OVER_QS,
+    RAYLEIGH_OVER_VS,
+    UNSTABLE_VP_OVER_VS,
+    solid_vp,
+)
 from hpcseis.errors import InputError
 from hpcseis.geometry.gridding import check_size
-from hpcseis.inversion.dissipation import DissipationParameters
-from hpcseis.inversion.parameters import Parameters, Unknown
+from hpcseis.inversion.maps import LinearMap, LogMap, Map
+from hpcseis.inversion.parameters import Parameters
+from hpcseis.inversion.regularisation import Smoothness
+from hpcseis.inversion.terms import Properties
 from hpcseis.messages import say, warn
-from hpcseis.methods.waveform.rayleigh import ramp
+from hpcseis.methods.context import Context
+from hpcseis.methods.waveform import constants as c
 from hpcseis.methods.waveform.records import WaveRecords
 from hpcseis.methods.waveform.solver_setup import fixed_by
-from hpcseis.methods.waveform.ties import LEAST_VP_OVER_VS, JointParameters, WaveModel
+from hpcseis.methods.waveform.ties import Ties
+from hpcseis.numerics.tapers import ramp
 from hpcseis.options._wave_inversion import LossUpdateOptions, VelocityUpdateOptions
 from hpcseis.physics.waves.design import SURFACE_WAVES, Demand, choose_scheme, longest_wavelength
 from hpcseis.physics.waves.medium import Medium
 from hpcseis.physics.waves.mesh import Scheme
-from hpcseis.physics.waves.section import QP_OVER_QS, medium_on, natural_grid, on_grid
-from hpcseis.runtime.run import Run
+from hpcseis.physics.waves.section import medium_on, natural_grid, on_grid
 
-_PROPERTIES = ("vp", "vs", "rho", "loss_p", "loss_s")
-_POINTS = 6  # columns of the model per shortest wavelength
-_GROWTH = 1.06  # of the row spacing with depth
-_DEPTH = 0.5  # of the longest wavelength
-_RAYLEIGH = 0.92  # of Vs
-_VELOCITY_ROOM = (0.5, 1.4)  # the default bounds, over the least and the greatest Vs known
-_NO_SOLID = 1.16  # Vp / Vs below which the bulk modulus is negative
-_VP_ROOM = 1.15
-_LOSSES = (1 / 200, 1 / 8)  # a mean 1 / Q from the records is trusted within these
-_MOST_ASSUMED_LOSS = 1 / 20  # with too much, faster modes drown the lowest in a simulation
-_FADING = 0.3  # of the grid's depth
-_LEAST_LOSS_SCALE = 0.02
-_OUTER = 1.0  # smoothing lengths; wider changes all come alike, as a wave's kernel is smooth itself
-# The top of the band is weak, and the ground is never known as well as a finer grid would solve it.
-_FOR_Q = SURFACE_WAVES._replace(points=3.0)
-_FOR_VS = _FOR_Q._replace(q=np.inf)
+MEDIUM_PROPERTIES = ("vp", "vs", "rho", "inverse_qp", "inverse_qs")
 
 
 def _mean_between(values: Floats, depth: Floats, upper: Floats, lower: Floats) -> Floats:
@@ -57,7 +52,7 @@ def _averaged(medium: Medium, grid: Grid) -> Medium:
     """On a coarser grid, where thin layers keep their travel time."""
     own, edges = medium.grid, np.append((grid.depth[1:] + grid.depth[:-1]) / 2, grid.depth[-1])
     found = {}
-    for name in _PROPERTIES:
+    for name in MEDIUM_PROPERTIES:
         power = -2 if name[0] == "v" else 1
         across = make_interp_spline(own.x, getattr(medium, name) ** power, 1)(grid.x)
         found[name] = _mean_between(across, own.depth, np.append(0, edges[:-1]), edges) ** (
@@ -67,16 +62,12 @@ def _averaged(medium: Medium, grid: Grid) -> Medium:
 
 
 def _solid(model: Model | Layers, grid: Grid) -> Medium:
-    """A tomogram's Vp near the ground is often too low for the Vs of surface waves."""
+    """If most of the model is no solid, it is refused."""
     vp, vs = (on_grid(model, name, grid) for name in ("vp", "vs"))
-    if not 0 < (vp < _NO_SOLID * vs).mean() < 0.5:
+    if not 0 < (vp <= UNSTABLE_VP_OVER_VS * vs).mean() < 0.5:
         return medium_on(model, grid)
-    warn(
-        f"{model.origin}: Vp is under 1.41 Vs in {(vp < LEAST_VP_OVER_VS * vs).mean():.1%} of the "
-        "model. The simulations raise it there; the model keeps it."
-    )
     stiff = replace(model, properties=model.properties | {"vp": 2 * model.properties["vs"]})
-    return replace(medium_on(stiff, grid), vp=np.maximum(vp, LEAST_VP_OVER_VS * vs))
+    return replace(medium_on(stiff, grid), vp=solid_vp(vp, vs, model.origin))
 
 
 def _slowest(medium: Medium, frequency: float, depth: float) -> float:
@@ -94,13 +85,13 @@ class Section:
 
     def __init__(
         self,
-        run: Run,
+        context: Context,
         options: Any,
         records: WaveRecords,
         measured: tuple[float, float] | None = None,
     ) -> None:
         given = records.model
-        self._run, self._options, self._given, self._records = run, options, given, records
+        self._context, self._options, self._given, self._records = context, options, given, records
         layout, (low, dominant, top) = records.layout, records.band
         medium = _solid(given, natural_grid(given, layout))
         self.wavelength = longest_wavelength(medium, dominant)
@@ -108,24 +99,28 @@ class Section:
         self._deepest = float(np.max(layout.ground(layout.stations) - layout.stations[:, 2]))
         self.depth = self._depth(np.inf)
         self._slowest = _slowest(medium, top, self.depth)
-        self._measured = np.array(measured or (self._slowest * _RAYLEIGH,) * 2) / _RAYLEIGH
+        self._measured = (
+            np.array(measured or (self._slowest * RAYLEIGH_OVER_VS,) * 2) / RAYLEIGH_OVER_VS
+        )
         self._slowest = min(self._slowest, self._measured[0])
         self._refuse_other_ground(medium)
-        self._step = options.spacing or _RAYLEIGH * self._slowest / top / _POINTS
+        self._step = (
+            options.spacing or RAYLEIGH_OVER_VS * self._slowest / top / c.COLUMNS_PER_WAVELENGTH
+        )
         self.grid = self._grid(medium.grid)
-        self.model = WaveModel(_averaged(medium, self.grid), ())
+        self.ties = Ties(_averaged(medium, self.grid), ())
         self.starts_from_given_q = False
-        self._bounds: dict[str, tuple[float, float]] = {}
+        self.bounds: dict[str, tuple[float, float]] = {}
         self.horizontal = options.horizontal_smoothing or max(
             0.75 * layout.spacing, self.wavelength / 6
         )
         self.vertical = options.vertical_smoothing or self.wavelength / 24
-        run.resolve(horizontal_smoothing=self.horizontal, vertical_smoothing=self.vertical)
+        context.resolve(horizontal_smoothing=self.horizontal, vertical_smoothing=self.vertical)
 
     def _depth(self, reach: float) -> float:
         """Waves about as long as the spread are not measured."""
         measurable = max(min(0.8 * reach, 0.55 * self._records.reach), self.wavelength)
-        return self._options.depth or max(self._deepest, 0) + _DEPTH * min(
+        return self._options.depth or max(self._deepest, 0) + c.SENSED_DEPTH * min(
             self._longest, measurable
         )
 
@@ -142,43 +137,46 @@ class Section:
         left = max(along.min() - self.wavelength / 2, within.x[0])
         right = min(along.max() + self.wavelength / 2, within.x[-1])
         bottom = min(self.depth, within.depth[-1]) if isinstance(self._given, Model) else self.depth
-        rows = max(np.ceil(np.log1p(2 * bottom / self._step * (_GROWTH - 1)) / np.log(_GROWTH)), 3)
+        rows = max(
+            np.ceil(np.log1p(2 * bottom / self._step * (c.ROW_GROWTH - 1)) / np.log(c.ROW_GROWTH)),
+            3,
+        )
         columns = np.ceil((right - left) / self._step) + 1
         check_size(rows * columns)
-        x, depth = np.linspace(left, right, int(columns)), _GROWTH ** np.arange(rows + 1) - 1
+        x, depth = np.linspace(left, right, int(columns)), c.ROW_GROWTH ** np.arange(rows + 1) - 1
         surface = np.interp(x, within.x, within.surface[0])[None]
         return Grid(x, np.zeros(1), depth * bottom / depth[-1], surface)
 
     def _start_with(self, **changes: Any) -> None:
-        self.model = replace(self.model, start=replace(self.model.start, **changes))
+        self.ties = replace(self.ties, start=replace(self.ties.start, **changes))
 
-    def assume_loss(self) -> None:
+    def assume_q(self) -> None:
         """A model with no Q gets the mean of the records, for the simulations alone."""
-        loss = min(self._records.mean_loss, _MOST_ASSUMED_LOSS)
+        dissipation = min(self._records.mean_dissipation, c.MOST_ASSUMED_DISSIPATION)
         if (
-            not self.model.start.loss_s.any()
-            and loss > _LOSSES[0]
+            not self.ties.start.inverse_qs.any()
+            and dissipation > c.TRUSTED_DISSIPATION[0]
             and self._options.mechanisms != 0
         ):
-            say(f"The model has no Q. From the records, Qs is taken as {1 / loss:.0f}.")
-            uniform = np.full(self.grid.shape[1:], loss)
-            self._start_with(loss_s=uniform, loss_p=uniform / QP_OVER_QS)
+            say(f"The model has no Q. From the records, Qs is taken as {1 / dissipation:.0f}.")
+            uniform = np.full(self.grid.shape[1:], dissipation)
+            self._start_with(inverse_qs=uniform, inverse_qp=uniform / QP_OVER_QS)
 
     def solve_for_vs(self, options: VelocityUpdateOptions, *, tied: bool) -> None:
-        start = self.model.start
+        start = self.ties.start
         least, most = float(start.vs.min()), float(start.vs.max())
-        lower = options.min_velocity or _VELOCITY_ROOM[0] * min(least, self._measured[0])
-        upper = options.max_velocity or _VELOCITY_ROOM[1] * max(most, self._measured[1])
+        lower = options.min_velocity or c.VELOCITY_ROOM[0] * min(least, self._measured[0])
+        upper = options.max_velocity or c.VELOCITY_ROOM[1] * max(most, self._measured[1])
         if lower >= most or upper <= least:
             raise InputError(
                 f"{self._given.origin}: its Vs, {least:.3g} to {most:.3g} m/s, is all outside the "
                 f"bounds {lower:g} to {upper:g}. Change --min-velocity or --max-velocity."
             )
-        self._run.resolve(min_velocity=lower, max_velocity=upper, tie_vp=tied)
+        self._context.resolve(min_velocity=lower, max_velocity=upper, tie_vp=tied)
         say(f"Vs: {lower:.0f} to {upper:.0f} m/s, with {'Vp / Vs' if tied else 'Vp'} held.")
-        self._bounds["vs"] = lower, upper
-        most_vp = max(_VP_ROOM * float(start.vp.max()), 1.1 * LEAST_VP_OVER_VS * upper)
-        self.model = replace(self.model, names=tuple(self._bounds), vp_tied=tied, most_vp=most_vp)
+        self.bounds["vs"] = lower, upper
+        most_vp = max(c.VP_ROOM * float(start.vp.max()), 1.1 * LEAST_VP_OVER_VS * upper)
+        self.ties = replace(self.ties, names=tuple(self.bounds), vp_tied=tied, most_vp=most_vp)
 
     def solve_for_qs(self, options: LossUpdateOptions) -> None:
         if options.mechanisms == 0:
@@ -187,51 +185,50 @@ class Section:
         tied = "qp" not in held if options.tie_qp is None else options.tie_qp
         if not tied and "qp" not in held:
             raise InputError(f"{self._given.origin} has no qp to hold; leave out --no-tie-qp.")
-        lower, upper = self._bounds["loss_s"] = 1 / options.max_q, 1 / options.min_q
-        loss, told = self.model.start.loss_s, "the model's Qs"
+        lower, upper = self.bounds["inverse_qs"] = 1 / options.max_q, 1 / options.min_q
+        dissipation, told = self.ties.start.inverse_qs, "the model's Qs"
         self.starts_from_given_q = "qs" in held and not options.start_q
         if not self.starts_from_given_q:
-            quality = options.start_q or 1 / float(np.clip(self._records.mean_loss, *_LOSSES))
-            loss, told = np.full(loss.shape, 1 / quality), f"Qs = {quality:.4g}"
-            self._run.resolve(start_q=quality)
-        self._run.resolve(tie_qp=tied)
+            quality = options.start_q or 1 / float(
+                np.clip(self._records.mean_dissipation, *c.TRUSTED_DISSIPATION)
+            )
+            dissipation, told = np.full(dissipation.shape, 1 / quality), f"Qs = {quality:.4g}"
+            self._context.resolve(start_q=quality)
+        self._context.resolve(tie_qp=tied)
         say(f"Start: {told}, with Qp {f'{QP_OVER_QS:g} times Qs' if tied else 'held'}.")
-        self._start_with(loss_s=np.clip(loss, lower, upper))
-        ratio = 1 / QP_OVER_QS if tied else None
-        self.model = replace(self.model, names=tuple(self._bounds), loss_ratio=ratio)
-
-    @property
-    def bounds(self) -> Floats:
-        """Shaped (lower or upper, unknown, 1, 1, 1)."""
-        return np.array(list(self._bounds.values())).T.reshape(2, -1, 1, 1, 1)
-
-    def parameters(self, values: Floats, widening: float = 1.0) -> Parameters:
-        """For changes from `values`, with smoothing lengths that are `widening` times the usual."""
-        lengths, parts = (
-            (widening * self.horizontal, widening**0.5 * self.vertical),
-            list[Parameters](),
+        self._start_with(inverse_qs=np.clip(dissipation, lower, upper))
+        self.ties = replace(
+            self.ties, names=tuple(self.bounds), qp_over_qs=QP_OVER_QS if tied else None
         )
-        for (name, bounds), start in zip(self._bounds.items(), values, strict=True):
-            unknown = Unknown(start, *bounds)
-            if name == "vs":
-                parts.append(Parameters(self.grid, [unknown], *lengths, _OUTER))
-            else:
-                scale = max(min(self._records.mean_loss, _LOSSES[1]), _LEAST_LOSS_SCALE)
-                parts.append(DissipationParameters(self.grid, unknown, 2 * scale, *lengths, _OUTER))
-        return JointParameters(parts)
+
+    def parameters(self, start: Properties, widening: float = 1.0) -> Parameters:
+        """For changes from `start`, with smoothing lengths that are `widening` times the usual."""
+        lengths = widening * self.horizontal, widening**0.5 * self.vertical
+        smoothness = Smoothness(self.grid, *lengths, c.OUTER)
+        usual = self._records.mean_dissipation
+        scale = 2 * float(np.clip(usual, c.LEAST_DISSIPATION_SCALE, c.TRUSTED_DISSIPATION[1]))
+
+        def bounded(name: str) -> Map:
+            own = start[name], *self.bounds[name]
+            return LogMap(*own) if name == "vs" else LinearMap(*own, scale)
+
+        return Parameters({name: (bounded(name), smoothness) for name in self.bounds})
 
     def scheme(self, top: float, reach: float) -> Scheme:
         """Up to the frequency `top` and the offset `reach`; stable anywhere within the bounds."""
-        records, start = self._records, self.model.medium(self.model.values)
-        stiffest = self.model.medium(np.broadcast_to(self.bounds[1], self.model.values.shape))
+        records, start = self._records, self.ties.medium(self.ties.values)
+        fastest = self.ties.medium(
+            {n: np.full(self.grid.shape, b[1]) for n, b in self.bounds.items()}
+        )
         vs = np.maximum(start.vs * min(1, self._slowest / start.vs.min()), self._slowest)
         low, dominant, _ = records.band
-        accuracy = _FOR_Q if "loss_s" in self._bounds else _FOR_VS
+        accuracy = SURFACE_WAVES._replace(points=c.POINTS_PER_WAVELENGTH)
+        accuracy = accuracy if "inverse_qs" in self.bounds else accuracy._replace(q=np.inf)
         fixed: dict[str, Any] = fixed_by(self._options) | {"depth": self._depth(reach)}
         fixed["reference"] = fixed["reference"] or dominant
         setting = records.reach, max(self._deepest, 0), records.duration, accuracy
         demand = Demand((low, top), min(dominant, 0.7 * top), *setting, **fixed)
-        return choose_scheme(replace(stiffest, vs=vs, loss_s=start.loss_s), demand)
+        return choose_scheme(replace(fastest, vs=vs, inverse_qs=start.inverse_qs), demand)
 
     def _frame(self) -> Model:
         """The given model, on a finer grid if its own could not hold the result."""
@@ -248,33 +245,38 @@ class Section:
         known = [name for name in given.properties if name in PHYSICAL]
         return with_properties(frame, grid, {name: sample(given, name, grid) for name in known})
 
-    def result(self, values: Floats, coverage: Floats) -> tuple[Model, Model]:
+    def result(self, values: Properties, coverage: Floats) -> tuple[Model, Model]:
         """The start and the final model, as the user gets them."""
-        frame, start, medium = self._frame(), self.model.start, self.model.medium(values)
+        frame, start, medium = self._frame(), self.ties.start, self.ties.medium(values)
 
         def on_frame(part: Floats) -> Floats:
             return with_properties(frame, self.grid, {"part": part[None]})["part"]
 
         below = (frame.surface - frame.z[:, None]) / self.grid.depth[-1] - 1
-        fading = ramp(1 - below / _FADING)
+        fading = ramp(1 - below / c.FADING)
         before, after = {}, {}
-        if "vs" in self._bounds:
+        if "vs" in self.bounds:
             # As factors, so that what is sharper than this grid stays so.
-            for name in ("vs", "vp") if self.model.vp_tied else ("vs",):
+            for name in ("vs", "vp") if self.ties.vp_tied else ("vs",):
                 factor = on_frame(getattr(medium, name) / getattr(start, name))
                 after[name] = frame[name] * factor**fading
-            after["vs"] = np.clip(after["vs"], *self._bounds["vs"])
-            if not self.model.vp_tied and (share := np.mean(medium.vp > start.vp)) > 0.01:
-                warn(f"the new Vs is above Vp / 1.41 in {share:.0%} of the model. See --tie-vp.")
-        if "loss_s" in self._bounds:
-            first_loss, change = on_frame(start.loss_s), on_frame(medium.loss_s - start.loss_s)
-            before["qs"], after["qs"] = 1 / first_loss, 1 / (first_loss + fading * change)
-            if self.model.loss_ratio and "qp" in frame:
-                after["qp"] = after["qs"] / self.model.loss_ratio
+            after["vs"] = np.clip(after["vs"], *self.bounds["vs"])
+            if not self.ties.vp_tied and (share := np.mean(medium.vp > start.vp)) > 0.01:
+                warn(
+                    f"the new Vs is above Vp / {LEAST_VP_OVER_VS} in {share:.0%} of the model. See --tie-vp."
+                )
+        if "inverse_qs" in self.bounds:
+            first_values, change = (
+                on_frame(start.inverse_qs),
+                on_frame(medium.inverse_qs - start.inverse_qs),
+            )
+            before["qs"], after["qs"] = 1 / first_values, 1 / (first_values + fading * change)
+            if self.ties.qp_over_qs and "qp" in frame:
+                after["qp"] = after["qs"] * self.ties.qp_over_qs
         # Errors that were stated for the old values do not hold for the new.
         stale = tuple(f"{name}_{kind}" for name in {"vs", "qs"} & set(after) for kind in "eu")
         kept = {key: held for key, held in frame.properties.items() if not key.startswith(stale)}
-        reached = on_frame(coverage) * ramp(-below / _FADING)
+        reached = on_frame(coverage) * ramp(-below / c.FADING)
         seen = {f"{name}_coverage": reached for name in ("vs", "qs") if name in after}
         first, last = (replace(frame, properties=kept | seen | each) for each in (before, after))
         return first, last

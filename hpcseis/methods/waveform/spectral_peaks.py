@@ -5,18 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from hpcseis.data.grid import Floats
-from hpcseis.methods.waveform.rayleigh import Fourier, Measured, Record, ramp
-
-SLACK = 0.1  # the windows still hold the wave if Vs is wrong by this share
-_SMOOTHING = 0.04  # of the band's width, before spectra are divided
-_BLUR = 0.8  # of the usual width of a spectrum, before its peak is taken
-_LEAST_ERROR = 0.001  # of the frequency
-_BEATS = 0.1  # of the scatter among neighbouring traces, that no model is expected to explain
-_LOW_SIDE = 0.6  # of the peak frequency: waves down to here shape the peak
-_WATER = 1e-4  # of a trace's mean power
-_WHITE_WATER = 0.02  # of the peak of the mean spectrum
-_STIFFNESS = 1e-3  # of the wavelet's log spectrum, which bridges what the traces do not hold
-_CLIMBS = 40
+from hpcseis.methods.waveform import constants as c
+from hpcseis.methods.waveform.rayleigh import Measured, Record
+from hpcseis.numerics.spectra import Fourier
+from hpcseis.numerics.tapers import ramp
 
 
 def _bell(distance: Floats, width: float) -> Floats:
@@ -42,7 +34,7 @@ def peaks(power: Floats, frequencies: Floats, blur: float, start: Floats) -> tup
     zero at the top for any power, which gives the derivative.
     """
     peak = start.copy()
-    for _ in range(_CLIMBS):
+    for _ in range(40):
         away = (frequencies - peak[:, None]) / blur
         bells = np.exp(-0.5 * away**2)
         height, slope, spread = (np.einsum("rf,rf->r", power * bells, away**n) for n in range(3))
@@ -59,7 +51,9 @@ def _wavelet_fit(weights: Floats) -> Floats:
     count = weights.shape[1]
     normal = np.diag(weights.sum(axis=0)) - weights.T @ (weights / weights.sum(axis=1)[:, None])
     bending = np.diff(np.eye(count), 2, axis=0)
-    return np.linalg.inv(normal + _STIFFNESS * len(weights) * bending.T @ bending + 1 / count)
+    return np.linalg.inv(
+        normal + c.WAVELET_SMOOTHING * len(weights) * bending.T @ bending + 1 / count
+    )
 
 
 class PeakFrequencies:
@@ -75,15 +69,14 @@ class PeakFrequencies:
         self, record: Record, *, centroid: bool, mixing: float, whiten: bool = False
     ) -> None:
         low, _, top = record.band
-        self._window, self._is_centroid = record.window(SLACK), centroid
+        self._window, self._is_centroid = record.window(c.AMPLITUDE_SLACK), centroid
         bins = np.arange(0.8 * low, 1.1 * top, 1 / np.ptp(record.times))
         self._fourier = Fourier(record.times, bins)
         self._frequencies = frequencies = np.linspace(low, top, 36)
         smoothing = _bell(
-            bins[:, None] - frequencies, max(_SMOOTHING * (top - low), bins[1] - bins[0])
+            bins[:, None] - frequencies, max(c.SPECTRAL_SMOOTHING * (top - low), bins[1] - bins[0])
         )
-        # The mean power that is added keeps a notch out of the logarithm.
-        self._smoothing = smoothing / smoothing.sum(axis=0) + _WATER / len(bins)
+        self._smoothing = smoothing / smoothing.sum(axis=0) + c.NOTCH_WATER / len(bins)
         share = (frequencies - low) / (top - low)
         self._taper = ramp(share / 0.1 + 0.3) * ramp((1 - share) / 0.15 + 0.3)
 
@@ -97,7 +90,7 @@ class PeakFrequencies:
 
         if whiten:
             usual = ((power + 10 * hiss) / power.sum(axis=1, keepdims=True)).mean(axis=0)
-            self._taper *= np.sin(np.pi * share) / (usual + _WHITE_WATER * usual.max())
+            self._taper *= np.sin(np.pi * share) / (usual + c.WHITENING_WATER * usual.max())
         offsets = record.offsets
         apart = np.where(np.outer(offsets, offsets) > 0, offsets[:, None] - offsets, np.inf)
         self._mixing = _averaging(apart, mixing)
@@ -105,7 +98,7 @@ class PeakFrequencies:
         shapes = power * self._taper / total
         mixed = self._mixing @ shapes
         widths = np.sqrt(mixed @ frequencies**2 - (mixed @ frequencies) ** 2)
-        self._blur = max(_BLUR * float(np.median(widths)), 1.5 * (frequencies[1] - low))
+        self._blur = max(c.PEAK_BLUR * float(np.median(widths)), 1.5 * (frequencies[1] - low))
         blurred = mixed @ _bell(frequencies[:, None] - frequencies, self._blur)
         self.observed = frequencies[blurred.argmax(axis=1)]
         self.observed, by_shapes = self._locate(mixed)
@@ -116,14 +109,14 @@ class PeakFrequencies:
         variance = self._mixing**2 @ (shared * (2 * by_raw**2 * raw * noise).sum(axis=1))
         nearby = _averaging(apart, max(mixing, record.velocity / record.band.dominant))
         centres = shapes @ frequencies
-        variance += _BEATS**2 * nearby @ (centres - nearby @ centres) ** 2
-        variance += 0 if centroid else self._rivalry(blurred) ** 2
-        self.errors = np.sqrt(variance + (_LEAST_ERROR * self.observed) ** 2)
+        variance += c.BEATS**2 * nearby @ (centres - nearby @ centres) ** 2
+        variance += 0 if centroid else self._peak_doubt(blurred) ** 2
+        self.errors = np.sqrt(variance + (c.LEAST_FREQUENCY_ERROR * self.observed) ** 2)
         x, source = record.receivers[:, 0], record.source[0]
         self.columns: dict[str, Floats] = {
             "offset": record.offsets,
             "frequency": self.observed,
-            "wavelength": record.velocity / (_LOW_SIDE * self.observed),
+            "wavelength": record.velocity / (c.LOW_SIDE * self.observed),
             "left": np.minimum(x, source),
             "right": np.maximum(x, source),
         }
@@ -133,7 +126,7 @@ class PeakFrequencies:
             return centroids(power, self._frequencies)
         return peaks(power, self._frequencies, self._blur, self.observed)
 
-    def _rivalry(self, blurred: Floats) -> Floats:
+    def _peak_doubt(self, blurred: Floats) -> Floats:
         """How far a peak may jump: a second one, or a flat top, nearly as high makes it loose."""
         level = blurred / blurred.max(axis=1, keepdims=True)
         away = np.abs(self._frequencies - self.observed[:, None])

@@ -1,4 +1,4 @@
-"""Any measurement on simulated traces, as a misfit for the driver."""
+"""Any measurement on simulated traces, as a term of an inversion."""
 
 from __future__ import annotations
 
@@ -9,22 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats, Grid
-from hpcseis.inversion.problem import Contribution
+from hpcseis.inversion.terms import Contribution, Properties
+from hpcseis.methods.waveform import constants as c
 from hpcseis.methods.waveform.rayleigh import Measurement, Record
-from hpcseis.methods.waveform.ties import WaveModel
+from hpcseis.methods.waveform.ties import Ties
 from hpcseis.numerics.robust import Loss
 from hpcseis.physics.waves.medium import Averaging, Gradient, Medium
 from hpcseis.physics.waves.mesh import Mesh, Scheme
 from hpcseis.physics.waves.signals import Timeline, ricker
-from hpcseis.physics.waves.solver import Propagator, Shot, Wavefield
+from hpcseis.physics.waves.solver import LinearisedShot, Propagator, Wavefield
 from hpcseis.physics.waves.stations import Stations
 
-_TOP_OVER_PEAK = 2.0  # of the wavelet that is simulated; each measurement finds the true one
-_SNAPSHOTS_PER_PERIOD = 3.2  # at the top of the band
 _UP = (0, 1)
 
 
-class Replica:
+class SimulatedShot:
     """One record's shot, on the solver's mesh."""
 
     def __init__(
@@ -35,8 +34,8 @@ class Replica:
         self._averaging = Averaging(grid, self._mesh)
         self._source = Stations(self._mesh, record.source[None], _UP)
         self._receivers = Stations(self._mesh, record.receivers, direction)
-        top, wavelet = scheme.band[1], ricker(scheme.band[1] / _TOP_OVER_PEAK)
-        self.every = max(1, int(1 / (_SNAPSHOTS_PER_PERIOD * top * scheme.dt)))
+        top, wavelet = scheme.band[1], ricker(scheme.band[1] / c.TOP_OVER_PEAK)
+        self.every = max(1, int(1 / (c.STRAINS_PER_PERIOD * top * scheme.dt)))
         self._timeline = Timeline(scheme.dt, wavelet.start, record.times, self.every)
         self._force = wavelet.at(self._timeline.forcing_times)[:, None]
 
@@ -51,25 +50,25 @@ class Replica:
         self, medium: Medium, budget: float
     ) -> tuple[Floats, Callable[[Floats], Gradient]]:
         """The traces, and the map from a derivative by them to the gradient."""
-        shot = Shot(*self._setting(medium), self.every, budget)
+        shot = LinearisedShot(*self._setting(medium), self.every, budget)
         return (
             self._timeline.sampled(shot.records),
             lambda by_traces: shot.gradient(self._timeline.pull_back(by_traces)),
         )
 
 
-class WaveProblem:
-    """`replica` and `measurement` take a shot's number. Its gradient may keep `budget` bytes."""
+class WaveTerm:
+    """`simulated` and `measurement` take a shot's number. Its gradient may keep `budget` bytes."""
 
     def __init__(
         self,
-        model: WaveModel,
-        replica: Callable[[int], Replica],
+        ties: Ties,
+        simulated: Callable[[int], SimulatedShot],
         measurement: Callable[[int], Measurement],
         budget: float = np.inf,
     ) -> None:
-        self.model, self._budget = model, budget
-        self.replica, self.measurement = functools.cache(replica), functools.cache(measurement)
+        self.ties, self._budget = ties, budget
+        self.simulated, self.measurement = functools.cache(simulated), functools.cache(measurement)
         self.use({})
 
     def use(self, costs: dict[int, float]) -> None:
@@ -79,7 +78,7 @@ class WaveProblem:
     def prepare(self, numbers: Sequence[int]) -> None:
         """Call it before threads take these shots, as it may read files."""
         for number in numbers:
-            self.replica(number)
+            self.simulated(number)
             self.measurement(number)
 
     def batches(self, shots: NDArray[np.intp]) -> list[int]:
@@ -87,13 +86,14 @@ class WaveProblem:
         self.prepare(numbers)
         return numbers
 
-    def contribution(self, model: Floats, batch: int, loss: Loss) -> Contribution:
-        measurement, medium = self.measurement(batch), self.model.medium(model)
-        traces, gradient_for = self.replica(batch).linearised(medium, self._budget)
+    def predict(self, number: int, medium: Medium) -> Floats:
+        return self.measurement(number)(self.simulated(number).traces(medium)).values
+
+    def contribution(self, model: Properties, batch: int, loss: Loss) -> Contribution:
+        measurement, medium = self.measurement(batch), self.ties.medium(model)
+        traces, gradient_for = self.simulated(batch).linearised(medium, self._budget)
         values, pull_back = measurement(traces)
         residuals = (values - measurement.observed) / measurement.errors
         gradient = gradient_for(pull_back(loss.slope(residuals) / measurement.errors))
-        window = np.s_[:, :, gradient.window]
-        return Contribution(
-            residuals, measurement.errors, self.model.pull_back(medium, gradient), window
-        )
+        by_unknowns = self.ties.pull_back(medium, gradient)
+        return Contribution(residuals, measurement.errors, by_unknowns, (0, gradient.window))

@@ -15,22 +15,9 @@ from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats
 from hpcseis.jit import kernel
-from hpcseis.methods.waveform.rayleigh import Fourier, Measured, Record
-
-SLACK = 0.4  # the windows still hold the wave if Vs is wrong by this share
-FEWEST_TRACES = 6
-_FREQUENCIES = 24
-_VELOCITIES = (0.5, 4.0)  # phase velocities that are looked for, over the group velocity
-_SHIFTS = (-0.5, 0.9)  # that are looked for, over the wavenumber
-# Of two rival shifts, the one beyond this share of the wavenumber loses: on the first scale, and
-# once that has brought the model near.
-_USUAL_SHIFTS = (0.6, 0.25)
-_COHERENT = 0.45  # the least semblance of a ridge
-_JUMP = 1.2  # a rise of the velocity by this factor is another wave
-_FALSE_ALARM = 5.0  # semblance times traces, that noise seldom reaches
-_LEAST_ERROR = 0.005  # of the velocity
-_NEAR_FIELD = 0.03  # by which a point source differs from a line, one wavelength away
-_SOFTENING = 0.15  # of the neighbours' power, so that a trace in a notch has little say
+from hpcseis.methods.waveform import constants as c
+from hpcseis.methods.waveform.rayleigh import Measured, Record
+from hpcseis.numerics.spectra import Fourier
 
 
 class Scale(NamedTuple):
@@ -107,12 +94,12 @@ def _runs(offsets: Floats, length: float) -> set[tuple[int, int]]:
     runs = set()
     for side in (offsets < 0, offsets > 0):
         along, before = offsets[side], int(side.argmax())
-        if len(along) < FEWEST_TRACES:
+        if len(along) < c.FEWEST_IN_WINDOW:
             continue
         spare = max(float(np.ptp(along)) - length, 0.0)
         for start in along[0] + np.linspace(0, spare, int(np.ceil(2 * spare / length - 0.2)) + 1):
             first, stop = np.searchsorted(along, [start - 0.02 * length, start + 1.02 * length])
-            if stop - first >= FEWEST_TRACES:
+            if stop - first >= c.FEWEST_IN_WINDOW:
                 runs.add((before + int(first), before + int(stop)))
     return runs
 
@@ -127,7 +114,7 @@ def _on_lowest_ridge(velocities: Floats) -> NDArray[np.bool_]:
     for curve, marks in zip(velocities.tolist(), kept, strict=True):
         recent: list[float] = []
         for index, velocity in enumerate(curve):
-            if velocity < (_JUMP * median(recent[-3:]) if recent else np.inf):
+            if velocity < (c.OTHER_WAVE * median(recent[-3:]) if recent else np.inf):
                 marks[index] = True
                 recent.append(velocity)
     return kept
@@ -143,13 +130,16 @@ class PhaseVelocities:
 
     def __init__(self, record: Record, scales: list[Scale]) -> None:
         low, _, top = record.band
-        frequencies = np.linspace(low**0.5, top**0.5, _FREQUENCIES) ** 2
+        frequencies = np.linspace(low**0.5, top**0.5, c.WINDOW_FREQUENCIES) ** 2
         highest = max(scale.top for scale in scales)
         frequencies = frequencies[frequencies <= highest * (1 + 1e-9)]
-        self._window, self._fourier = record.window(SLACK), Fourier(record.times, frequencies)
+        self._window, self._fourier = (
+            record.window(c.VELOCITY_SLACK),
+            Fourier(record.times, frequencies),
+        )
         self._distance = np.abs(record.offsets)
         near = np.abs(np.subtract.outer(*2 * [np.arange(len(record))])) <= 2
-        self._levelling = np.eye(len(record)) + _SOFTENING * near / near.sum(axis=1)[:, None]
+        self._levelling = np.eye(len(record)) + c.SOFTENING * near / near.sum(axis=1)[:, None]
         spectra = self._fourier(self._window * record.traces)
         noise = record.noise_power(self._window, frequencies)
         self._phases = spectra / np.sqrt(np.abs(spectra) ** 2 + noise + 1e-300)
@@ -162,12 +152,12 @@ class PhaseVelocities:
         length = np.maximum(right - left, 1e-9)
         # Waves run one way, so only those shorter than the trace spacing are aliased.
         aliased = 0.9 * (count - 1) / length
-        lowest = np.minimum(frequency / record.velocity / _VELOCITIES[1], aliased / 2)
-        most = np.minimum(frequency / record.velocity / _VELOCITIES[0], aliased)
+        lowest = np.minimum(frequency / record.velocity / c.PHASE_PER_GROUP[1], aliased / 2)
+        most = np.minimum(frequency / record.velocity / c.PHASE_PER_GROUP[0], aliased)
         ranges = np.column_stack([lowest, most, np.full(len(most), np.inf)])
         wavenumber, power, _ = self._search(self._phases, windows, ranges)
         semblance = power / count**2
-        kept = (semblance > np.maximum(_COHERENT, _FALSE_ALARM / (count + 2))) & (
+        kept = (semblance > np.maximum(c.COHERENT, c.FALSE_ALARM / (count + 2))) & (
             (wavenumber > np.maximum(lowest, 0.8 / length)) & (wavenumber < most)
         )
         velocities = np.where(kept, frequency / wavenumber, np.nan)
@@ -175,13 +165,13 @@ class PhaseVelocities:
         scatter = np.sqrt(-np.log(np.clip(semblance, 1e-9, 1)) * 12 / count) / (2 * np.pi * length)
 
         self._windows, self._wavenumber = windows.select(kept), wavenumber[kept]
-        shifts = np.outer(self._wavenumber, (*_SHIFTS, _USUAL_SHIFTS[len(scales) > 1]))
+        shifts = np.outer(self._wavenumber, (*c.SHIFTS, c.USUAL_SHIFTS[len(scales) > 1]))
         shifts[:, :2] = np.clip(shifts[:, :2], -aliased[kept, None] / 2, aliased[kept, None] / 2)
         self._ranges = shifts
         self.observed = frequency[kept] / self._wavenumber
         middle = ((left + right) / 2 - record.source[0])[kept]
-        near_field = record.is_point * _NEAR_FIELD / (middle * self._wavenumber) ** 2
-        shares = np.hypot(_LEAST_ERROR + near_field, scatter[kept] / self._wavenumber / 2)
+        near_field = record.is_point * c.NEAR_FIELD_ERROR / (middle * self._wavenumber) ** 2
+        shares = np.hypot(c.LEAST_VELOCITY_ERROR + near_field, scatter[kept] / self._wavenumber / 2)
         self.errors = self.observed * shares
         self.columns: dict[str, Floats] = {
             "offset": middle,

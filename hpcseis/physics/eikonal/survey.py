@@ -22,6 +22,7 @@ _NODES_PER_PICK = 10.0  # a pick takes as long as so many nodes of a pack, for o
 class Batch(NamedTuple):
     pack: ShotPack
     rows: NDArray[np.intp]  # the pair that each of the pack's receivers belongs to
+    shots: NDArray[np.intp]
 
 
 class Shots:
@@ -81,7 +82,9 @@ class Shots:
         rows = np.concatenate(parts)
         lane = np.repeat(np.arange(len(shots)), [len(part) for part in parts])
         sources, receivers = layout.shots[shots], layout.receivers[rows]
-        return Batch(ShotPack(self.mesh, sources, receivers, lane, layout.distance[rows]), rows)
+        return Batch(
+            ShotPack(self.mesh, sources, receivers, lane, layout.distance[rows]), rows, shots
+        )
 
 
 def compile_kernels() -> None:

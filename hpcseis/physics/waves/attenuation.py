@@ -1,6 +1,6 @@
 """Standard linear solids that hold Q nearly constant over a band.
 
-A modulus is M0 (1 + loss (g(f) - Re g(reference))), where loss is 1 / Q and
+A modulus is M0 (1 + (g(f) - Re g(reference)) / Q), where 1 / Q is the dissipation and
 g = sum of weight i f / (corner + i f). All cells share the corners and weights.
 """
 
@@ -28,21 +28,21 @@ class Relaxation:
         turning = 1j * np.asarray(frequency)[..., None]
         return (self.weights * turning / (self.corners + turning)).sum(axis=-1)
 
-    def loss_at(self, frequency: Floats, loss: float) -> Floats:
-        """The 1 / Q that waves meet in a medium that asks for `loss`."""
-        modulus = 1 + loss * (self.response(frequency) - self.response(self.reference).real)
+    def dissipation_at(self, frequency: Floats, dissipation: float) -> Floats:
+        """The 1 / Q that waves meet in a medium that asks for `dissipation`."""
+        modulus = 1 + dissipation * (self.response(frequency) - self.response(self.reference).real)
         return modulus.imag / modulus.real
 
-    def limits(self, loss: Any) -> tuple[Floats, Floats]:
-        """The unrelaxed and the relaxed modulus over rho v^2, and their derivatives by `loss`."""
+    def limits(self, dissipation: Any) -> tuple[Floats, Floats]:
+        """The unrelaxed and the relaxed modulus over rho v^2, and their slopes with 1 / Q."""
         response = self.response(self.reference)
-        cosine = (1 + (loss * response.imag) ** 2) ** -0.5
+        cosine = (1 + (dissipation * response.imag) ** 2) ** -0.5
         real = (cosine + cosine**2) / 2
-        by_loss = -(0.5 + cosine) * cosine**3 * loss * response.imag**2
+        by_dissipation = -(0.5 + cosine) * cosine**3 * dissipation * response.imag**2
         rises = (self.weights.sum() - response.real, -response.real)
         return (
-            np.array([real * (1 + loss * rise) for rise in rises]),
-            np.array([by_loss * (1 + loss * rise) + real * rise for rise in rises]),
+            np.array([real * (1 + dissipation * rise) for rise in rises]),
+            np.array([by_dissipation * (1 + dissipation * rise) + real * rise for rise in rises]),
         )
 
     def recursion(self, dt: float) -> tuple[Floats, float]:
@@ -56,16 +56,18 @@ class Relaxation:
 ELASTIC = Relaxation(np.zeros(0), np.zeros(0), 1.0)
 
 
-def misfit_of(relaxation: Relaxation, band: tuple[float, float], losses: Floats) -> float:
+def misfit_of(relaxation: Relaxation, band: tuple[float, float], dissipations: Floats) -> float:
     """The largest relative error of Q over the band, for these values of 1 / Q."""
     frequency = np.geomspace(*band, 40)
-    return max(float(np.abs(q / relaxation.loss_at(frequency, q) - 1).max()) for q in losses)
+    return max(
+        float(np.abs(q / relaxation.dissipation_at(frequency, q) - 1).max()) for q in dissipations
+    )
 
 
 def fit_relaxation(
-    band: tuple[float, float], reference: float, loss: float, count: int
+    band: tuple[float, float], reference: float, dissipation: float, count: int
 ) -> Relaxation:
-    """Fit `count` mechanisms. The fit is best for a 1 / Q of `loss`."""
+    """Fit `count` mechanisms. The fit is best for a 1 / Q of `dissipation`."""
     # Points crowd to the ends, so that least squares comes close to the least worst error.
     place = (1 - np.cos(np.linspace(0, np.pi, 40))) / 2
     frequency = band[0] * (band[1] / band[0]) ** place
@@ -77,7 +79,7 @@ def fit_relaxation(
     lower = np.repeat([edges[0], -10], count)
     upper = np.repeat([edges[-1], 3], count)
     found = least_squares(
-        lambda each: built(each).loss_at(frequency, loss) / loss - 1,
+        lambda each: built(each).dissipation_at(frequency, dissipation) / dissipation - 1,
         np.concatenate([edges[1::2], np.zeros(count)]),
         bounds=(lower, upper),
         max_nfev=60,
@@ -86,10 +88,10 @@ def fit_relaxation(
 
 
 def fewest_mechanisms(
-    band: tuple[float, float], reference: float, loss: float, tolerance: float
+    band: tuple[float, float], reference: float, dissipation: float, tolerance: float
 ) -> Relaxation:
     for count in range(1, MOST_MECHANISMS + 1):
-        relaxation = fit_relaxation(band, reference, loss, count)
-        if misfit_of(relaxation, band, np.array([loss])) <= tolerance:
+        relaxation = fit_relaxation(band, reference, dissipation, count)
+        if misfit_of(relaxation, band, np.array([dissipation])) <= tolerance:
             break
     return relaxation

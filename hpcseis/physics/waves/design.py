@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcseis.data.grid import Floats
+from hpcseis.data.rock import RAYLEIGH_OVER_VS
 from hpcseis.errors import InputError
 from hpcseis.messages import warn
 from hpcseis.physics.waves.attenuation import ELASTIC, Relaxation, fewest_mechanisms, fit_relaxation
@@ -15,7 +16,6 @@ from hpcseis.physics.waves.medium import Medium
 from hpcseis.physics.waves.mesh import Scheme
 
 MAX_STEPS = 20_000_000
-_RAYLEIGH = 0.92  # of Vs
 _FEWEST_POINTS = 5.0  # per shortest wavelength; a coarser grid gets a warning
 _SURFACE_STIFFNESS = 1.36  # a bound on how much faster the top rows oscillate in depth
 _TILT_STIFFNESS = 0.6  # the centred derivative over the staggered one, at most
@@ -79,12 +79,14 @@ def _depth(medium: Medium, demand: Demand, wavelength: float, lowest: float) -> 
     return max(demand.deepest + tail, lowest + clearance * demand.accuracy.echoes)
 
 
-def _relaxation(losses: Floats, demand: Demand) -> Relaxation:
-    if not losses.any() or demand.mechanisms == 0:
+def _relaxation(dissipations: Floats, demand: Demand) -> Relaxation:
+    if not dissipations.any() or demand.mechanisms == 0:
         return ELASTIC
-    middles = np.quantile(losses, [0.02, 0.98], axis=(1, 2)).mean(axis=0)
-    loss = max(float(middles @ [0.25, 0.75]), 1e-4)  # S waves take more cycles, and lose more
-    setting = demand.band, demand.reference or demand.dominant, loss
+    middles = np.quantile(dissipations, [0.02, 0.98], axis=(1, 2)).mean(axis=0)
+    dissipation = max(
+        float(middles @ [0.25, 0.75]), 1e-4
+    )  # S waves take more cycles, and lose more
+    setting = demand.band, demand.reference or demand.dominant, dissipation
     if demand.mechanisms:
         return fit_relaxation(*setting, demand.mechanisms)
     return fewest_mechanisms(*setting, demand.accuracy.q)
@@ -99,7 +101,7 @@ def _steepness(medium: Medium, spacing: float) -> float:
 def stable_step(medium: Medium, relaxation: Relaxation, spacing: float, bottom: float) -> float:
     """The longest time step for a mesh that ends at the depth `bottom`."""
     depth = medium.grid.depth
-    fastest = medium.vp * np.sqrt(relaxation.limits(medium.loss_p)[0][0])
+    fastest = medium.vp * np.sqrt(relaxation.limits(medium.inverse_qp)[0][0])
     tilt = _TILT_STIFFNESS * _steepness(medium, spacing)
     rates = [
         fastest[:, : np.searchsorted(depth, level) + 1].max() * np.hypot(1 + tilt, stiffness)
@@ -127,13 +129,15 @@ def choose_scheme(medium: Medium, demand: Demand) -> Scheme:
     if depth < demand.deepest:
         raise InputError(f"--depth {depth:g} ends above a station {demand.deepest:g} m deep.")
     rows = slice(np.searchsorted(medium.grid.depth, depth) + 1)
-    slowest = _RAYLEIGH * float(medium.vs[:, rows].min())
-    relaxation = _relaxation(np.array([medium.loss_p[:, rows], medium.loss_s[:, rows]]), demand)
+    slowest = RAYLEIGH_OVER_VS * float(medium.vs[:, rows].min())
+    relaxation = _relaxation(
+        np.array([medium.inverse_qp[:, rows], medium.inverse_qs[:, rows]]), demand
+    )
 
     # Errors grow along the path, until attenuation has taken the short waves that carry them.
     cycles = max(min(demand.reach / slowest, demand.duration) * demand.dominant, 1.0)
-    least_loss = float(medium.loss_s[:, 0].min()) if len(relaxation.corners) else 0.0
-    cycles = float(np.clip(1 / (1 / cycles + 2 * least_loss), 1, 12))
+    least = float(medium.inverse_qs[:, 0].min()) if len(relaxation.corners) else 0.0
+    cycles = float(np.clip(1 / (1 / cycles + 2 * least), 1, 12))
     shortest = slowest / top / np.hypot(1, min(_steepness(medium, wavelength), _STEEPEST))
     points = max(accuracy.points * cycles**0.3, 1.2 * _FEWEST_POINTS)
     spacing = demand.spacing or _rounded_down(shortest / points)

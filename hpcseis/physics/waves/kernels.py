@@ -30,7 +30,7 @@ from hpcseis.physics.waves.stencil import (
 )
 from hpcseis.physics.waves.surface import TAPS, TOP_ROWS
 
-PRODUCTS = 9  # per cell: four for the stiffness, four for its relaxing part, and the illumination
+PRODUCTS = 8  # per cell: four for the stiffness, and four for its relaxing part
 
 
 class Taps(NamedTuple):
@@ -199,6 +199,4 @@ def correlate(sums: Any, forward: Any, adjoint: Any, memory: Any, shape: Shape) 
                 more = tensor(memory, 3 * (cell * shape.mechanisms + mechanism))
                 xx, zz, xz = xx + more[XX], zz + more[ZZ], xz + more[XZ]
             _add_products(sums, at + 4, one, (xx, zz, xz))
-        energy = one[XX] * one[XX] + one[ZZ] * one[ZZ] + one[XZ] * one[XZ] * 0.5
-        put(sums, at + 8, get(sums, at + 8) + energy)
     restore_mode(mode)

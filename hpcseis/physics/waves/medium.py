@@ -24,8 +24,8 @@ class Medium:
     vp: Floats
     vs: Floats
     rho: Floats
-    loss_p: Floats  # 1 / Qp
-    loss_s: Floats
+    inverse_qp: Floats
+    inverse_qs: Floats
 
 
 class Gradient(NamedTuple):
@@ -33,15 +33,9 @@ class Gradient(NamedTuple):
 
     vp: Floats
     vs: Floats
-    loss_p: Floats
-    loss_s: Floats
-    illumination: Floats  # the squared strain rate of the source's field, summed over time
+    inverse_qp: Floats
+    inverse_qs: Floats
     window: slice
-
-    def preconditioned(self, name: str, floor: float = 1e-3) -> Floats:
-        """One derivative over the illumination, which lifts what lies deep or far."""
-        light = self.illumination / self.illumination.max()
-        return getattr(self, name) / (light + floor)
 
 
 def cell_means(axis: Floats, centres: Floats, size: float) -> Any:
@@ -118,8 +112,11 @@ class Material:
         relaxation, rho = mesh.scheme.relaxation, medium.rho[window]
         self.buoyancy = 1 / np.array([averaging.mean(rho, 0, 1), averaging.mean(rho, 1, 0)])
         self._waves = [
-            (velocity[window], rho * velocity[window] ** 2, *relaxation.limits(loss[window]))
-            for velocity, loss in ((medium.vp, medium.loss_p), (medium.vs, medium.loss_s))
+            (velocity[window], rho * velocity[window] ** 2, *relaxation.limits(dissipation[window]))
+            for velocity, dissipation in (
+                (medium.vp, medium.inverse_qp),
+                (medium.vs, medium.inverse_qs),
+            )
         ]
         self._limits = [
             _Backus(
@@ -131,16 +128,14 @@ class Material:
         self.relaxing = self._limits[-1].stiffness - self._limits[0].stiffness
         self.stiffness = self._limits[0].stiffness - self._at_once * self.relaxing
 
-    def pull_back(self, by_stiffness: Floats, by_relaxing: Floats, energy: Floats) -> Gradient:
+    def pull_back(self, by_stiffness: Floats, by_relaxing: Floats) -> Gradient:
         by_relaxed = by_relaxing - self._at_once * by_stiffness
         by_limits = (by_stiffness - by_relaxed, by_relaxed)
-        by_velocity, by_loss = np.zeros((2, 2, *self._waves[0][0].shape))
+        by_velocity, by_dissipation = np.zeros((2, 2, *self._waves[0][0].shape))
         for limit, backus in enumerate(self._limits):
             for wave, by in enumerate(backus.pull_back(by_limits[limit])):
                 velocity, modulus, factor, slope = self._waves[wave]
                 by_velocity[wave] += by * 2 * modulus / velocity * factor[limit]
-                by_loss[wave] += by * modulus * slope[limit]
-        spread = self._averaging.spread
-        light = spread(energy, 0, 0) / np.maximum(spread(np.ones_like(energy), 0, 0), 1e-9)
+                by_dissipation[wave] += by * modulus * slope[limit]
         vp, vs = by_velocity
-        return Gradient(vp, vs, by_loss[0], by_loss[1], light, self._averaging.window)
+        return Gradient(vp, vs, by_dissipation[0], by_dissipation[1], self._averaging.window)

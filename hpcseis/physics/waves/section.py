@@ -11,6 +11,7 @@ from hpcseis.data.grid import Floats, Grid
 from hpcseis.data.layers import Layers
 from hpcseis.data.model import Model, grid_under, sample
 from hpcseis.data.picks import Pairs
+from hpcseis.data.rock import QP_OVER_QS, UNSTABLE_VP_OVER_VS, USUAL_DENSITY
 from hpcseis.data.topography import Topography
 from hpcseis.errors import InputError
 from hpcseis.geometry.gridding import check_size
@@ -19,10 +20,7 @@ from hpcseis.messages import say, warn
 from hpcseis.physics.waves.attenuation import LOWEST_Q
 from hpcseis.physics.waves.medium import Medium
 
-USUAL_DENSITY = 1900.0
-QP_OVER_QS = 2.0
-_LEAST_VP_OVER_VS = 1.16  # below this the bulk modulus is negative
-_NO_LOSS = 1e9  # stands for an infinite Q, which cannot be interpolated
+_ELASTIC = 1e9  # stands for an infinite Q, which cannot be interpolated
 _SKIN = 1e-6  # m between the rows on either side of an interface
 _MOST_COLUMNS = 20_000
 
@@ -65,7 +63,7 @@ def natural_grid(model: Model | Layers, layout: Layout) -> Grid:
 
 def on_grid(model: Model | Layers, name: str, grid: Grid) -> Floats:
     """Shaped (x, depth)."""
-    finite = np.minimum(model.properties[name], _NO_LOSS) if name[0] == "q" else None
+    finite = np.minimum(model.properties[name], _ELASTIC) if name[0] == "q" else None
     if finite is not None:
         model = replace(model, properties={name: finite})
     return (sample(model, name, grid) if isinstance(model, Model) else model.on_grid(name, grid))[0]
@@ -86,8 +84,10 @@ def medium_on(model: Model | Layers, grid: Grid) -> Medium:
         if name in model.properties
     }
     vp, vs = held["vp"], held["vs"]
-    complaint = f"vp is under {_LEAST_VP_OVER_VS} times vs, as in no solid. Raise vp or lower vs"
-    _refuse(model, grid, vp < _LEAST_VP_OVER_VS * vs, complaint)
+    complaint = (
+        f"vp is under {UNSTABLE_VP_OVER_VS:.3g} times vs, as in no solid. Raise vp or lower vs"
+    )
+    _refuse(model, grid, vp <= UNSTABLE_VP_OVER_VS * vs, complaint)
     if "rho" not in held:
         warn(f"{model.origin} has no rho, so the density is {USUAL_DENSITY:g} kg/m3 everywhere.")
     for name in ("qp", "qs"):
@@ -95,7 +95,9 @@ def medium_on(model: Model | Layers, grid: Grid) -> Medium:
             _refuse(model, grid, held[name] < LOWEST_Q, f"{name} is under {LOWEST_Q:g}. Raise it")
     if ("qp" in held) != ("qs" in held):
         say(f"{model.origin} has only one Q; Qp is taken as {QP_OVER_QS:g} times Qs.")
-    qp = held.get("qp", QP_OVER_QS * held.get("qs", np.full(vp.shape, _NO_LOSS)))
+    qp = held.get("qp", QP_OVER_QS * held.get("qs", np.full(vp.shape, _ELASTIC)))
     qs = held.get("qs", qp / QP_OVER_QS)
-    loss_p, loss_s = (np.where(q < _NO_LOSS / 4, 1 / q, 0) for q in (qp, qs))
-    return Medium(grid, vp, vs, held.get("rho", np.full(vp.shape, USUAL_DENSITY)), loss_p, loss_s)
+    inverse_qp, inverse_qs = (np.where(q < _ELASTIC / 4, 1 / q, 0) for q in (qp, qs))
+    return Medium(
+        grid, vp, vs, held.get("rho", np.full(vp.shape, USUAL_DENSITY)), inverse_qp, inverse_qs
+    )

@@ -23,10 +23,6 @@ _RUNAWAY = 1e8  # a unit force gives velocities of about 1, in the units of the 
 _IMPEDANCE = 1e6  # kg/m2/s; stresses are held in this unit, to stay far from overflow
 
 
-class BlowUp(InputError):
-    """The field grows without bound."""
-
-
 def tile_for(shape: Shape) -> Tile:
     """Long rows suit the prefetcher. The rows of a tile take about 1 MB, and 2 MB at most."""
     return Tile(16, 16, shape.packs + 32) if shape.packs <= 64 else Tile(8, 8, 160)
@@ -109,7 +105,7 @@ class Wavefield:
     def _check(self) -> None:
         velocity, self._checked = self.fields.velocity, self.step
         if not velocity.max() < _RUNAWAY:
-            raise BlowUp(
+            raise InputError(
                 f"{self.propagator.name} blew up by step {self.step} of {self.steps}. Look for "
                 "cliffs in the ground and for Qp far above Qs, or lower --time-step."
             )
@@ -151,7 +147,7 @@ def segment_length(mesh: Mesh, snapshots: int, budget: float) -> int:
     return int(lengths[needed <= budget].max())
 
 
-class Shot:
+class LinearisedShot:
     """A forward run that keeps what its gradient needs.
 
     The strain is kept at every `every`-th step, which must divide the number of steps; with 1
@@ -209,10 +205,7 @@ class Shot:
         products = mesh.unpacked(sums).astype(float)
         scale = -self._every * mesh.scheme.dt * LEADING**2 * self._field.unit * adjoint.unit
         weights = scale * row_weights(mesh.shape.rows)[[0, 0, 0, 1], :, None]
-        energy = products[8] * self._every * self._field.unit**2
-        return propagator.material.pull_back(
-            weights * products[:4], weights * products[4:8], energy
-        )
+        return propagator.material.pull_back(weights * products[:4], weights * products[4:])
 
 
 def compile_kernels(scheme: Scheme) -> None:
@@ -222,4 +215,4 @@ def compile_kernels(scheme: Scheme) -> None:
     mesh = Mesh(tiny, grid, 0, 0)
     station = Stations(mesh, np.zeros((1, 2)), (0, 1))
     propagator = Propagator(mesh, Medium(grid, 2 * one, one, 1e3 * one, 0 * one, 0 * one))
-    Shot(propagator, station, one[:, :1], station).gradient(one[:, :1])
+    LinearisedShot(propagator, station, one[:, :1], station).gradient(one[:, :1])

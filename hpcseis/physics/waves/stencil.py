@@ -1,8 +1,19 @@
 """The wave equation on one row of packs: the only copy of it.
 
-It serves both precisions, any number of mechanisms (none is elastic), and the adjoint, which by
-reciprocity is the same equation. Rows follow the ground, so d/dx at a fixed elevation is the
-derivative along a row plus the slope times that in depth.
+With v the particle velocity, z pointing down, f a force and ' the derivative in time:
+
+    rho vx' = d(sxx)/dx + d(sxz)/dz + fx          e = (dvx/dx, dvz/dz, dvx/dz + dvz/dx)
+    rho vz' = d(sxz)/dx + d(szz)/dz + fz          tau_l m_l' = e - m_l
+
+    s' = C_unrelaxed e + (C_relaxed - C_unrelaxed) sum over l of share_l m_l
+
+`update_velocity` is the left pair, and `update_stress` the rest. s is (sxx, szz, sxz), and C e is
+Hooke's law, (c11 exx + c13 ezz, c13 exx + c33 ezz, c55 exz). Each mechanism l is a standard linear
+solid, whose memory m_l is the strain rate e delayed by tau_l; with none, the ground is elastic.
+
+The same code serves both precisions, and the adjoint, which by reciprocity is the same equation.
+Rows follow the ground, so d/dx at a fixed elevation is the derivative along a row plus the slope
+times that in depth. In the absorbing layers, each derivative is `_stretched`.
 
 Normal stresses lie at the nodes, the horizontal velocity half a cell on, the downward velocity half
 a cell down, and the shear stress half a cell both ways. Arrays are flat, in the order
@@ -217,12 +228,13 @@ def update_velocity(
             z_down = _stretched(z_down, f.bottom, slot + 1, c.down[level + PASSED + HALF], c.fading)
             x *= c.down[level + KEPT]
             z *= c.down[level + KEPT + HALF]
+        # v' = div(s) / rho
         put(f.velocity, own + X, x + get(c.buoyancy, own + X) * (x_along + x_down))
         put(f.velocity, own + Z, z + get(c.buoyancy, own + Z) * (z_along + z_down))
 
 
 @inlined
-def _loaded(stress: Any, stiffness: Any, cell: int, xx: Packed, zz: Packed, xz: Packed) -> Any:
+def _hooke(stress: Any, stiffness: Any, cell: int, xx: Packed, zz: Packed, xz: Packed) -> Any:
     """`stress` plus Hooke's law."""
     coupling = get(stiffness, 4 * cell + C13)
     return (
@@ -288,12 +300,13 @@ def update_stress(
         xz += shear_along
         if keeps_strain:
             _put_tensor(strain, own, (xx, zz, xz))
-        stress = _loaded(tensor(f.stress, own), c.stiffness, cell, xx, zz, xz)
+        # s' = C e, and then the part of it that relaxes
+        stress = _hooke(tensor(f.stress, own), c.stiffness, cell, xx, zz, xz)
         if shape.mechanisms:
             rates, memory = (xx, zz, xz), own * shape.mechanisms
             xx, zz, xz = _remember(f, c, memory, 0, rates)
             for mechanism in range(1, shape.mechanisms):
                 more = _remember(f, c, memory, mechanism, rates)
                 xx, zz, xz = xx + more[XX], zz + more[ZZ], xz + more[XZ]
-            stress = _loaded(stress, c.relaxing, cell, xx, zz, xz)
+            stress = _hooke(stress, c.relaxing, cell, xx, zz, xz)
         _put_tensor(f.stress, own, stress)

@@ -4,25 +4,26 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
-from test_qtomo import assert_finds_the_body, invert, lossy_body, noisy
 
 import hpcseis
+from benchmarks._q_models import lossy_body
 from helpers import cli, relative_rms, summary_of
 from hpcseis.io import pick_chunks
 from hpcseis.io.pick_chunks import Reading
 from hpcseis.io.pick_streaming import store_table
-from hpcseis.methods.traveltime import stored, stores
+from hpcseis.methods.traveltime import constants
 from hpcseis.parallel.world import World
+from lossy_line import assert_finds_the_body, invert, noisy
 
 QUICK = {"iterations": 4, "figures": False, "quiet": True}
 
 
 @pytest.fixture(autouse=True)
 def every_table_is_large(monkeypatch):
-    monkeypatch.setattr(stores, "STREAMED_BYTES", 0)
+    monkeypatch.setattr(constants, "STREAMED_BYTES", 0)
     monkeypatch.setattr(pick_chunks, "CHUNK_LINES", 170)
     monkeypatch.setattr(pick_chunks, "_HEAD_LINES", 50)
-    monkeypatch.setattr(stored, "_SCAN_PICKS", 200)
+    monkeypatch.setattr(constants, "SCAN_PICKS", 200)
 
 
 @pytest.fixture
@@ -106,7 +107,7 @@ def test_ranks_read_and_write_their_own_shots(store, hillside_picks, tmp_path):
 
 
 def test_a_volume_is_inverted_from_a_store_written_by_hand(tmp_path, monkeypatch):
-    monkeypatch.setitem(stored._SAMPLE_PICKS, "time", 1)
+    monkeypatch.setitem(constants.SAMPLE_PICKS, "time", 1)
     plan = np.stack(np.meshgrid(*[np.arange(0, 101, 10.0)] * 2, [0]), axis=-1).reshape(-1, 3)
     sources = plan[::4] + np.array([3, 4, 0])
     offset = np.linalg.norm(plan - sources[:, None], axis=-1)
@@ -180,7 +181,7 @@ def test_streamed_tstar_gives_the_results_of_a_table_in_memory(tmp_path):
 
 
 def test_a_sample_of_gathers_serves_all_stored_tstar(tmp_path, monkeypatch):
-    monkeypatch.setitem(stored._SAMPLE_PICKS, "tstar", 1)
+    monkeypatch.setitem(constants.SAMPLE_PICKS, "tstar", 1)
     noisy(lossy_body).to_csv(tmp_path / "table.csv", index=False)
     store_table(tmp_path / "table.csv", tmp_path / "tstar.h5", Reading("tstar"))
     result = invert(tmp_path / "tstar.h5", sampling="sa", fraction=0.5, uncertainty=True)

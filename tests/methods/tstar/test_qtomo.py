@@ -6,35 +6,15 @@ import pytest
 
 import hpcseis
 from benchmarks._q_models import along_arcs, gradient_model, lossy_body
-from helpers import cli, distances, line_pairs, summary_of
+from helpers import cli, distances, line_pairs, placed_picks, summary_of
 from hpcseis import InputError
-from hpcseis.geometry.medium import place_in_medium
-from hpcseis.inversion.dissipation import DissipationParameters
-from hpcseis.inversion.parameters import Unknown
-from hpcseis.io.picks import read_pairs
-from hpcseis.methods.traveltime.arrivals import FirstArrivals
-from hpcseis.methods.tstar.fields import RayFields, TstarProblem
+from hpcseis.inversion.maps import LinearMap
+from hpcseis.inversion.parameters import Parameters
+from hpcseis.inversion.regularisation import Smoothness
+from hpcseis.methods.tstar.term import TstarTerm
 from hpcseis.numerics.robust import Loss
 from hpcseis.parallel.world import world
-
-NOISE = 5e-5
-PAIRS = line_pairs(np.arange(5, 200, 10), np.arange(0, 201, 4))
-
-
-def noisy(loss, seed=0):
-    noise = np.random.default_rng(seed).normal(0, NOISE, len(PAIRS))
-    return PAIRS.assign(tstar=along_arcs(PAIRS, loss) + noise)
-
-
-def invert(table, **options):
-    options = {"uncertainty": False, "quiet": True} | options
-    return hpcseis.qtomo(table, model=gradient_model(2.0), **options)
-
-
-def assert_finds_the_body(model):
-    truth, seen = lossy_body(model.x, -model.z[:, None]), model["qp_coverage"] > 1
-    assert np.corrcoef(truth[seen], 1 / model["qp"][seen])[0, 1] > 0.88
-    assert np.max(1 / model["qp"][seen]) == pytest.approx(0.08, rel=0.2)
+from lossy_line import PAIRS, assert_finds_the_body, invert, noisy
 
 
 def test_grid_tstar_matches_integration_along_rays():
@@ -50,25 +30,24 @@ def test_a_head_wave_loses_by_each_layer_and_infinite_q_loses_nothing():
 
 
 def test_gradient_through_shot_terms_and_bounds():
-    layout, grid, velocity = place_in_medium(read_pairs(PAIRS), gradient_model(4.0), "vp")
-    fields = RayFields(FirstArrivals(grid, layout, world(), 1), velocity, world(), 1e9)
-    tstar = noisy(lossy_body)["tstar"].to_numpy()
-    problem = TstarProblem(fields, tstar, np.full(len(tstar), 3e-4), shot_terms=True)
-    (batch,) = problem.batches(np.arange(8))
-    unknown = Unknown(np.full(grid.shape, 0.02), 1e-4, 0.2)
-    parameters, loss = DissipationParameters(grid, unknown, 0.02, 8, 4), Loss(1.5)
+    model = gradient_model(4.0)
+    picks, grid, velocity = placed_picks(noisy(lossy_body), model, "vp", 3e-4, "tstar")
+    term, loss = TstarTerm(picks, "q", True, velocity, 1e9), Loss(1.5)
+    (batch,) = term.batches(np.arange(8))
+    bounded = LinearMap(np.full(grid.shape, 0.02), 1e-4, 0.2, 0.02)
+    parameters = Parameters({"q": (bounded, Smoothness(grid, 8, 4))})
     start, direction = np.random.default_rng(1).normal(size=(2, parameters.size))
 
     def misfit(step):
         model = parameters.model(start + step * direction)
-        part, gradient = problem.contribution(model, batch, loss), np.zeros(model.shape)
-        gradient[part.window] = part.gradient
-        return loss.value(part.residuals), parameters.pull_back(model, gradient) @ direction
+        part, gradient = term.contribution(model, batch, loss), np.zeros(grid.shape)
+        gradient[part.window] = part.gradients["q"]
+        return loss.value(part.residuals), parameters.pull_back(model, {"q": gradient}) @ direction
 
     (value, slope), steps = misfit(0), np.array([0.005, 0.01, 0.02, 0.04])
     remainder = [abs(misfit(step)[0] - value - step * slope) for step in steps]
     assert np.polyfit(np.log(steps), np.log(remainder), 1)[0] == pytest.approx(2, abs=0.15)
-    wild = parameters.model(100 * direction)
+    wild = parameters.model(100 * direction)["q"]
     assert wild.min() >= 1e-4 and wild.max() <= 0.2 + 1e-12
 
 

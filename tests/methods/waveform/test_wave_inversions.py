@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import hpcseis
 from helpers import ROOT, cli, line_pairs, summary_of
-from hpcseis import InputError, Model, Stopped, Survey
+from hpcseis import Gather, InputError, Model, Stopped, Survey
 from hpcseis.data.survey import Flag
 from hpcseis.geometry.extent import covering
 
@@ -80,6 +81,54 @@ def test_a_slow_half_is_found(survey, jacobian, iterations):
     assert "qs" not in result.model
 
 
+def vs_error(model):
+    """The mean relative error under the receivers, down to a third of the dominant wavelength."""
+    at = {"method": "linear", "x": X[10:50], "z": -DEPTH[1:9]}
+    section = xr.DataArray(model["vs"], {"z": model.z, "x": model.x}).interp(**at)
+    return float(np.abs(section / TRUTH["vs"][1:9, 10:50] - 1).mean(skipna=False))
+
+
+def test_wd_needs_no_model(survey):
+    result = hpcseis.wd(survey, iterations=6, **QUICK)
+    # No Vs that is the same along the line comes closer to a 15 % step than half of it.
+    assert vs_error(result.model) < 0.075
+    depths = (result.model.z < 0) & (result.model.z > -4)
+    left, right = (
+        result.model["vs"][depths][:, np.abs(result.model.x - x) < 7].mean() for x in (11, 37)
+    )
+    assert left / right == pytest.approx(0.85, abs=0.05)
+    assert result.summary["options"]["tie_vp"]
+    scores = result.summary["inverted"]
+    assert scores["misfit_after"] < scores["misfit_before"]
+
+
+def test_qfwi_finds_vs_and_qs_together(survey):
+    start = ground(0.1)  # far traces are under half a period off, so no cycle is skipped
+    result = hpcseis.qfwi(survey, model=start, update="both", start_q=20, iterations=12, **QUICK)
+    assert vs_error(result.model) < 0.5 * vs_error(start)
+    left, right = (1 / np.mean(1 / result.model["qs"][part]) for part in (LEFT, RIGHT))
+    assert left == pytest.approx(10, rel=0.3)  # as with the true Vs
+    assert right > 2 * left
+    np.testing.assert_array_equal(result.model["vp"], start["vp"])
+
+
+def test_a_survey_that_covers_an_area_is_inverted_along_its_line(gathers, survey):
+    def with_a_crossing_line(gather):
+        across = np.array([[23.0, y, 0] for y in range(4, 40, 2)])
+        receivers, traces = (
+            np.vstack([gather.receivers, across]),
+            gather.traces[[*range(24), *range(18)]],
+        )
+        return Gather(
+            traces=traces, dt=gather.dt, t0=gather.t0, source=gather.source, receivers=receivers
+        )
+
+    areal = Survey.from_gathers([with_a_crossing_line(each) for each in gathers], "line")
+    found, expected = (hpcseis.wqs(s, model=TRUTH, iterations=0, **QUICK) for s in (areal, survey))
+    assert any("busiest straight line" in text for text in found.summary["warnings"])
+    pd.testing.assert_frame_equal(found.tables["predicted"], expected.tables["predicted"])
+
+
 def test_bad_traces_are_left_out_and_held_out_shots_take_no_part(gathers):
     def spoilt(gather):
         traces, flags = gather.traces.copy(), gather.flags.copy()
@@ -102,7 +151,7 @@ def test_bad_traces_are_left_out_and_held_out_shots_take_no_part(gathers):
 def test_a_vp_too_low_for_a_solid_is_kept_and_warned_of(survey):
     start = ground(vp=np.minimum(150 + 150 * DEPTH[:, None], 600))
     result = hpcseis.wd(survey, model=start, iterations=1, **QUICK | {"depth": 8})
-    assert any("simulations raise it" in text for text in result.summary["warnings"])
+    assert any("modelling raises it" in text for text in result.summary["warnings"])
     np.testing.assert_array_equal(result.model["vp"], start["vp"])
     deep = DEPTH > 11
     np.testing.assert_allclose(result.model["vs"][deep], start["vs"][deep])
@@ -110,9 +159,9 @@ def test_a_vp_too_low_for_a_solid_is_kept_and_warned_of(survey):
 
 
 def test_an_unconvincing_broad_pass_is_undone(survey, monkeypatch):
-    monkeypatch.setattr("hpcseis.methods.waveform.passes._UNCONVINCING", 0.0)
+    monkeypatch.setattr("hpcseis.methods.waveform.constants.UNCONVINCING", 0.0)
     history = hpcseis.wqs(survey, model=TRUTH, iterations=4, **QUICK).summary["history"]
-    monkeypatch.setattr("hpcseis.methods.waveform.passes._WARINESS", 1e12)
+    monkeypatch.setattr("hpcseis.methods.waveform.constants.UNEXPLAINED_WEIGHT", 1e12)
     result = hpcseis.wqs(survey, model=TRUTH, iterations=4, **QUICK)
     assert history[1]["rms"] < 0.9 * history[0]["rms"]
     assert result.summary["rms"] == pytest.approx(history[0]["rms"], rel=0.02)

@@ -8,17 +8,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hpcseis import Gather
-from hpcseis.methods.waveform.layer_jacobian import damped_step
+from hpcseis.methods.waveform.constants import BAND_LEVELS
 from hpcseis.methods.waveform.rayleigh import (
-    Band,
     find_wave,
-    mean_loss_terms,
-    signal_band,
+    mean_dissipation_sums,
     source_delay,
 )
 from hpcseis.methods.waveform.spectral_peaks import PeakFrequencies, peaks
 from hpcseis.methods.waveform.waveform_fit import Waveforms
 from hpcseis.methods.waveform.wavenumber_shifts import PhaseVelocities, Scale
+from hpcseis.numerics.bands import Band, signal_band
 
 X = np.concatenate([np.arange(-40.0, -3, 2), np.arange(4.0, 61, 2)])
 BAND = Band(8.0, 25.0, 55.0)
@@ -61,7 +60,7 @@ def record_of(traces, noise=0.0, is_point=False):
 
 
 def test_the_band_is_that_of_the_wavelet_even_in_noise():
-    low, dominant, top = signal_band([gather_of(wave(TIMES), 0.05)])
+    low, dominant, top = signal_band([gather_of(wave(TIMES), 0.05)], BAND_LEVELS)
     assert dominant == pytest.approx(30, abs=2)
     assert top == pytest.approx(30 + 9 * np.sqrt(-np.log(0.06)), abs=3)
     assert low < 13
@@ -69,7 +68,7 @@ def test_the_band_is_that_of_the_wavelet_even_in_noise():
 
 def test_noise_alone_has_no_band():
     noise = np.random.default_rng(1).uniform(-1, 1, (len(X), 500))
-    assert signal_band([gather_of(noise)]) is None
+    assert signal_band([gather_of(noise)], BAND_LEVELS) is None
 
 
 def test_windows_hold_the_wave_and_measure_the_noise():
@@ -108,7 +107,7 @@ def test_frequencies_fall_as_theory_says(centroid):
     record = record_of(wave(TIMES, q=15))
     measured = PeakFrequencies(record, centroid=centroid, mixing=0).observed
     np.testing.assert_allclose(measured, 30 - np.pi * 81 * np.abs(X) / 200 / 15, atol=0.2)
-    terms = mean_loss_terms(record)
+    terms = mean_dissipation_sums(record)
     assert terms[::2] / terms[1::2] == pytest.approx([1 / 15, 1 / 15], rel=0.2)
 
 
@@ -166,11 +165,3 @@ def test_adjoint_sources_match_finite_differences(name):
     ahead, behind = (measurement(traces + step * change).values for step in (1e-4, -1e-4))
     derivative = np.sum(measurement(traces).pull_back(weights) * change)
     assert derivative == pytest.approx(weights @ (ahead - behind) / 2e-4, rel=1e-5)
-
-
-def test_the_svd_step_solves_the_damped_normal_equations():
-    random = np.random.default_rng(4)
-    jacobian, residuals = random.normal(size=(20, 5)), random.normal(size=20)
-    normal = jacobian.T @ jacobian + 0.1 * np.linalg.norm(jacobian, 2) ** 2 * np.eye(5)
-    expected = np.linalg.solve(normal, -jacobian.T @ residuals)
-    np.testing.assert_allclose(damped_step(jacobian, residuals, 0.1), expected)

@@ -1,0 +1,56 @@
+"""The numbers that steer first-arrival modelling and tomography."""
+
+# Which picks take part
+AT_SOURCE = 1e-3  # m; a nearer receiver has no path
+FEWEST_PICKS = 3  # a velocity and its gradient need so many
+LEAST_SIMILARITY = 0.5  # of an arrival to its reference wavelet; below it, t* is of another wave
+APPARENT_VELOCITIES = (25.0, 12_000.0)  # m/s; a median outside these means a wrong unit
+LATE_AT_SOURCE = 0.05  # of the median time; so late a zero-offset pick slows the model's top
+FEWEST_FOR_SHIFT = 5  # picks of a shot, to tell that it is mistimed
+MISTIMED = 2.0  # errors, or spreads of the residuals, by which such a shot is off
+
+# Stations that cannot be right
+FASTEST_ROCK = 9000.0  # m/s; no pick is earlier than this allows
+STRAY, FAR_STRAY = 0.5, 20.0  # diagonals of the bulk of stations: with early picks, and with none
+FEWEST_STATIONS = 8  # fewer have no bulk
+STEEPEST, LEAST_SPIKE = 2.0, 4.0  # a slope, and station spacings of height: no ground has both
+SPIKE_NEIGHBOURS = 4  # a spike stands over all of them
+
+# The error of picks
+FEWEST_DIFFERENCES = 15  # they give an error to about a fifth
+SAME_STATION = 0.05  # station spacings between a shot and a receiver that stand in for each other
+ERROR_SHOTS, ERROR_NEIGHBOURS = 100, 4  # gathers that are looked at; picks that give a local line
+STRAIGHT_BEYOND = 2.5  # station spacings of offset; nearer, the curve itself bends
+MODELLING_ERROR = 0.003  # of the median time; no fit on a grid is better
+
+# The start model
+CURVE_BINS = 40  # of offset; enough for a few layers
+FEWEST_NEAR = 4  # picks in the first bin, which sets the top of the model
+SCORED_PICKS = 2000  # enough to choose between curves
+LAST_BEND = 0.75  # of the longest offset; a few far picks must not set the velocity at all depths
+INTERFACE_BLUR = 0.18  # of its depth; the picks do not say how sharp an interface is
+FASTEST_START = 7000.0  # m/s; of crystalline rock
+
+# The grid and the bounds
+ROW_GROWTH = 1.08  # of the row spacing with depth, as the resolution falls
+LINE_COLUMNS = (100, 1500)  # a section is refined up to the first, and no further than the second
+AREA_COLUMNS = (40, 800)  # the same per side of a volume
+DEPTH_RANGE = (0.25, 0.5)  # of the longest offset; no first arrival dives deeper than half of it
+BELOW_TURNING = 1.8  # times the deepest interface of the start, so that rays have room
+VELOCITY_ROOM = 3.0  # the default bounds lie this factor outside the start model
+MOST_OUTPUT_NODES = 50_000_000  # 200 MB for each property
+
+# Stored rays, and the checkerboard
+LINEAR_STEPS = {"adjoint": 0, "backprojection": 1, "lsqr": 10}  # more would outrun the fixed rays
+CHECKER_AMPLITUDE = 0.15  # of the velocity; above the noise, and still nearly linear
+CHECKER_ASPECT = 3.0  # width over height, as rays run nearly level
+
+# Memory
+SOLVER_SHARE = 0.7  # of a rank's memory, for time fields
+BYTES_PER_PICK = 450  # that a rank holds, with its share of the text and the packs
+OUTPUT_ARRAYS = 8  # the new properties, and the work of writing and drawing them
+STREAMED_BYTES = 32 * 2**20  # a larger table goes through a store
+MOST_CSV_ROWS = 10_000_000  # of predictions; more would take minutes to write
+SCAN_PICKS = 200_000  # are read at once
+SAMPLE_PICKS = {"time": 150_000, "tstar": 500_000}  # receiver terms need more than a start model
+SAMPLE_SHOTS = 8  # at least, so that the sample spans the survey

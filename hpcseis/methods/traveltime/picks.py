@@ -1,0 +1,110 @@
+"""The picks of a tomography, of times or of t*, as a table in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcseis.data.grid import Floats, Grid
+from hpcseis.data.model import Model
+from hpcseis.data.picks import Picks
+from hpcseis.geometry.layout import Layout
+from hpcseis.io.pick_store import Columns
+from hpcseis.methods.context import Context
+from hpcseis.methods.inverting import check_memory
+from hpcseis.methods.traveltime import constants as c
+from hpcseis.methods.traveltime.arrivals import FirstArrivals
+from hpcseis.methods.traveltime.checks import find_faults, report_faults
+from hpcseis.options._inversion import InversionOptions
+from hpcseis.physics.eikonal.survey import Batch
+
+Numbers = NDArray[np.intp]
+
+
+class PackedPicks(NamedTuple):
+    """Those of one pack of shots, in s."""
+
+    batch: Batch
+    values: Floats  # NaN where a pick takes no part
+    errors: Floats
+    receiver_terms: Floats
+    stored: Columns  # what a store is to keep beside the predictions
+
+
+class PickTable:
+    """Call `place` and `use_errors` first. The methods are collective.
+
+    `picks` and `layout` show where all stations are. What needs many picks at once, such as their
+    errors, is judged on `sample`. A table is its own sample.
+    """
+
+    def __init__(self, context: Context, picks: Picks) -> None:
+        self.context, self.picks, self.sample = context, picks, self
+        pairs, name = picks.pairs, picks.name
+        self._faults = find_faults(name, picks.time, picks.valid, picks.similarity, pairs.distance)
+        self.values = np.where(self._faults < 0, picks.time, np.nan)
+        self.usable, self.total = int(np.isfinite(self.values).sum()), len(pairs)
+        self.bytes = c.BYTES_PER_PICK * len(pairs)
+        self._batches: dict[bytes, Batch] = {}
+
+    def report_faults(self) -> None:
+        pairs, kinds = self.picks.pairs, [self._faults == kind for kind in range(4)]
+        lines = [pairs.lines[rows.argmax()] for rows in kinds]
+        report_faults(self.picks.name, pairs.origin, [rows.sum() for rows in kinds], lines)
+
+    def place(self, layout: Layout, grid: Grid) -> None:
+        self.layout = layout
+        self.arrivals = FirstArrivals(grid, layout, self.context.world, self.context.threads)
+
+    def use_errors(self, errors: Floats, receiver_terms: Floats | float = 0.0) -> None:
+        """Both are those of the sample."""
+        self.errors, self.receiver_terms = errors, receiver_terms + 0 * errors
+
+    @property
+    def digest(self) -> list[NDArray[Any]]:
+        return [self.layout.sources, self.layout.receivers, self.values, self.errors]
+
+    def check_memory(
+        self, options: InversionOptions, result: Model, *, scattered: bool, more: float
+    ) -> None:
+        """Say what the run needs with `more` bytes, or refuse it; use the threads that fit.
+
+        Shots are `scattered` if they will be inverted in packs of a random draw.
+        """
+        arrivals, fields = self.arrivals, float(self.arrivals.pack_bytes)
+        if options.sampling != "full" or scattered:
+            fields = max(fields, arrivals.shots.scattered_bytes)
+        output = len(result.z) * result.surface.size * (len(result.properties) + c.OUTPUT_ARRAYS)
+        needs, nodes = (
+            {"picks": self.bytes + more, "output": 8.0 * output},
+            np.prod(arrivals.grid.shape),
+        )
+        arrivals.threads = check_memory(
+            self.context, options, int(nodes), fields, arrivals.threads, needs
+        )
+
+    def groups(self, shots: Numbers) -> list[Numbers]:
+        """These shots in packs, to be given to `read`."""
+        groups = self.arrivals.shots.groups(shots)
+        self._batches = {key: b for g in groups if (b := self._batches.get(key := g.tobytes()))}
+        return groups
+
+    def read(self, shots: Numbers, whole: bool = False) -> PackedPicks:
+        batch = self._batches.get(key := shots.tobytes()) or self.arrivals.shots.batch(shots)
+        self._batches[key], rows = batch, batch.rows
+        return PackedPicks(
+            batch, self.values[rows], self.errors[rows], self.receiver_terms[rows], {}
+        )
+
+    def keep(
+        self, groups: list[Numbers], parts: Iterator[Columns], names: list[str]
+    ) -> Columns | None:
+        """From the results for this rank's groups, those for every row; None if they are stored."""
+        found = np.zeros((len(names), self.total))
+        for shots, part in zip(groups, parts, strict=True):
+            found[:, self.read(shots).batch.rows] = [part[name] for name in names]
+        columns = dict(zip(names, self.context.world.sum(found), strict=True))
+        return columns | {"used": columns["used"].astype(int)}

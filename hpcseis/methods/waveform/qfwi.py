@@ -1,0 +1,54 @@
+"""`qfwi`: Qs, and optionally Vs, from the waveforms of Rayleigh waves."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hpcseis.data.layers import Layers
+from hpcseis.data.model import Model
+from hpcseis.data.survey import Survey
+from hpcseis.methods.context import Context
+from hpcseis.methods.waveform.inversion import WaveInversion, broad_then_fine
+from hpcseis.methods.waveform.records import WaveRecords
+from hpcseis.methods.waveform.section import Section
+from hpcseis.methods.waveform.verdict import WaveResult, conclude
+from hpcseis.methods.waveform.waveform_fit import Waveforms
+from hpcseis.options.qfwi import QfwiOptions
+
+
+def invert_waveforms(
+    context: Context, options: QfwiOptions, survey: Survey, given: Model | Layers
+) -> WaveResult:
+    """Collective. The model for which W(f) U(f) - D(f) is least, in units of each trace's RMS.
+
+    U and D are the simulated and the recorded spectra, and W is the best wavelet of their shot.
+    """
+    waves = WaveRecords(context, options, survey, given, amplitudes=True)
+    section = Section(context, options, waves)
+    if options.update != "qs":
+        section.solve_for_vs(options, tied=bool(options.tie_vp))
+    if options.update == "vs":
+        section.assume_q()
+    else:
+        section.solve_for_qs(options)
+    inversion = WaveInversion(context, options, waves, section, ("%", 100.0))
+    result = conclude(inversion, *inversion.invert(broad_then_fine(Waveforms, waves.band.top)))
+    return replace(result, table=_by_trace(result.table))
+
+
+def _by_trace(table: pd.DataFrame) -> pd.DataFrame:
+    """The RMS misfit of each trace, in units of its own RMS."""
+    squares = {name: (table[name] - table["observed"]) ** 2 for name in ("start", "predicted")}
+    rows = table.assign(receiver_x=table["source_x"] + table["offset"], **squares)
+    means = rows.groupby(["shot", "source_x", "receiver_x"], sort=False).mean()
+    return pd.DataFrame(
+        {
+            "start_misfit": np.sqrt(means["start"]),
+            "misfit": np.sqrt(means["predicted"]),
+            "used": (means["used"] > 0.5).astype(int),
+            "held_out": means["held_out"].astype(int),
+        }
+    ).reset_index()
