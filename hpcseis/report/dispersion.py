@@ -1,4 +1,4 @@
-"""Dispersion images with their picks and limits, and curves along the line."""
+"""Dispersion images with their picks, curves along the line, and filtered or virtual shots."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from hpcseis.data.survey import Gather
+from hpcseis.data.survey import Gather, Samples, Survey
 from hpcseis.methods.dispersion.group import GroupImage
 from hpcseis.methods.dispersion.images import Image
-from hpcseis.methods.dispersion.panels import divided
+from hpcseis.numerics.spectra import divided
 from hpcseis.report.curves import FREQUENCY
 from hpcseis.report.style import DIVERGING, SEQUENTIAL, new_figure
 
@@ -22,25 +22,22 @@ _AMPLITUDE = "Amplitude, over each frequency's peak"
 _MODE_COLOURS = ("red", "white", "orange", "magenta")
 
 
-def _plain_log(axis: Any) -> None:
+def _plain_log(axes: Any, names: str) -> None:
     from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-    axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
-    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    axis.set_minor_formatter(NullFormatter())
+    for name in names:
+        axes.set(**{f"{name}scale": "log"})
+        axis = getattr(axes, f"{name}axis")
+        axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
+        axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axis.set_minor_formatter(NullFormatter())
 
 
 def _draw_picks(axes: Any, rows: pd.DataFrame) -> None:
     for mode, curve in rows.groupby("mode"):
         colour = _MODE_COLOURS[mode % len(_MODE_COLOURS)]
-        axes.errorbar(
-            *(curve[name].to_numpy() for name in ("frequency", "velocity", "error")),
-            fmt=".",
-            markersize=3,
-            linewidth=0.6,
-            color=colour,
-            label=f"Mode {mode}",
-        )
+        values = curve[["frequency", "velocity", "error"]].to_numpy().T
+        axes.errorbar(*values, fmt=".", ms=3, lw=0.6, color=colour, label=f"Mode {mode}")
 
 
 def _draw_image(axes: Any, image: Image, rows: pd.DataFrame) -> Any:
@@ -59,9 +56,8 @@ def _draw_image(axes: Any, image: Image, rows: pd.DataFrame) -> Any:
             label = f"{name.replace('_', ' ').capitalize()} limit"
             axes.plot(f, f * wavelength, style, color="0.85", linewidth=1, label=label)
     _draw_picks(axes, rows)
-    axes.set(xscale="log", yscale="log", xlim=band, ylim=speeds, facecolor="0.4")
-    _plain_log(axes.xaxis)
-    _plain_log(axes.yaxis)
+    _plain_log(axes, "xy")
+    axes.set(xlim=band, ylim=speeds, facecolor="0.4")
     return mesh
 
 
@@ -88,27 +84,42 @@ def group_figure(x: float, image: GroupImage, curves: pd.DataFrame) -> Figure:
     rows = curves[(curves["x"] == x) & (curves["kind"] == "group")]
     _draw_picks(panel, rows)
     fastest = 2 * rows["velocity"].max() if len(rows) else velocities[10]
-    panel.set(xscale="log", yscale="log", ylim=(velocities[-1], fastest), title=f"x = {x:g} m")
+    _plain_log(panel, "xy")
+    panel.set(ylim=(velocities[-1], fastest), title=f"x = {x:g} m")
     panel.set(xlabel=FREQUENCY, ylabel="Group velocity (m/s)")
-    _plain_log(panel.xaxis)
-    _plain_log(panel.yaxis)
     if len(rows):
         panel.legend(fontsize="small", facecolor="0.3", labelcolor="white", loc="upper right")
     figure.colorbar(mesh, label=_AMPLITUDE)
     return figure
 
 
-def separation_figure(recorded: Gather, kept: Gather) -> Figure:
+def _draw_shaded(axes: Any, traces: Samples, scale: Gather) -> Any:
+    """Each trace over the peak of its fellow in `scale`, which also gives the times."""
+    shown = divided(traces, np.abs(scale.traces).max(axis=1, keepdims=True)).T
+    extent = (0.5, len(scale) + 0.5, *scale.times[[-1, 0]])
+    colours = {"cmap": DIVERGING, "vmin": -1, "vmax": 1, "interpolation": "nearest"}
+    return axes.imshow(shown, extent=extent, aspect="auto", **colours)
+
+
+def separation_figure(survey: Survey, separated: Survey, shot: int) -> Figure:
     figure, axes = new_figure(6, 1, 3, sharey=True)
-    peak = np.abs(recorded.traces).max(axis=1, keepdims=True)
-    extent = (0.5, len(recorded) + 0.5, *recorded.times[[-1, 0]])
+    recorded, kept = survey.gather(shot), separated.gather(shot)
     parts = recorded.traces, kept.traces, recorded.traces - kept.traces
     for panel, title, traces in zip(axes[0], ("Recorded", "Kept", "Removed"), parts, strict=True):
-        colours = {"cmap": DIVERGING, "vmin": -1, "vmax": 1, "interpolation": "nearest"}
-        image = panel.imshow(divided(traces, peak).T, extent=extent, aspect="auto", **colours)
+        image = _draw_shaded(panel, traces, recorded)
         panel.set(xlabel="Trace", title=title)
     axes[0, 0].set_ylabel("Time (s)")
     figure.colorbar(image, ax=figure.axes, label="Amplitude, over the recorded trace's peak")
+    return figure
+
+
+def correlations_figure(gathers: Sequence[Gather]) -> Figure:
+    figure, axes = new_figure(6, 1, len(gathers), sharey=True)
+    for panel, gather in zip(axes[0], gathers, strict=True):
+        image = _draw_shaded(panel, gather.traces, gather)
+        panel.set(xlabel="Station, by x", title=f"Virtual source at x = {gather.source[0]:g} m")
+    axes[0, 0].set_ylabel("Lag (s); positive away from the source")
+    figure.colorbar(image, ax=figure.axes, label="Correlation, over each trace's peak")
     return figure
 
 
@@ -121,9 +132,9 @@ def along_line_figure(curves: pd.DataFrame) -> Figure:
             rows["x"], wavelength, 16, rows["velocity"], marker="s", cmap=SEQUENTIAL
         )
         label = "Wavelength (m)" if kind == "phase" else FREQUENCY
-        panel.set(yscale="log", ylabel=label, title=f"Mode {mode}")
+        _plain_log(panel, "y")
+        panel.set(ylabel=label, title=f"Mode {mode}")
         panel.yaxis.set_inverted(kind == "phase")
-        _plain_log(panel.yaxis)
         figure.colorbar(dots, label=f"{kind.title()} velocity (m/s)")
     axes[-1, 0].set_xlabel("x (m)")
     return figure

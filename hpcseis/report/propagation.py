@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.survey import Gather
-from hpcseis.methods.dispersion.propagation import Wave
+from hpcseis.methods.dispersion.propagation import TypicalSide
+from hpcseis.methods.dispersion.wavenumbers import Wave
 from hpcseis.report.curves import FREQUENCY
 from hpcseis.report.style import SEQUENTIAL, new_figure
 
@@ -48,8 +47,9 @@ def parameters_figure(
     return figure
 
 
-def traces_figure(gather: Gather, distance: Floats, observed: Floats, predicted: Floats) -> Figure:
+def traces_figure(typical: TypicalSide) -> Figure:
     """Each pair is scaled by the peak of its observed trace."""
+    (gather, distance, *_), _, observed, predicted = typical
     figure, axes = new_figure(7.5)
     panel, shown = axes[0, 0], np.arange(len(distance))[:: -(-len(distance) // _MOST_TRACES)]
     peak = np.abs(observed).max(axis=1, keepdims=True) + 1e-300

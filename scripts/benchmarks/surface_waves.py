@@ -14,7 +14,8 @@ from benchmarks._harness import Row
 from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Gather, Survey
 from hpcseis.methods.dispersion.images import dispersion_image
-from hpcseis.methods.dispersion.panels import FourierTransform, Panel, frequency_grid
+from hpcseis.methods.dispersion.panels import FourierTransform, Panel
+from hpcseis.numerics.bands import log_frequencies
 from hpcseis.physics.layered.modes import Medium, phase_velocity
 
 _TWO_LAYERS = {"thickness": [10, 0], "vp": [800, 1200], "vs": [200, 400], "rho": 2600}
@@ -37,7 +38,7 @@ def _radon() -> Row:
     """On the two-layer model of Li and Hanafy (2016)."""
     x = np.arange(1.0, 60)
     gather = _simulated(pd.DataFrame(_TWO_LAYERS), [0], x, frequency=20, duration=0.5).gather(0)
-    f, velocities = frequency_grid(10, 50), np.linspace(100, 800, 2801)
+    f, velocities = log_frequencies(10, 50, 40), np.linspace(100, 800, 2801)
     transform = FourierTransform(f, gather.traces.shape[1], gather.dt, gather.t0)
     panel, widths = Panel(x, transform(gather.traces), x, 0.0), {}
     for method in ("slant-stack", "radon"):

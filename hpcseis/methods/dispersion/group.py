@@ -9,24 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats
-from hpcseis.data.survey import Gather
+from hpcseis.methods.dispersion import constants as c
 from hpcseis.methods.dispersion.branches import Branch
-from hpcseis.methods.dispersion.panels import divided
 from hpcseis.methods.dispersion.ridges import find_peaks
 from hpcseis.methods.dispersion.stransform import STransform, Voice
-
-_SLOWNESSES = 200
-_MOST_TRACES = 48
-_AGREEMENT = 0.1  # with the slope of the phase curve
-_FEWEST = 6  # picks of a mode
-
-
-@dataclass(frozen=True, eq=False)
-class Side:
-    """Traces on one side of a source."""
-
-    gather: Gather
-    distance: Floats
+from hpcseis.methods.records.surface_waves import Side
+from hpcseis.numerics.spectra import divided
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +64,7 @@ def _intercept(voice: Voice, distance: Floats, slowness: float, width: float) ->
 def _stack(
     side: Side, f: Floats, widths: Floats, axis: Floats, guide: Floats, local: bool
 ) -> Floats:
-    some = slice(None, None, -(-len(side.distance) // _MOST_TRACES))
+    some = slice(None, None, -(-len(side.distance) // c.GROUP_TRACES))
     gather, distance = side.gather, side.distance[some]
     transform = STransform(gather.traces[some], gather.dt, gather.t0)
     voices = [transform.voice(at, w * at, density=8) for at, w in zip(f, widths, strict=True)]
@@ -92,10 +80,10 @@ def _stack(
 
 
 def group_image(sides: Sequence[Side], branches: Sequence[Branch], *, local: bool) -> GroupImage:
-    """Over the frequencies of the phase curves.
+    """A(f, p) = the mean over traces of |S(t0 + p r, f)| / max |S|; p in s/m, r in m.
 
-    If `local`, the stack measures the slope across the receivers alone, whatever the ground
-    between them and the source.
+    It spans the frequencies of the phase curves. If `local`, each has its own t0, so the stack
+    measures the slope across the receivers alone, whatever the ground before them.
     """
     every, first = np.unique(np.concatenate([b.frequency for b in branches]), return_index=True)
     slopes = np.concatenate([_group_slowness(branch) for branch in branches])[first]
@@ -104,17 +92,17 @@ def group_image(sides: Sequence[Side], branches: Sequence[Branch], *, local: boo
     reach = float(np.mean([side.distance.mean() for side in sides]))
     # A wave that has run more cycles is more drawn out, and takes a longer window.
     widths = np.maximum(0.5 * np.sqrt(reach * f * np.median(guide)), 1) / f
-    axis = np.linspace(0, 1.5 * np.quantile(guide, 0.95), _SLOWNESSES + 1)[1:]
+    axis = np.linspace(0, 1.5 * np.quantile(guide, 0.95), c.GROUP_SLOWNESSES + 1)[1:]
     each = np.array([_stack(side, f, widths, axis, guide, local) for side in sides])
     return GroupImage(f, axis, each, widths / reach)
 
 
 def _nearest_peaks(amplitude: Floats, axis: Floats, rows: NDArray[np.intp], near: Floats) -> Floats:
-    peaks = find_peaks(amplitude, axis, 0.3 * amplitude.max(axis=1, keepdims=True))
+    peaks = find_peaks(amplitude, axis, c.GROUP_WEAKEST * amplitude.max(axis=1, keepdims=True))
     away = np.where(peaks.rows == rows[:, None], np.abs(peaks.position / near[:, None] - 1), np.inf)
     if not away.size:
         return np.full(len(rows), np.nan)
-    return np.where(away.min(axis=1) < _AGREEMENT, peaks.position[away.argmin(axis=1)], np.nan)
+    return np.where(away.min(1) < c.GROUP_AGREEMENT, peaks.position[away.argmin(1)], np.nan)
 
 
 def group_branch(image: GroupImage, phase: Branch) -> Branch | None:
@@ -122,12 +110,12 @@ def group_branch(image: GroupImage, phase: Branch) -> Branch | None:
     _, rows, own = np.intersect1d(image.frequencies, phase.frequency, return_indices=True)
     foretold = _group_slowness(phase)[own]
     slowness = _nearest_peaks(image.amplitude, image.slownesses, rows, foretold)
-    # An arrival no later than the window is long cannot be timed.
-    found = slowness > 2.5 * image.blur[rows]
-    if found.sum() < _FEWEST:
+    found = slowness > c.GROUP_EARLIEST * image.blur[rows]
+    if found.sum() < c.FEWEST_PICKS["group"]:
         return None
     rows, slowness, foretold = rows[found], slowness[found], foretold[found]
     each = np.array([_nearest_peaks(one, image.slownesses, rows, slowness) for one in image.each])
-    spread = np.mean(np.nan_to_num(each / slowness - 1, nan=_AGREEMENT) ** 2, axis=0) / len(each)
+    spread = np.mean(np.nan_to_num(each / slowness - 1, nan=c.GROUP_AGREEMENT) ** 2, 0) / len(each)
     variance = spread + (foretold / slowness - 1) ** 2 + (0.15 * image.blur[rows] / slowness) ** 2
-    return Branch(image.frequencies[rows], 1 / slowness, np.sqrt(variance + 0.02**2) / slowness)
+    error = np.sqrt(variance + c.GROUP_ERROR_FLOOR**2) / slowness
+    return Branch(image.frequencies[rows], 1 / slowness, error)

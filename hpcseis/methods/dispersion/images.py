@@ -13,27 +13,10 @@ import numpy as np
 from scipy.special import gammainccinv, j0, y0
 
 from hpcseis.data.grid import Floats
-from hpcseis.methods.dispersion.panels import (
-    PER_OCTAVE,
-    Panel,
-    Spectra,
-    divided,
-    phasors,
-    ramp,
-    unit,
-)
-from hpcseis.methods.dispersion.radon import sparse_radon
-
-_PER_RIDGE = 10  # samples in one over the array's length
-_NEAR_FIELD = (0.15, 0.5)  # distances, in wavelengths, over which a trace gains its weight
-_FAR_FIELD = 1.3  # wavelengths from the source to the middle of the array
-_COHERENT = 8.0  # wavelengths along an array
-_FULL_WEIGHT = 24  # traces that count at any wavelength
-APERTURE = 1.5  # longest wavelengths between correlated traces (Askari 2013, eq. 4.4-4.5)
-_FALSE_ALARM = 0.01
-_SMOOTHING = (1, 2, 3, 3, 3, 2, 1)
-_LOOKS = 1.5  # independent frequencies in that average, at the least
-USUAL_SLOPE = 1.25  # of log wavenumber against log frequency: phase over group velocity
+from hpcseis.methods.dispersion import constants as c
+from hpcseis.methods.dispersion.panels import Panel
+from hpcseis.numerics.spectra import Spectra, divided, phasors, unit
+from hpcseis.numerics.tapers import ramp
 
 
 @dataclass(frozen=True)
@@ -66,21 +49,22 @@ class Image:
     @property
     def noise(self) -> float:
         """The smoothed power that incoherent traces seldom exceed."""
-        looks = _LOOKS * len(self.traces)
-        return float(gammainccinv(looks, _FALSE_ALARM) / (_LOOKS * self.traces.sum()))
+        looks = c.IMAGE_LOOKS * len(self.traces)
+        return float(gammainccinv(looks, c.FALSE_ALARM) / (c.IMAGE_LOOKS * self.traces.sum()))
 
     def smoothed(self) -> Floats:
         """The power, averaged over neighbouring frequencies along the usual course of a ridge."""
         total, count = np.zeros_like(self.power), len(self.frequencies)
         columns = np.arange(self.power.shape[1])
-        for shift, weight in enumerate(_SMOOTHING, -(len(_SMOOTHING) // 2)):
+        for shift, weight in enumerate(c.IMAGE_SMOOTHING, -(len(c.IMAGE_SMOOTHING) // 2)):
             rows = np.arange(count) + shift
             rows = np.where((rows >= 0) & (rows < count), rows, rows - shift)
-            place = np.minimum(columns * 2 ** (USUAL_SLOPE * shift / PER_OCTAVE), columns[-1])
+            stretch = 2 ** (c.USUAL_PHASE_OVER_GROUP * shift / c.ROWS_PER_OCTAVE)
+            place = np.minimum(columns * stretch, columns[-1])
             left = np.minimum(place.astype(np.intp), columns[-1] - 1)
             low, high = self.power[rows][:, left], self.power[rows][:, left + 1]
             total += weight * (low + (place - left) * (high - low))
-        return total / sum(_SMOOTHING)
+        return total / sum(c.IMAGE_SMOOTHING)
 
     def on_velocities(self, velocities: Floats) -> Floats:
         """The amplitude at (frequency, velocity); NaN beyond the last wavenumber."""
@@ -117,45 +101,64 @@ def _trace_weights(panel: Panel, wavenumbers: Floats) -> Floats:
     """Shaped (trace, wavenumber). Over many wavelengths a wave fades and its ridge splits."""
     wavelengths = 1 / np.maximum(wavenumbers, 1 / panel.distance[-1])
     if panel.source is None:
-        reach = np.clip(_COHERENT / 2 * wavelengths, panel.length / 4, panel.length / 2)
+        reach = np.clip(c.COHERENT_LENGTH / 2 * wavelengths, panel.length / 4, panel.length / 2)
         return ramp(1.5 - np.abs(panel.distance)[:, None] / reach)
-    reach = np.maximum(_COHERENT * wavelengths, max(panel.length / 2, _FULL_WEIGHT * panel.spacing))
-    near = ramp((panel.distance[:, None] / wavelengths - _NEAR_FIELD[0]) / np.ptp(_NEAR_FIELD))
+    least = max(panel.length / 2, c.FULL_WEIGHT_TRACES * panel.spacing)
+    reach = np.maximum(c.COHERENT_LENGTH * wavelengths, least)
+    near = ramp((panel.distance[:, None] / wavelengths - c.NEAR_FIELD[0]) / np.ptp(c.NEAR_FIELD))
     return near * ramp(3 - 2 * (panel.distance - panel.distance[0])[:, None] / reach)
 
 
 def _semblance(panel: Panel, wavenumbers: Floats, method: str) -> Floats:
-    spectra, weights = (
-        balanced(panel, method),
-        _trace_weights(panel, wavenumbers).astype(np.float32),
-    )
+    spectra = balanced(panel, method)
+    weights = _trace_weights(panel, wavenumbers).astype(np.float32)
     stacked = spectra @ (steering(panel, wavenumbers) * weights)
     energy = (np.abs(spectra) ** 2) @ weights * weights.sum(axis=0)
     return divided(stacked.real**2 + stacked.imag**2, energy)
 
 
+def sparse_radon(spectra: Spectra, steering: Spectra) -> Spectra:
+    """The few waves `model` for which `model @ steering.conj().T` is close to `spectra`.
+
+    `spectra` is (frequency, trace) and `steering` is (trace, wavenumber). Each pass is a least
+    squares fit weighted by the power of the last, which tends to a Cauchy prior. This is the
+    high-resolution linear Radon transform (Trad et al. 2003; Luo et al. 2008).
+    """
+    spectra = divided(spectra, size := np.abs(spectra).max(axis=1, keepdims=True))
+    forward, traces = steering.conj(), np.arange(len(steering))
+    model = spectra @ steering
+    for row, observed in enumerate(spectra):
+        for _ in range(c.RADON_PASSES if observed.any() else 0):
+            weights = np.abs(model[row]) ** 2
+            weights = weights / weights.max() + np.float32(c.RADON_FLOOR)
+            gram = (forward * weights) @ steering.T
+            gram[traces, traces] *= 1 + c.RADON_DAMPING
+            model[row] = weights * (np.linalg.solve(gram, observed) @ steering)
+    return model * size
+
+
 def array_limits(panels: Sequence[Panel]) -> Limits:
     """Those of the best placed panels."""
     shortest = 1.05 * float(np.median([panel.spacing for panel in panels]))
-    if panels[0].source is None:  # correlations run from minus to plus the aperture
-        return Limits(shortest, max(panel.length for panel in panels) / 2 / APERTURE, np.inf)
-    middles = [float(panel.distance.mean()) for panel in panels]
-    near_field = float(np.quantile(middles, 0.75, method="higher")) / _FAR_FIELD
     longest = max(panel.length for panel in panels)
-    if panels[0].virtual:  # noise from the sides slows longer waves, much as a source does
-        return Limits(shortest, longest, longest / 2)
-    return Limits(shortest, longest, near_field)
+    if panels[0].source is None:  # correlations run from minus to plus the aperture
+        return Limits(shortest, longest / 2 / c.MIDPOINT_APERTURE, np.inf)
+    middles = [float(panel.distance.mean()) for panel in panels]
+    near_field = float(np.quantile(middles, 0.75, method="higher")) / c.FAR_FIELD
+    # In virtual shots, noise from the sides slows longer waves, much as a source does.
+    return Limits(shortest, longest, longest / 2 if panels[0].virtual else near_field)
 
 
 def dispersion_image(
     panels: Sequence[Panel], frequencies: Floats, method: str = "phase-shift"
 ) -> Image:
-    """`method` is phase-shift, fk, slant-stack or radon.
+    """P(f, k) = |Σ w U(f, r) exp(2 pi i k r)|² / (Σ w |U|² Σ w), over traces r m from the source.
 
+    `method` is phase-shift, fk, slant-stack or radon, and says how the spectra U are balanced.
     The slant stack is taken in frequency, where it equals the spectrum of the tau-p transform.
     """
     limits, longest = array_limits(panels), max(panel.length for panel in panels)
-    wavenumbers = np.arange(0, 1.05 / limits.aliasing, 1 / (_PER_RIDGE * longest))
+    wavenumbers = np.arange(0, 1.05 / limits.aliasing, 1 / (c.IMAGE_SAMPLES * longest))
     traces = np.array([len(panel) / (1 + (panel.source is None)) for panel in panels])
     each = np.array([_semblance(panel, wavenumbers, method) for panel in panels])
     power = np.tensordot(traces / traces.sum(), each, 1)

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from hpcseis.data.grid import Floats
-from hpcseis.methods.dispersion.branches import SMOOTHING, Branch
+from hpcseis.methods.dispersion import constants as c
+from hpcseis.methods.dispersion.branches import Branch
 from hpcseis.methods.dispersion.images import Image
-from hpcseis.methods.dispersion.panels import Panel, divided, phasors, ramp, unit
-from hpcseis.methods.dispersion.ridges import smooth_course, vertex
-
-_OWN_APERTURE = 2.0  # wavelengths, where the weights are down to a half
-_HANDOVER = (2.5, 3.5)  # cycles in the aperture, over which correlations take over from a window
-_REFERENCE_OFFSET = 4  # trace spacings: the least for a reference trace
+from hpcseis.methods.dispersion.panels import Panel
+from hpcseis.methods.dispersion.ridges import smooth_course
+from hpcseis.numerics.fits import vertex
+from hpcseis.numerics.spectra import divided, phasors, unit
+from hpcseis.numerics.tapers import ramp
 
 
 def _reference(panel: Panel) -> int:
@@ -23,10 +23,9 @@ def _reference(panel: Panel) -> int:
     steps = phases[:, 1:] * phases[:, :-1].conj()
     likeness = (steps * unit(steps.sum(axis=1, keepdims=True)).conj()).real
     score = np.abs(panel.spectra).mean(axis=1) @ likeness
-    first = min(
-        int(np.searchsorted(panel.distance, _REFERENCE_OFFSET * panel.spacing)), len(score) // 2
-    )
-    return int(first + score[first : first + _REFERENCE_OFFSET].argmax())
+    far = int(np.searchsorted(panel.distance, c.REFERENCE_OFFSET * panel.spacing))
+    first = min(far, len(score) // 2)
+    return int(first + score[first : first + c.REFERENCE_OFFSET].argmax())
 
 
 def midpoint_gather(
@@ -35,7 +34,6 @@ def midpoint_gather(
     aperture: float,
     width: float,
     wavelengths: Floats,
-    *,
     all_pairs: bool,
 ) -> Panel | None:
     """Correlations of traces on one side of a source, at most `aperture` apart, whose midpoints
@@ -71,12 +69,8 @@ def midpoint_gather(
     total = np.add.reduceat((weight * np.hstack(products))[:, order], starts, axis=1)
     stacked = total / np.add.reduceat(weight[:, order], starts, axis=1)
     distance = np.bincount(group, apart) / fold
-    return Panel(
-        np.concatenate([-distance[::-1], distance]),
-        np.hstack([stacked[:, ::-1].conj(), stacked]),
-        np.full(2 * len(fold), x),
-        source=None,
-    )
+    spectra = np.hstack([stacked[:, ::-1].conj(), stacked])
+    return Panel(np.append(-distance[::-1], distance), spectra, np.full(2 * len(fold), x), None)
 
 
 def localised(branches: Sequence[Branch], image: Image) -> Branch:
@@ -88,9 +82,9 @@ def localised(branches: Sequence[Branch], image: Image) -> Branch:
     gather, branch = image.panels[0], branches[0]
     f, k = branch.frequency, branch.frequency / branch.velocity
     rows = np.searchsorted(image.frequencies, f)
-    aperture = np.maximum(_OWN_APERTURE / k, 4 * gather.spacing)
+    aperture = np.maximum(c.LOCAL_APERTURE / k, 4 * gather.spacing)
     for above in branches[1:2]:
-        gap = np.abs(k - f / np.interp(f, above.frequency, above.velocity))
+        gap = np.abs(k - f / above.at(f))
         aperture = np.maximum(aperture, 1 / np.maximum(gap, 1e-9))
     weights = ramp(1.5 - np.abs(gather.distance) / aperture[:, None])
     shifts = np.linspace(-0.25, 0.25, 41)
@@ -101,9 +95,9 @@ def localised(branches: Sequence[Branch], image: Image) -> Branch:
     left, middle, right = (fit[np.arange(len(f)), best + n] for n in (-1, 0, 1))
     shift = shifts[best] + vertex(left, middle, right) * (shifts[1] - shifts[0])
     # Where the near pairs hold more than this one wave, the whole aperture is safer.
-    shift = np.where((middle >= np.maximum(left, right)) & (middle > 0.8), shift, 0)
+    shift = np.where((middle >= np.maximum(left, right)) & (middle > c.LOCAL_FIT), shift, 0)
     relative = branch.error / branch.velocity
-    velocity = f / np.exp(smooth_course(rows, np.log(k * (1 + shift)), relative, SMOOTHING))
+    velocity = f / np.exp(smooth_course(rows, np.log(k * (1 + shift)), relative))
     return Branch(f, velocity, np.hypot(branch.error, (velocity - branch.velocity) / 4))
 
 
@@ -113,24 +107,15 @@ def with_long_waves(own: Branch, window: Sequence[Branch], aperture: float) -> B
     There, correlations gain no sharpness and cannot shed the waves that leak from the source.
     None if no curve of the window meets the midpoint's.
     """
-    share = ramp((aperture * own.frequency / own.velocity - _HANDOVER[0]) / np.ptp(_HANDOVER))
+    share = ramp((aperture * own.frequency / own.velocity - c.HANDOVER[0]) / np.ptp(c.HANDOVER))
     joint = own.frequency[np.argmax(share > 0.5)]
-    speed = np.interp(joint, own.frequency, own.velocity)
     for other in window:
         reaches = other.frequency[0] < joint < 2 * other.frequency[-1]
-        if (
-            reaches
-            and abs(np.log(np.interp(joint, other.frequency, other.velocity) / speed)) < 0.25
-        ):
-            f = np.union1d(
-                own.frequency[own.frequency >= joint],
-                other.frequency[other.frequency < 1.2 * joint],
-            )
+        if reaches and abs(np.log(other.at(joint) / own.at(joint))) < c.HANDOVER_MISMATCH:
+            below = other.frequency[other.frequency < 1.2 * joint]
+            f = np.union1d(own.frequency[own.frequency >= joint], below)
             weight = np.interp(f, own.frequency, share) * (f >= own.frequency[0])
             weight[~np.isin(f, other.frequency)] = 1
-            mine, theirs = (
-                np.array([np.interp(f, b.frequency, values) for values in (b.velocity, b.error)])
-                for b in (own, other)
-            )
+            mine, theirs = ([b.at(f), np.interp(f, b.frequency, b.error)] for b in (own, other))
             return Branch(f, *(weight * mine + (1 - weight) * theirs))
     return None

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,12 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats
+from hpcseis.errors import InputError
+from hpcseis.geometry.spreads import FEWEST_TRACES
+from hpcseis.methods.dispersion import constants as c
+from hpcseis.methods.records.surface_waves import SurfaceWaves
+from hpcseis.numerics.spectra import Spectra, divided, phasors
+from hpcseis.numerics.tapers import window
 
-Spectra = NDArray[np.complex64]
-
-PER_OCTAVE = 40
 _SAMPLES_AT_ONCE = 4096
-_LEAKAGE = 3e-3  # of the peak amplitude
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,17 +54,6 @@ def trace_spacing(distance: Floats) -> float:
     return float(np.median(steps[steps > 0.05 * steps.mean()]))
 
 
-def frequency_grid(low: float, high: float) -> Floats:
-    """Equal ratios apart, and the same for every survey where their bands overlap."""
-    first, last = np.ceil(PER_OCTAVE * np.log2(low / 10)), PER_OCTAVE * np.log2(high / 10)
-    return 10 * 2 ** (np.arange(first, last + 1e-9) / PER_OCTAVE)
-
-
-def ramp(share: Any) -> Any:
-    """Rises smoothly from 0 to 1 as `share` does."""
-    return np.sin(np.pi / 2 * np.clip(share, 0, 1)) ** 2
-
-
 class FourierTransform:
     """Spectra at chosen frequencies, of traces that share their sampling."""
 
@@ -69,9 +61,8 @@ class FourierTransform:
         times = t0 + dt * np.arange(samples)
         # A zero-phase wavelet begins before t = 0, but a long pre-trigger holds only noise.
         start = max(t0, -0.2 * times[-1]) if times[-1] > 0 else t0
-        rise = ramp(2 * (times - start) / -start) if start < 0 else 1.0
-        window = rise * ramp((times[-1] - times) / (0.1 * (times[-1] - start)))
-        self._window = window.astype(np.float32)
+        rise, fall = max(-start / 2, 1e-12), 0.1 * (times[-1] - start)
+        self._window = window(times, start / 2, times[-1] - fall, rise, fall).astype(np.float32)
         self._starts = np.exp(-2j * np.pi * np.outer(times[::_SAMPLES_AT_ONCE], frequencies))
         self._starts *= frequencies < 0.5 / dt
         delays = dt * np.arange(min(samples, _SAMPLES_AT_ONCE))
@@ -88,25 +79,52 @@ class FourierTransform:
         return total.T
 
 
-def phasors(turns: Floats) -> Spectra:
-    """exp(2 pi i turns)."""
-    angle = (2 * np.pi * turns).astype(np.float32)
-    result = np.empty(angle.shape, np.complex64)
-    result.real, result.imag = np.cos(angle), np.sin(angle)
-    return result
-
-
-def divided(values: Any, size: Any) -> Any:
-    """0 where the size is."""
-    return values / np.where(size > 1e-35, size, np.inf).astype(np.asarray(size).dtype)
-
-
-def unit(spectra: Spectra) -> Spectra:
-    return divided(spectra, np.abs(spectra))
-
-
 def holds_signal(panels: Sequence[Panel]) -> NDArray[np.bool_]:
     """The frequencies at which traces rise above what leaks in from stronger ones."""
     size = np.abs(np.hstack([panel.spectra for panel in panels]))
     level = divided(size, size.max(axis=0)).mean(axis=1)
-    return level > _LEAKAGE * level.max()
+    return level > c.LEAKAGE * level.max()
+
+
+def long_shots(waves: SurfaceWaves) -> NDArray[np.intp]:
+    """The shots with enough receivers on one side."""
+    survey, sides = waves.survey, np.sign(waves.spreads.receiver - waves.spreads.source)
+    counts = [np.add.reduceat((sides == side).astype(int), survey.starts[:-1]) for side in (-1, 1)]
+    if not len(shots := np.flatnonzero(np.maximum(*counts) >= FEWEST_TRACES)):
+        raise InputError(
+            f"{survey.origin}: no shot has {FEWEST_TRACES} receivers on one side, which is "
+            "the least that shows dispersion. Check the geometry."
+        )
+    return shots
+
+
+class ShotPanels:
+    """The panels of a survey, loaded as they are needed."""
+
+    def __init__(self, waves: SurfaceWaves, frequencies: Floats) -> None:
+        self.waves, self.spreads, self.frequencies = waves, waves.spreads, frequencies
+        self._transform = functools.lru_cache(2)(functools.partial(FourierTransform, frequencies))
+        self.virtual = all(shot.name.startswith(c.VIRTUAL_SHOT) for shot in waves.survey.shots)
+        self._held: dict[int, list[Panel]] = {}
+        self.shots, starts = long_shots(waves), waves.survey.starts[:-1]
+        self.first = np.fmin.reduceat(self.spreads.receiver, starts)[self.shots]
+        self.last = np.fmax.reduceat(self.spreads.receiver, starts)[self.shots]
+        self.sources = np.fmin.reduceat(self.spreads.source, starts)[self.shots]
+
+    def _load(self, index: int) -> Iterator[Panel]:
+        point = self.waves.survey.source_type == "point"
+        for gather, distance, x, _, source in self.waves.sides(index):
+            spectra = self._transform(gather.traces.shape[1], gather.dt, gather.t0)(gather.traces)
+            yield Panel(distance, spectra, x, source, point, self.virtual)
+
+    def of(self, shots: Iterable[int]) -> list[Panel]:
+        """Only these shots stay in memory."""
+        self._held = {n: self._held[n] if n in self._held else list(self._load(n)) for n in shots}
+        return [panel for panels in self._held.values() for panel in panels]
+
+    def near(self, x: float, aperture: float, reach: float) -> NDArray[np.intp]:
+        """The shots that were recorded around `x`: those within `reach`, or the nearest few."""
+        covers = (self.first < x + aperture / 4) & (self.last > x - aperture / 4)
+        away = np.abs(self.sources - x)[covers]
+        enough = np.sort(away)[:8].max(initial=0)
+        return self.shots[covers][away <= max(reach, enough)]

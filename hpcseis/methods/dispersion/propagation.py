@@ -1,213 +1,208 @@
-"""Wavenumber and attenuation from the ridges of the S transform (Askari 2013, ch. 2).
-
-Wavenumbers are in cycles per metre. A wave is exp(-(alpha + 2 pi i k) distance) times its source.
-"""
+"""`propagation`: the strongest wave on each side of each shot, combined place by place."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import fft
-from scipy.interpolate import CubicSpline
-from scipy.ndimage import median_filter
-from scipy.optimize import dual_annealing
+import pandas as pd
 
+from hpcseis.data.curves import attenuation_rows, curve_rows
 from hpcseis.data.grid import Floats
-from hpcseis.methods.dispersion.arrivals import Arrivals, Slope, fit_slope
-from hpcseis.methods.dispersion.stransform import Complex
-
-_PHASE_PER_GROUP = (0.65, 4.0)
-_SHORTEST_RUN, _LONGEST_GAP = 6, 4  # frequencies
-_COHERENT = 0.75
-_NEAR_FIELD = 0.5  # wavelengths
-_GROUP_SPAN, _ALPHA_SPAN = 0.06, 0.15  # of log frequency, over which each is smoothed
-_OFF_CENTRE = 0.08  # a window that sees a frequency further off holds only its neighbours' leak
-_FEWEST = 4  # traces
-_ALIAS_COST = 0.002  # of eq. 2.21, for an offset of one cycle per trace spacing
-
-
-@dataclass(frozen=True, eq=False)
-class Wave:
-    """What one side of a shot shows, at consecutive frequencies."""
-
-    frequency: Floats
-    wavenumber: Floats
-    wavenumber_error: Floats
-    slowness: Floats  # of the group
-    slowness_error: Floats
-    alpha: Floats
-    alpha_error: Floats
-    explained: Floats  # the share of the transform's energy: 1 less the cost of eq. 2.19
-    offset: float  # that was added to the unwrapped wavenumbers (eq. 2.20)
-    offset_costs: tuple[Floats, Floats]  # offsets, and the cost of eq. 2.21
-    ambiguous: bool  # another offset fits as well, and is about as plausible
+from hpcseis.data.survey import Gather, Survey
+from hpcseis.errors import InputError
+from hpcseis.geometry.spreads import FEWEST_TRACES, Spreads
+from hpcseis.messages import say, warn
+from hpcseis.methods.context import Context
+from hpcseis.methods.dispersion import constants as c
+from hpcseis.methods.dispersion.arrivals import find_arrivals
+from hpcseis.methods.dispersion.panels import long_shots
+from hpcseis.methods.dispersion.stransform import STransform
+from hpcseis.methods.dispersion.wavenumbers import Wave, measure_wave, predict_traces
+from hpcseis.methods.records.surface_waves import Side, SurfaceWaves
+from hpcseis.numerics.bands import log_frequencies
+from hpcseis.numerics.fits import spread_over
+from hpcseis.numerics.robust import spread
+from hpcseis.options.propagation import PropagationOptions
+from hpcseis.parallel.shots import across
 
 
-def _phasors(arrivals: Arrivals, distance: Floats, wavenumber: Any) -> Complex:
-    """Weighted, and with this wavenumber's phase taken out."""
-    turns = np.multiply.outer(wavenumber, distance)
-    return arrivals.weight * np.exp(1j * (np.angle(arrivals.values) + 2 * np.pi * turns))
+class TypicalSide(NamedTuple):
+    side: Side
+    wave: Wave
+    observed: Floats  # its traces, in the wave's band
+    predicted: Floats
 
 
-def _leftover(phasors: Complex, distance: Floats) -> tuple[Floats, Floats, Floats]:
-    """The wavenumber that remains in nearly aligned phasors, its error, and their coherence."""
-    weight, slope = np.abs(phasors), np.zeros(len(phasors))
-    for _ in range(2):
-        aligned = phasors * np.exp(-1j * np.outer(slope, distance))
-        total = aligned.sum(axis=1, keepdims=True)
-        phase = np.angle(aligned * total.conj())
-        line = fit_slope(distance, phase, weight / (1 + phase**4))
-        slope = slope + line.value
-    coherence = np.abs(total[:, 0]) / (weight.sum(axis=1) + 1e-300)
-    return -slope / (2 * np.pi), line.error / (2 * np.pi), coherence
+class _Found(NamedTuple):
+    shot: int
+    x: float  # the middle of the side
+    length: float
+    wave: Wave | None
 
 
-def _runs(arrivals: Arrivals, distance: Floats) -> list[tuple[NDArray[np.intp], Floats]]:
-    """Stretches of frequency over which phases can be unwrapped, and the steps of wavenumber."""
-    slowness = median_filter(arrivals.slowness, 5, mode="nearest")
-    foreseen = np.diff(arrivals.frequency) * (slowness[1:] + slowness[:-1]) / 2
-    turned = (
-        _phasors(arrivals[1:], distance, foreseen) * _phasors(arrivals[:-1], distance, 0).conj()
-    )
-    extra, _, coherence = _leftover(turned / np.sqrt(np.abs(turned) + 1e-300), distance)
-    timed = arrivals.slowness_error < 0.25 * arrivals.slowness
-    steady = np.abs(extra) < 0.12 / np.ptp(distance) + 0.2 * foreseen
-    linked = timed[1:] & timed[:-1] & steady & (coherence > _COHERENT)
-    runs = np.split(np.arange(len(timed)), np.flatnonzero(~linked) + 1)
-    return [(run, (foreseen + extra)[run[:-1]]) for run in runs if len(run) >= _SHORTEST_RUN]
+def _sides(records: SurfaceWaves, index: int) -> Iterator[tuple[Side, Floats]]:
+    """Each side without its traces' means, and its geometrical amplitudes."""
+    power = 0.5 if records.survey.source_type == "point" else 0.0
+    for side in records.sides(index):
+        traces = side.gather.traces - side.gather.traces.mean(axis=1, keepdims=True)
+        yield side._replace(gather=replace(side.gather, traces=traces)), side.distance**-power
 
 
-def _unwrapped(arrivals: Arrivals, steps: Floats) -> Floats:
-    """Wavenumbers, with the trend of group slowness standing in for the phases from 0 Hz up."""
-    f, slowness, error = arrivals.centre, arrivals.slowness, arrivals.slowness_error
-    anchor = int(np.argmax(error / slowness <= max(0.02, np.min(error / slowness))))
-    at = arrivals.frequency[anchor]
-    weight = (arrivals.frequency <= 2 * at) / (error**2 + (0.003 * slowness) ** 2)
-    trend = fit_slope(f, slowness, weight)
-    mean = np.clip((trend.intercept + trend.value * at / 2) / slowness[anchor], 0.5, 1.2)
-    climbed = np.append(0, np.cumsum(steps))
-    return at * mean * slowness[anchor] + climbed - climbed[anchor]
+def _middle(side: Side) -> float:
+    return float(side.x[[0, -1]].mean())
 
 
-def _local_line(arrivals: Arrivals, values: Floats, error: Floats, span: float) -> Slope:
-    """A running line through the values at their true frequencies; its intercept is local."""
-    doubt = median_filter(error / (np.abs(values) + 1e-30), 9, mode="nearest")
-    spans = np.clip(8 * doubt, span, 3 * span)  # wider where there is more noise
-    apart = np.log(np.divide.outer(arrivals.frequency, arrivals.frequency)) / spans[:, None]
-    variance = error**2 + np.median(error) ** 2 + 1e-30
-    weight = np.exp(-(apart**2) / 2) * variance.min() / variance
-    line = fit_slope(arrivals.centre, values, weight)
-    return line._replace(intercept=line.intercept + line.value * arrivals.frequency)
+def _spectrum(gather: Gather, frequencies: Floats) -> Floats:
+    """The mean over traces that count alike, with a peak of 1."""
+    size = np.abs(np.fft.rfft(gather.traces))
+    size = (size / (size.max(axis=1, keepdims=True) + 1e-30)).mean(axis=0)
+    own = np.fft.rfftfreq(gather.traces.shape[1], gather.dt)
+    return np.interp(frequencies, own, size / (size.max() + 1e-30), right=0)
 
 
-def _restore_cycles(
-    arrivals: Arrivals, distance: Floats, wavenumber: Floats
-) -> tuple[float, tuple[Floats, Floats], bool]:
-    """The offset that minimises eq. 2.21, by annealing from the best of a scan."""
-    aligned = _phasors(arrivals, distance, wavenumber)
-    aligned /= np.abs(aligned).sum(axis=1, keepdims=True) + 1e-300
-    products, spacing = aligned.T @ aligned.conj() / len(aligned), np.ptp(distance) / len(distance)
-
-    def cost(offsets: Floats) -> Floats:
-        steer = np.exp(2j * np.pi * np.outer(offsets, distance))
-        return 1 - ((steer @ products) * steer.conj()).sum(axis=1).real
-
-    def penalised(offsets: Floats) -> Floats:
-        """Even spacing makes offsets fit alike that lie a cycle per trace apart."""
-        return cost(offsets) + _ALIAS_COST * np.abs(offsets) * spacing
-
-    ends = [arrivals.frequency * arrivals.slowness / r - wavenumber for r in _PHASE_PER_GROUP]
-    high, low = float(np.median(ends[0])), max(float(np.median(ends[1])), -0.95 * wavenumber[0])
-    step = 0.04 / float(np.ptp(distance))
-    high = max(high, low + 25 * step)
-    offsets = np.linspace(low, high, int(np.clip((high - low) / step, 50, 50_000)))
-    costs = cost(offsets)
-    start = offsets[np.argmin(costs + _ALIAS_COST * np.abs(offsets) * spacing)]
-    annealed = dual_annealing(
-        lambda offset: penalised(offset)[0], [(low, high)], maxiter=40, seed=0, x0=[start]
-    )
-    rivals = offsets[(costs < costs.min() + 0.02) & (np.abs(offsets - start) > 25 * step)]
-    plausible = np.abs(rivals) < abs(start) + 0.15 * wavenumber[0]
-    return float(annealed.x[0]), (offsets, costs), bool(plausible.any())
-
-
-def _wave(
-    arrivals: Arrivals, distance: Floats, steps: Floats, spreading: Floats, whole: NDArray[np.bool_]
-) -> Wave | None:
-    unwrapped = _unwrapped(arrivals, steps)
-    offset, costs, ambiguous = _restore_cycles(arrivals, distance, unwrapped)
-    k = unwrapped + offset
-    slowness, bend, _ = _local_line(
-        arrivals, arrivals.slowness, arrivals.slowness_error, _GROUP_SPAN
-    )
-    # Dispersion within a window spreads the wave, which lowers and turns its ridge.
-    unchirp = np.sqrt(1 + 1j * np.outer(bend / (2 * np.pi * arrivals.width**2), distance))
-    far = np.outer(k, distance) >= _NEAR_FIELD
-    phasors = _phasors(arrivals, distance, k) * far * unchirp / np.abs(unchirp)
-    extra, k_error, coherence = _leftover(phasors, distance)
-    k = k + extra
-    amplitude = np.abs(arrivals.values * unchirp) / spreading + 1e-300
-    weight = arrivals.weight * far * whole
-    decay = fit_slope(distance, np.log(amplitude), weight)
-    model = spreading * np.exp(np.outer(decay.value - 2j * np.pi * k, distance - distance[0]))
-    common = np.einsum("fi,fil->fl", model.conj(), arrivals.around)
-    energy = (np.abs(model) ** 2).sum(axis=1) * (np.abs(arrivals.around) ** 2).sum(axis=(1, 2))
-    explained = (np.abs(common) ** 2).sum(axis=1) / (energy + 1e-300)
-
-    ratio = arrivals.frequency * slowness / k
-    good = (coherence > _COHERENT) & ((weight > 2).sum(axis=1) >= _FEWEST) & (k_error < 0.1 * k)
-    good &= (_PHASE_PER_GROUP[0] < ratio) & (ratio < _PHASE_PER_GROUP[1])
-    good &= np.abs(arrivals.centre / arrivals.frequency - 1) < _OFF_CENTRE
-    rows = np.flatnonzero(good & (k * np.ptp(distance) > 1))
-    rows = max(np.split(rows, np.flatnonzero(np.diff(rows) > _LONGEST_GAP + 1) + 1), key=len)
-    if len(rows) < _SHORTEST_RUN:
+def _measure(side: Side, spreading: Floats, frequencies: Floats, scale: float) -> Wave | None:
+    gather = side.gather
+    held = np.flatnonzero(_spectrum(gather, frequencies) > c.FAINTEST_VOICE)
+    if len(held) < FEWEST_TRACES:
         return None
-    kept, alpha, alpha_error = arrivals[rows], -decay.value[rows], decay.error[rows]
-    return Wave(
-        frequency=kept.frequency,
-        wavenumber=k[rows],
-        wavenumber_error=k_error[rows],
-        slowness=slowness[rows],
-        slowness_error=kept.slowness_error,
-        alpha=_local_line(kept, alpha, alpha_error, _ALPHA_SPAN).intercept,
-        alpha_error=alpha_error,
-        explained=explained[rows],
-        offset=offset,
-        offset_costs=costs,
-        ambiguous=ambiguous,
+    transform = STransform(gather.traces, gather.dt, gather.t0)
+    arrivals = find_arrivals(transform, side.distance, frequencies[held[0] : held[-1] + 1], scale)
+    whole = gather.usable(clipped=False)  # if too few are, the clipped ones must serve
+    wave = measure_wave(arrivals, side.distance, spreading, whole | (whole.sum() < FEWEST_TRACES))
+    return wave if wave and _spectrum(gather, wave.frequency).max() > c.WEAKEST_WAVE else None
+
+
+def _scale_costs(context: Context, records: SurfaceWaves, frequencies: Floats) -> pd.Series:
+    """Eq. 2.19 on the longer side of a few shots. A frequency with no wave costs all its energy."""
+    shots = long_shots(records)
+    each = (list(_sides(records, n)) for n in shots[spread_over(len(shots), c.SCALE_SHOTS)])
+    sides = [max(both, key=lambda pair: len(pair[0].x)) for both in each if both]
+
+    def cost(scale: float) -> float:
+        explained = 0.0
+        for side, spreading in sides:
+            if wave := _measure(side, spreading, frequencies, scale):
+                own, every = (_spectrum(side.gather, f) ** 2 for f in (wave.frequency, frequencies))
+                explained += own / every.sum() @ wave.explained / len(sides)
+        return 1 - explained
+
+    return pd.Series(across(context.world, cost, c.WINDOW_SCALES), c.WINDOW_SCALES)
+
+
+def _combined(waves: list[Wave], name: str, least: float) -> pd.DataFrame:
+    """By frequency: the median of the waves, and its error from their errors or their scatter."""
+    rows = pd.concat(
+        pd.DataFrame({"value": getattr(w, name), "error": getattr(w, f"{name}_error")}, w.frequency)
+        for w in waves
+    )
+    each = rows.groupby(level=0)
+    value, count = each["value"].median(), each.size()
+    scatter = (rows["value"] - value[rows.index]).groupby(level=0).agg(spread)
+    error = np.maximum(each["error"].median(), scatter) / np.sqrt(count)
+    return pd.DataFrame({"value": value, "error": np.hypot(error, least * value)})
+
+
+def _places(found: list[_Found]) -> Iterator[tuple[float, list[Wave]]]:
+    """Sides whose receivers have about the same middle are one place."""
+    left = sorted((each for each in found if each.wave), key=lambda each: each.x)
+    while left:
+        near = [each for each in left if each.x <= left[0].x + c.SAME_PLACE * left[0].length]
+        yield round(float(np.mean([e.x for e in near])), 3), [e.wave for e in near if e.wave]
+        left = left[len(near) :]
+
+
+def _tables(found: list[_Found], spreads: Spreads, name: str) -> dict[str, pd.DataFrame]:
+    parts: dict[str, list[pd.DataFrame]] = {"curves": [], "attenuation": [], "wavenumbers": []}
+    for x, waves in _places(found):
+        k = _combined(waves, "wavenumber", c.VELOCITY_ERROR_FLOOR)
+        slowness = _combined(waves, "slowness", c.VELOCITY_ERROR_FLOOR)
+        alpha, f = _combined(waves, "alpha", c.ALPHA_ERROR_FLOOR), k.index.to_numpy()
+        z = spreads.elevation(x)
+        for kind, inverse in (("phase", k.div(f, axis=0)), ("group", slowness)):
+            value, error = inverse.to_numpy().T
+            rows = curve_rows(x, name, 0, kind, f, 1 / value, error / value**2)
+            parts["curves"].append(rows.assign(z=z))
+        parts["attenuation"].append(attenuation_rows(x, f, *alpha.to_numpy().T).assign(z=z))
+        columns = {"x": x, "frequency": f, "wavenumber": k["value"], "error": k["error"]}
+        parts["wavenumbers"].append(pd.DataFrame(columns))
+    return {table: pd.concat(rows, ignore_index=True) for table, rows in parts.items()}
+
+
+def _typical(context: Context, records: SurfaceWaves, found: list[_Found]) -> TypicalSide:
+    """Of the longer sides, the one of middling quality."""
+    measured = [(each, each.wave) for each in found if each.wave]
+    longest = max(each.length for each, _ in measured)
+    measured = [pair for pair in measured if pair[0].length > c.LONG_SIDE * longest]
+    typical, wave = sorted(measured, key=lambda pair: pair[1].explained.sum())[len(measured) // 2]
+    side, spreading = next(s for s in _sides(records, typical.shot) if _middle(s[0]) == typical.x)
+    gather = side.gather
+    observed, predicted = predict_traces(
+        wave, gather.traces.astype(float), gather.dt, side.distance, spreading
+    )
+    misfit = ((observed - predicted) ** 2).sum(axis=1) / ((observed**2).sum(axis=1) + 1e-300)
+    context.summary |= {"explained": float(1 - misfit.mean()), "wavenumber_offset": wave.offset}
+    say(
+        f"In {gather.name}, the predicted traces explain {1 - misfit.mean():.0%} of the energy "
+        f"from {wave.frequency[0]:.3g} to {wave.frequency[-1]:.3g} Hz; the wavenumber offset is "
+        f"{wave.offset:.3g} cycles/m."
+    )
+    if misfit.mean() > 0.5:
+        warn("One wave explains less than half of the traces. See traces.png, and `dispersion`.")
+    return TypicalSide(side, wave, observed, predicted)
+
+
+def measure_propagation(
+    context: Context, options: PropagationOptions, survey: Survey
+) -> tuple[dict[str, pd.DataFrame], pd.Series, TypicalSide]:
+    """The tables, the cost of each scale that was tried, and one side to show.
+
+    At r m from the source, U(f, r) = U0(f) r^-p exp(-(alpha + 2 pi i k) r), with p = 1/2 for a
+    point and 0 for a line. alpha is in 1/m, positive for decay, and k is in cycles/m.
+    """
+    survey = replace(survey, source_type=options.source_type or survey.source_type)
+    records, asked = SurfaceWaves(survey), (options.min_frequency, options.max_frequency)
+    band = records.band(asked, (0, np.inf), widest=c.WIDEST_VOICE_BAND)
+    frequencies, shots = log_frequencies(*band, c.VOICES_PER_OCTAVE), long_shots(records)
+    costs = pd.Series(dtype=float) if options.scale else _scale_costs(context, records, frequencies)
+    scale = options.scale or float(costs.idxmin())
+    name = options.wave or ("love" if survey.components[0] == "y" else "rayleigh")
+    context.resolve(scale=scale, source_type=survey.source_type, wave=name)
+    say(
+        f"The scale is {scale:g}, and the source is a {survey.source_type}. The strongest wave is "
+        "taken as mode 0."
     )
 
+    def measure(index: int) -> list[_Found]:
+        return [
+            _Found(index, _middle(s), np.ptp(s.distance), _measure(s, size, frequencies, scale))
+            for s, size in _sides(records, index)
+        ]
 
-def measure_wave(
-    arrivals: Arrivals, distance: Floats, spreading: Floats, whole: NDArray[np.bool_]
-) -> Wave | None:
-    """The wave at the lowest frequencies among those that last; a higher mode may follow it.
-
-    `spreading` is each trace's geometrical amplitude; only `whole` traces give attenuation.
-    """
-    runs = _runs(arrivals, distance)
-    found = [_wave(arrivals[rows], distance, steps, spreading, whole) for rows, steps in runs]
-    waves = [wave for wave in found if wave]
-    most = max((wave.explained.sum() for wave in waves), default=0)
-    return next((wave for wave in waves if wave.explained.sum() >= 0.4 * most), None)
-
-
-def predict_traces(
-    wave: Wave, traces: Floats, dt: float, distance: Floats, spreading: Floats
-) -> tuple[Floats, Floats]:
-    """The traces in the wave's band, and those that it predicts from the best source spectrum."""
-    size = fft.next_fast_len(2 * traces.shape[1], real=True)
-    f, (low, high) = fft.rfftfreq(size, dt), wave.frequency[[0, -1]]
-    band = (low <= f) & (f <= high)
-    edge = np.minimum(np.log(f[band] / low), np.log(high / f[band])) / 0.08
-    spectra = fft.rfft(traces, size)[:, band] * np.sin(np.pi / 2 * np.minimum(edge, 1)) ** 2
-    exponent = CubicSpline(wave.frequency, wave.alpha + 2j * np.pi * wave.wavenumber)(f[band])
-    model = spreading[:, None] * np.exp(-np.outer(distance - distance[0], exponent))
-    weight = model.conj() / ((np.abs(spectra) ** 2).sum(axis=1, keepdims=True) + 1e-300)
-    both = np.zeros((2, len(traces), len(f)), complex)
-    both[:, :, band] = spectra, model * (weight * spectra).sum(0) / (weight * model).sum(0)
-    observed, predicted = fft.irfft(both, size)[..., : traces.shape[1]]
-    return observed, predicted
+    found = [each for both in across(context.world, measure, shots) for each in both]
+    waves = [each.wave for each in found if each.wave]
+    if not waves:
+        raise InputError(
+            f"{survey.origin}: no wave can be followed from trace to trace. Check the positions "
+            "with `hpcseis info`, and any limits on frequency; or try `dispersion`."
+        )
+    if lost := [each.shot for each in found if not each.wave]:
+        warn(
+            f"No wave could be followed on {len(lost)} of {len(found)} sides of shots, the first "
+            f"in {survey.shots[lost[0]].name}."
+        )
+    if unsure := sum(wave.ambiguous for wave in waves):
+        warn(
+            f"On {unsure} of {len(waves)} sides the spacing is too even and wide to count the "
+            "cycles between traces, so phase velocity rests on the trend of group velocity."
+        )
+    tables = _tables(found, records.spreads, name)
+    if (tables["attenuation"].eval("alpha < -2 * error")).mean() > 0.3:
+        warn(
+            "Amplitudes grow with distance at many frequencies. Check for gain in the records, "
+            "the source positions, and --source-type."
+        )
+    context.summary |= {"curves": tables["curves"]["x"].nunique(), "sides": len(waves)}
+    return tables, costs, _typical(context, records, found)

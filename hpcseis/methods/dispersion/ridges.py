@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats
+from hpcseis.methods.dispersion import constants as c
+from hpcseis.numerics.fits import vertex
+from hpcseis.numerics.robust import trust
 
-_LONGEST_GAP = 4  # frequencies
-_MEMORY = 7  # points that foretell the next
+ROW_STEP = np.log(2) / c.ROWS_PER_OCTAVE  # of log frequency
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,24 +40,17 @@ def joined(ridges: list[Ridge]) -> Ridge:
     return Ridge(rows, position[first], np.concatenate([r.power for r in ridges])[first])
 
 
-def smooth_course(rows: NDArray[np.intp], values: Floats, errors: Floats, width: float) -> Floats:
-    """Local parabolas, over a Gaussian of `width` rows, that give little weight to outliers."""
-    apart = (rows - rows[:, None]) / width
+def smooth_course(rows: NDArray[np.intp], values: Floats, errors: Floats) -> Floats:
+    """Local parabolas, over a Gaussian of a few rows, that give little weight to outliers."""
+    apart = (rows - rows[:, None]) / c.CURVE_SMOOTHING
     basis, smooth = apart[..., None] ** np.arange(3), values
     for _ in range(3):
-        weights = np.exp(-(apart**2) / 2) / (errors**2 + (values - smooth) ** 2)
-        weighted = (basis * (weights / weights.sum(axis=1, keepdims=True))[..., None]).swapaxes(
-            1, 2
-        )
+        weights = np.exp(-(apart**2) / 2) * trust(values - smooth, errors) / errors**2
+        weights /= weights.sum(axis=1, keepdims=True)
+        weighted = (basis * weights[..., None]).swapaxes(1, 2)
         normal = weighted @ basis + np.diag([0, 1e-6, 1e-3])
         smooth = np.linalg.solve(normal, (weighted @ values)[..., None])[:, 0, 0]
     return smooth
-
-
-def vertex(left: Any, middle: Any, right: Any) -> Any:
-    """Where a parabola through three samples peaks, in samples from the middle one."""
-    bend = np.minimum(left - 2 * middle + right, -1e-30)
-    return np.clip(0.5 * (left - right) / bend, -1, 1)
 
 
 def find_peaks(power: Floats, axis: Floats, least: Any) -> Ridge:
@@ -67,14 +61,10 @@ def find_peaks(power: Floats, axis: Floats, least: Any) -> Ridge:
     return Ridge(rows, axis[columns + 1] + shift * (axis[1] - axis[0]), middle[rows, columns])
 
 
-def follow_ridges(
-    peaks: Ridge, slopes: tuple[float, float, float], tolerance: Callable[[int, float], float]
-) -> list[Ridge]:
-    """Link peaks into ridges, the strongest first.
-
-    `slopes` are the least, the usual and the greatest change of log position per row. A ridge
-    takes the peak nearest to where it was heading, if that is within `tolerance(row, position)`.
-    """
+def follow_ridges(peaks: Ridge, width: float) -> list[Ridge]:
+    """Link peaks into ridges of this width, the strongest first, each by where it was heading."""
+    least, greatest = (ratio * ROW_STEP for ratio in c.PHASE_OVER_GROUP)
+    usual = c.USUAL_PHASE_OVER_GROUP * ROW_STEP
     rows, positions, logs = peaks.rows.tolist(), peaks.position.tolist(), np.log(peaks.position)
     free: dict[int, list[int]] = {}
     for peak, row in enumerate(rows):
@@ -82,17 +72,17 @@ def follow_ridges(
 
     def extend(chain: list[int], direction: int) -> None:
         row = rows[chain[-1]]
-        while abs((row := row + direction) - rows[chain[-1]]) <= _LONGEST_GAP + 1:
+        while abs((row := row + direction) - rows[chain[-1]]) <= c.RIDGE_GAP + 1:
             if not free.get(row):
                 continue
-            recent = chain[-_MEMORY:]
+            recent = chain[-c.RIDGE_MEMORY :]
             back, heights = peaks.rows[recent] - row, logs[recent]
             centred = back - back.mean()
-            slope = (centred @ heights + 2 * slopes[1]) / (centred @ centred + 2)
-            slope = min(max(slope, slopes[0]), slopes[2])
+            slope = (centred @ heights + 2 * usual) / (centred @ centred + 2)
+            slope = min(max(slope, least), greatest)
             heading = float(np.exp(heights.mean() - slope * back.mean()))
             nearest = min(free[row], key=lambda peak: abs(positions[peak] - heading))
-            if abs(positions[nearest] - heading) <= tolerance(row, heading):
+            if abs(positions[nearest] - heading) <= max(c.RIDGE_SLACK * width, 0.03 * heading):
                 free[row].remove(nearest)
                 chain.append(nearest)
 

@@ -1,7 +1,7 @@
 """The generalized S transform (Askari 2013, eq. 2.4 and 2.5).
 
-At frequency f the window is a Gaussian of unit area with a standard deviation of `scale` / f
-seconds. Phase refers to t = 0, so the transform's integral over time is the Fourier spectrum.
+S(t, f) = ∫ u(s) g(s - t) exp(-2 pi i f s) ds, where g is a Gaussian of unit area and `scale` / f
+seconds wide. Phase refers to t = 0, so the transform's integral over time is the Fourier spectrum.
 """
 
 from __future__ import annotations
@@ -14,10 +14,9 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from hpcseis.data.grid import Floats
-
-Complex = NDArray[np.complex128]
-
-_REACH = 5.0  # standard deviations of the window that are kept
+from hpcseis.methods.dispersion import constants as c
+from hpcseis.numerics.fits import peak_positions
+from hpcseis.numerics.spectra import Complexes
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +24,9 @@ class Voice:
     """The transform at one frequency. Its modulus is half the envelope of a narrow band."""
 
     times: Floats  # evenly spaced, over the record
-    values: Complex  # (trace, time)
+    values: Complexes  # (trace, time)
 
-    def at(self, times: Floats) -> Complex:
+    def at(self, times: Floats) -> Complexes:
         """Values at times shaped (trace, ...), by cubic convolution; 0 outside the record."""
         position = (times - self.times[0]) / (self.times[1] - self.times[0])
         inside = (position >= 0) & (position <= len(self.times) - 1)
@@ -43,10 +42,8 @@ class Voice:
         """When each trace's modulus is greatest. The limits are one time, or one per trace."""
         size = np.log(np.abs(self.values) + 1e-300)
         allowed = (self.times >= np.c_[earliest]) & (self.times <= np.c_[latest])
-        peak = np.where(allowed, size, -np.inf).argmax(axis=1).clip(1, len(self.times) - 2)
-        left, middle, right = (size[np.arange(len(size)), peak + n] for n in (-1, 0, 1))
-        shift = (left - right) / (2 * np.minimum(left - 2 * middle + right, -1e-30))
-        return self.times[peak] + shift.clip(-1, 1) * (self.times[1] - self.times[0])
+        peak = peak_positions(size, np.where(allowed, size, -np.inf).argmax(axis=1))
+        return self.times[0] + peak * (self.times[1] - self.times[0])
 
 
 class STransform:
@@ -63,7 +60,7 @@ class STransform:
     def voice(self, frequency: float, scale: float = 1.0, density: float = 4.0) -> Voice:
         """`density` is the least number of times per standard deviation of the window."""
         width = scale / frequency
-        reach = _REACH / (2 * np.pi * width)
+        reach = c.VOICE_REACH / (2 * np.pi * width)
         first = max(int((frequency - reach) * self._period), 0)
         last = min(int((frequency + reach) * self._period) + 2, self._spectra.shape[1])
         detuning = np.arange(first, last) / self._period - frequency

@@ -66,6 +66,7 @@ class SurfaceWaves:
         asked: tuple[float | None, float | None],
         useful: tuple[float, float],
         narrowest: float = c.NARROWEST_BAND,
+        widest: float = c.WIDEST_BAND,
     ) -> tuple[float, float]:
         """The one band rule, in Hz: the ends `asked` for, or what is `useful` and recorded.
 
@@ -81,9 +82,7 @@ class SurfaceWaves:
                 f"{self.survey.origin}: the records end {duration:.3g} s after the shot, too soon "
                 "for surface waves. Check the time of the first sample, --t0."
             )
-        low = asked[0] or max(
-            useful[0], c.FEWEST_CYCLES / max(duration, 1e-9), high / c.WIDEST_BAND
-        )
+        low = asked[0] or max(useful[0], c.FEWEST_CYCLES / max(duration, 1e-9), high / widest)
         if not narrowest * low <= high <= 1e4 * low:
             raise InputError(
                 f"the band from {low:.3g} to {high:.3g} Hz is too narrow or too wide: it must span "

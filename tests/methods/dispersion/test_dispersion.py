@@ -12,7 +12,8 @@ from ground_roll import FUNDAMENTAL, OVERTONE, falling, group_of, misfit, shot
 from helpers import cli
 from hpcseis.io.curves import read_curves
 from hpcseis.methods.dispersion.images import dispersion_image
-from hpcseis.methods.dispersion.panels import FourierTransform, Panel, frequency_grid
+from hpcseis.methods.dispersion.panels import FourierTransform, Panel
+from hpcseis.numerics.bands import log_frequencies
 
 LONG, SHORT = np.arange(20, 140, 2.5), np.arange(10, 57, 2.0)
 TWO_MODES = ((FUNDAMENTAL, np.ones_like), (OVERTONE, lambda f: 0.7 * np.clip((f - 12) / 6, 0, 1)))
@@ -89,7 +90,7 @@ def test_distances_follow_a_slope_and_map_coordinates():
 
 
 def test_radon_ridges_are_less_than_half_as_wide():
-    gather, f = shot(0, SHORT, noise=0.2), frequency_grid(12, 50)
+    gather, f = shot(0, SHORT, noise=0.2), log_frequencies(12, 50, 40)
     spectra = FourierTransform(f, 1024, gather.dt, gather.t0)(gather.traces)
     widths = []
     for method in ("radon", "slant-stack"):
