@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from hpcseis.data.grid import Floats
 from hpcseis.data.picks import Pairs
 from hpcseis.data.survey import Gather, Survey
-from hpcseis.methods.first_breaks.picker import Wavelet
+from hpcseis.methods.first_breaks.picker import Signature
 from hpcseis.report.records import draw_traces
 from hpcseis.report.style import SEQUENTIAL, new_figure
 
@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 _MOST_POINTS, _MOST_CURVES = 30_000, 60
 
 
-def _draw_gather(axes: Any, gather: Gather, time: Floats, error: Floats, wavelet: Wavelet) -> None:
+def _draw_gather(
+    axes: Any, gather: Gather, time: Floats, error: Floats, wavelet: Signature
+) -> None:
     """Each trace is scaled by its first arrival, so that later waves are clipped."""
     channels, picked, period = np.arange(len(gather)) + 1, np.isfinite(time), wavelet.period
     guide = np.full(len(gather), gather.times[-1] / 2)
@@ -41,7 +43,7 @@ def _draw_gather(axes: Any, gather: Gather, time: Floats, error: Floats, wavelet
 
 
 def gathers_figure(
-    survey: Survey, shots: Sequence[int], time: Floats, error: Floats, wavelet: Wavelet
+    survey: Survey, shots: Sequence[int], time: Floats, error: Floats, wavelet: Signature
 ) -> Figure:
     columns = min(len(shots), 2)
     rows = -(-len(shots) // columns)

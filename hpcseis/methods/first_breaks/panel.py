@@ -12,18 +12,11 @@ from scipy.spatial import cKDTree
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Gather
-
-PERIOD = 32  # samples of a panel in one period of the first arrival
-SLOWEST = 80.0  # m/s
-_NEIGHBOURS = 12
-# The corners of two high-pass filters, in units of the dominant frequency, and the widths of
-# two Gaussians, in samples.
-_DRIFT, _SHARP_WIDTH = 0.03, 0.7
-_RUMBLE, _SMOOTH_WIDTH = 1.4, 2.0
+from hpcseis.methods.first_breaks import constants as c
 
 
 @dataclass(frozen=True, eq=False)
-class Panel:
+class BreakPanel:
     rows: NDArray[np.intp]  # in the gather
     sharp: Floats  # (trace, sample), with all the detail that an onset has
     smooth: Floats  # in a narrower band, with less noise
@@ -43,7 +36,7 @@ class Panel:
 def _tree(places: Floats) -> tuple[NDArray[np.intp], Floats, NDArray[np.intp]]:
     """Link each receiver to one before it. Lines, crossing lines and patches all make a tree."""
     count = len(places)
-    near = cKDTree(places).query(places, list(range(1, min(_NEIGHBOURS + 1, count) + 1)))[1]
+    near = cKDTree(places).query(places, list(range(1, min(c.NEIGHBOURS + 1, count) + 1)))[1]
     near[:, 0] = np.arange(count)
     earlier = near < near[:, :1]
     parents = near[np.arange(count), earlier.argmax(axis=1)]
@@ -62,40 +55,27 @@ def _resampled(traces: Floats, ratio: float, width: float) -> Floats:
     return blurred[:, left] + (at - left) * (blurred[:, left + 1] - blurred[:, left])
 
 
-def make_panel(gather: Gather, period: float) -> Panel:
+def make_panel(gather: Gather, period: float) -> BreakPanel:
     """Of a gather of live traces."""
     offsets = np.linalg.norm(gather.receivers - gather.source, axis=1)
     rows = np.argsort(offsets, kind="stable")
     times = gather.times
-    end = (
-        min(offsets.max() / SLOWEST, 0.5 + offsets.max() / 300)
-        + max(gather.t0, 0)
-        + 0.15
-        + 3 * period
-    )
+    latest = min(offsets.max() / c.SLOWEST, 0.5 + offsets.max() / 300)
+    end = latest + max(gather.t0, 0) + 0.15 + 3 * period
     first = min(int(np.searchsorted(times, -5 * period)), len(times) - 2)
     traces = gather.traces[rows, first : max(int(np.searchsorted(times, end)), first + 2)]
     traces = traces.astype(float)
     traces -= np.median(traces[:, : max(3, int(period / gather.dt / 8))], axis=1, keepdims=True)
     # Causal, so that drift is removed and nothing moves ahead of the onset.
-    traces = sosfilt(butter(1, 2 * _DRIFT * gather.dt / period, "high", output="sos"), traces)
+    traces = sosfilt(butter(1, 2 * c.DRIFT * gather.dt / period, "high", output="sos"), traces)
     traces /= np.maximum(np.abs(traces).max(axis=1, keepdims=True), 1e-300)
-    dt = period / PERIOD
-    sharp = _resampled(traces, dt / gather.dt, _SHARP_WIDTH)
-    smooth = gaussian_filter1d(sharp, _SMOOTH_WIDTH, axis=1, mode="reflect")
-    smooth = sosfilt(butter(1, 2 * _RUMBLE / PERIOD, "high", output="sos"), smooth - smooth[:, :1])
-    quiet = 2 * np.quantile(uniform_filter1d(smooth**2, PERIOD, axis=1)[:, ::4], 0.15, axis=1).clip(
-        0
+    dt = period / c.PERIOD
+    sharp = _resampled(traces, dt / gather.dt, c.SHARP_WIDTH)
+    smooth = gaussian_filter1d(sharp, c.SMOOTH_WIDTH, axis=1, mode="reflect")
+    smooth = sosfilt(
+        butter(1, 2 * c.RUMBLE / c.PERIOD, "high", output="sos"), smooth - smooth[:, :1]
     )
-    tree = _tree(gather.receivers[rows])
-    return Panel(
-        rows,
-        sharp,
-        smooth,
-        quiet,
-        float(times[first]),
-        dt,
-        offsets[rows],
-        gather.receivers[rows, 2],
-        *tree,
-    )
+    power = uniform_filter1d(smooth**2, c.PERIOD, axis=1)[:, ::4]
+    quiet, places = 2 * np.quantile(power, 0.15, axis=1).clip(0), gather.receivers[rows]
+    t0, tree = float(times[first]), _tree(places)
+    return BreakPanel(rows, sharp, smooth, quiet, t0, dt, offsets[rows], places[:, 2], *tree)

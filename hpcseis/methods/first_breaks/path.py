@@ -13,14 +13,8 @@ from scipy.ndimage import maximum_filter1d
 
 from hpcseis.data.grid import Floats
 from hpcseis.jit import inlined, kernel
-from hpcseis.methods.first_breaks.panel import PERIOD, SLOWEST, Panel
-
-# A perfect onset scores 2 and a perfect match of waveforms 1. Costs are on the same scale.
-_SURE, _LIKELY = 1.4, 1.0
-_AFTER_AN_ARRIVAL = 1.5  # the cost of lying behind an earlier arrival, or out of bounds
-_TOO_SLOW = 4.0  # the cost of a step, for each period by which it is implausible
-_BENDING, _SHARPEST_BEND = 5.0, 1.5  # for each period off the local slope, and at most
-_PRECURSOR = 0.02  # motion under this share of what follows within a period is not seen
+from hpcseis.methods.first_breaks import constants as c
+from hpcseis.methods.first_breaks.panel import BreakPanel
 
 
 def _window_sums(total: Floats, start: int, stop: int) -> tuple[Floats, Floats]:
@@ -34,23 +28,23 @@ def _running_total(values: Floats) -> Floats:
     return np.pad(np.cumsum(values, axis=1), ((0, 0), (1, 0)))
 
 
-def _onset_scores(panel: Panel) -> tuple[Floats, Floats]:
+def _onset_scores(panel: BreakPanel) -> tuple[Floats, Floats]:
     """How much each sample looks like a first onset: of an upward, and of a downward motion."""
     traces, total = panel.smooth, _running_total(panel.smooth**2)
-    past, count = _window_sums(total, -2 * PERIOD, 0)
-    missing = np.maximum(PERIOD / 2 - count, 1)  # at the start of a record there is no past
+    past, count = _window_sums(total, -2 * c.PERIOD, 0)
+    missing = np.maximum(c.PERIOD / 2 - count, 1)  # at the start of a record there is no past
     noise = (past + panel.quiet[:, None] * missing) / (count + missing) + 1e-8
-    recent, count = _window_sums(total, -PERIOD // 2, 0)
-    ahead = maximum_filter1d(np.abs(traces), PERIOD + 1, axis=1, origin=-(PERIOD // 2))
-    before = np.maximum(noise, 0.35 * recent / np.maximum(count, PERIOD / 4))
-    before += (_PRECURSOR * ahead) ** 2
-    rise = np.log(_window_sums(total, 0, PERIOD)[0] / PERIOD / before + 1e-3)
-    lobe = _window_sums(_running_total(traces), 0, PERIOD // 4)[0] / (PERIOD // 4)
+    recent, count = _window_sums(total, -c.PERIOD // 2, 0)
+    ahead = maximum_filter1d(np.abs(traces), c.PERIOD + 1, axis=1, origin=-(c.PERIOD // 2))
+    before = np.maximum(noise, 0.35 * recent / np.maximum(count, c.PERIOD / 4))
+    before += (c.PRECURSOR * ahead) ** 2
+    rise = np.log(_window_sums(total, 0, c.PERIOD)[0] / c.PERIOD / before + 1e-3)
+    lobe = _window_sums(_running_total(traces), 0, c.PERIOD // 4)[0] / (c.PERIOD // 4)
     size = np.log1p(lobe**2 / before)
     # Scores saturate: ground roll is far stronger than a first arrival, but no more of an onset.
     burst, motion = np.tanh(np.maximum(rise, 0) / 3), np.sign(lobe) * np.tanh(size / 3)
     seen = np.maximum.accumulate(np.clip((np.minimum(rise, size + 1) - 2.3) / 2, 0, 1), axis=1)
-    burst[:, PERIOD // 2 :] -= _AFTER_AN_ARRIVAL * seen[:, : -(PERIOD // 2)]
+    burst[:, c.PERIOD // 2 :] -= c.LATE_COST * seen[:, : -(c.PERIOD // 2)]
     return burst + motion, burst - motion
 
 
@@ -79,9 +73,9 @@ def _rewards(
 ) -> None:
     """Add the correlation of two traces over a period, and what the child's subtree earns."""
     running = 0.0
-    for t in range(PERIOD):
+    for t in range(c.PERIOD):
         running += one[t] * other[t]
-    ahead, other_ahead = one[PERIOD:], other[PERIOD:]
+    ahead, other_ahead = one[c.PERIOD :], other[c.PERIOD :]
     for t in range(len(reward)):
         reward[t] += total[t] + running * scale[t] * other_scale[t]
         running += ahead[t] * other_ahead[t] - one[t] * other[t]
@@ -111,11 +105,11 @@ def _best_path(
         gain, gap, largest = steps[child, 0], steps[child, 1], steps[child, 2]
         for t in range(length):
             best[t], slack[t] = -1e30, 0.2 * gap * age[t] + 1
-            allowed[t], price[t] = gain * age[t] + slack[t], _TOO_SLOW / (PERIOD + 4 * slack[t])
-        reach = min(min(largest, 2 * gap * age[-1]) + PERIOD / 2, length - 1)
-        for step in range(-int(min(reach, PERIOD / 2 + largest / 8)), int(reach) + 1):
+            allowed[t], price[t] = gain * age[t] + slack[t], c.SLOW_COST / (c.PERIOD + 4 * slack[t])
+        reach = min(min(largest, 2 * gap * age[-1]) + c.PERIOD / 2, length - 1)
+        for step in range(-int(min(reach, c.PERIOD / 2 + largest / 8)), int(reach) + 1):
             a, b = max(0, -step), min(length, length - step)
-            reward[a:b] = -min(steps[child, 4] * abs(step - steps[child, 3]), _SHARPEST_BEND)
+            reward[a:b] = -min(steps[child, 4] * abs(step - steps[child, 3]), c.MOST_BEND_COST)
             _rewards(
                 reward[a:b],
                 padded[parent, a:],
@@ -136,7 +130,7 @@ def _best_path(
     return path
 
 
-def local_slopes(panel: Panel, times: NDArray[np.number]) -> Floats:
+def local_slopes(panel: BreakPanel, times: NDArray[np.number]) -> Floats:
     """The median rate at which times grow with offset around each trace."""
     gain = panel.offsets - panel.offsets[panel.parents]
     slope = np.where(gain > 0.2 * panel.gaps, times - times[panel.parents], np.nan) / (gain + 1e-9)
@@ -147,16 +141,16 @@ def local_slopes(panel: Panel, times: NDArray[np.number]) -> Floats:
 
 
 def plausible_times(
-    panel: Panel, times: Floats, trusted: NDArray[np.bool_], lead: float
+    panel: BreakPanel, times: Floats, trusted: NDArray[np.bool_], lead: float
 ) -> tuple[Floats, Floats]:
     """Bounds that nearer traces set: times hardly fall with offset, nor does mean slowness grow."""
-    period, offsets = PERIOD * panel.dt, np.maximum(panel.offsets, 1e-3)
+    period, offsets = c.PERIOD * panel.dt, np.maximum(panel.offsets, 1e-3)
     travel, parents = np.maximum(times + lead, 0), np.maximum(panel.parents, 0)
     three = np.array([parents, parents[parents], parents[parents[parents]]])  # must agree
     slowness = np.where(trusted, (travel + period / 4) / offsets, np.inf)[three].max(axis=0)
     reached = np.where(trusted, travel, 0)[three].min(axis=0)
     few = three[1] == three[2]
-    slowness[few], reached[few] = 1 / SLOWEST, 0
+    slowness[few], reached[few] = 1 / c.SLOWEST, 0
     for row, parent in enumerate(parents):
         slowness[row] = min(slowness[row], slowness[parent])
         reached[row] = max(reached[row], reached[parent])
@@ -164,7 +158,7 @@ def plausible_times(
     return earliest - lead, np.where(few, np.inf, 1.4 * slowness * offsets + period / 4 - lead)
 
 
-def follow_arrivals(panel: Panel, polarity: int, lead: float) -> tuple[NDArray[np.intp], int]:
+def follow_arrivals(panel: BreakPanel, polarity: int, lead: float) -> tuple[NDArray[np.intp], int]:
     """The sample of the arrival on each trace, and the sign of the first motion.
 
     The gather keeps the given `polarity` unless its own evidence is clear. The wavelet begins
@@ -175,9 +169,9 @@ def follow_arrivals(panel: Panel, polarity: int, lead: float) -> tuple[NDArray[n
 
     def penalty(path: NDArray[np.intp], trusted: NDArray[np.bool_]) -> Floats:
         earliest, latest = plausible_times(panel, times[path], trusted, lead)
-        return _AFTER_AN_ARRIVAL * ((times < earliest[:, None]) | (times > latest[:, None]))
+        return c.LATE_COST * ((times < earliest[:, None]) | (times > latest[:, None]))
 
-    detected = np.maximum(up, down) > _SURE
+    detected = np.maximum(up, down) > c.SURE_SCORE
     outside = penalty(detected.argmax(axis=1), detected.any(axis=1))
     up, down = up - outside, down - outside
     polarity = 1 if np.mean(up.max(axis=1) - down.max(axis=1)) + 0.3 * polarity > 0 else -1
@@ -186,14 +180,14 @@ def follow_arrivals(panel: Panel, polarity: int, lead: float) -> tuple[NDArray[n
     base = np.maximum(panel.offsets[panel.parents], 1e-3)
     steps = np.zeros((len(panel), 5))
     steps[:, 0], steps[:, 1] = panel.offsets / base - 1, panel.gaps / base
-    steps[:, 2] = panel.gaps / SLOWEST / panel.dt
-    age = np.maximum((times + lead) / panel.dt, PERIOD / 4)
-    padded = np.pad(panel.smooth, ((0, 0), (PERIOD // 4, PERIOD)))
-    energy = _window_sums(_running_total(padded**2), 0, PERIOD)[0][:, : len(times)]
+    steps[:, 2] = panel.gaps / c.SLOWEST / panel.dt
+    age = np.maximum((times + lead) / panel.dt, c.PERIOD / 4)
+    padded = np.pad(panel.smooth, ((0, 0), (c.PERIOD // 4, c.PERIOD)))
+    energy = _window_sums(_running_total(padded**2), 0, c.PERIOD)[0][:, : len(times)]
     scale = np.ascontiguousarray((np.maximum(energy, 0) + 1e-12) ** -0.5)
     path = _best_path(scores, padded, scale, panel.parents, steps, age)
     # The second time, the first path gives bounds, and slopes to keep to.
     steps[:, 3] = local_slopes(panel, path) * (panel.offsets - base)
-    steps[:, 4] = _BENDING / (PERIOD + 2 * np.abs(steps[:, 3]))
-    scores = scores - penalty(path, scores[rows, path] > _LIKELY)
+    steps[:, 4] = c.BEND_COST / (c.PERIOD + 2 * np.abs(steps[:, 3]))
+    scores = scores - penalty(path, scores[rows, path] > c.LIKELY_SCORE)
     return _best_path(scores, padded, scale, panel.parents, steps, age), polarity

@@ -9,20 +9,14 @@ from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Gather
-from hpcseis.methods.first_breaks.centres import leads_to_centre
-from hpcseis.methods.first_breaks.onset import Onsets, find_onsets
-from hpcseis.methods.first_breaks.panel import PERIOD, Panel, make_panel
+from hpcseis.methods.first_breaks import constants as c
+from hpcseis.methods.first_breaks.onset import Onsets, find_onsets, leads_to_centre
+from hpcseis.methods.first_breaks.panel import BreakPanel, make_panel
 from hpcseis.methods.first_breaks.path import follow_arrivals, local_slopes, plausible_times
-
-AT_SOURCE = 0.01  # m; such a trace has no travel time
-_FASTEST = 10_000.0  # m/s
-_CENTRE_ERROR = PERIOD / 32  # samples; no wavelet is quite the one that is fitted
-_SOIL = 500.0  # m/s
-_BANDS = (0.8, 0.95, 1.15)  # times the period
 
 
 @dataclass(frozen=True)
-class Wavelet:
+class Signature:
     """What the first arrivals of a survey have in common."""
 
     period: float  # s
@@ -34,7 +28,7 @@ class Wavelet:
 class Trial:
     """The onsets of a gather, and which of them can be believed."""
 
-    panel: Panel
+    panel: BreakPanel
     onsets: Onsets
     polarity: int
     good: NDArray[np.bool_]
@@ -46,7 +40,8 @@ class Trial:
 
 
 def pickable(gather: Gather) -> NDArray[np.bool_]:
-    return gather.usable() & (np.linalg.norm(gather.receivers - gather.source, axis=1) > AT_SOURCE)
+    distance = np.linalg.norm(gather.receivers - gather.source, axis=1)
+    return gather.usable() & (distance > c.AT_SOURCE)
 
 
 def _facing_one_way(gather: Gather) -> Gather:
@@ -58,7 +53,7 @@ def _facing_one_way(gather: Gather) -> Gather:
     return replace(gather, traces=gather.traces * sides[:, None])
 
 
-def _departures(panel: Panel, time: Floats) -> Floats:
+def _departures(panel: BreakPanel, time: Floats) -> Floats:
     """How far each onset lies outside what its two closest neighbours would give it."""
     near = panel.neighbours[:, 1:3]
     if near.shape[1] < 2:
@@ -68,9 +63,11 @@ def _departures(panel: Panel, time: Floats) -> Floats:
     return np.abs(time - np.clip(time, expected.min(axis=1), expected.max(axis=1)))
 
 
-def _in_near_field_roll(panel: Panel, travel: Floats, good: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _in_near_field_roll(
+    panel: BreakPanel, travel: Floats, good: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
     """Near the source, ground roll can hide the first arrival. Farther picks are then earlier."""
-    period, first_beyond = PERIOD * panel.dt, np.full(len(panel), np.inf)
+    period, first_beyond = c.PERIOD * panel.dt, np.full(len(panel), np.inf)
     rows = np.flatnonzero(good)
     above = rows
     for _ in range(3):
@@ -81,7 +78,7 @@ def _in_near_field_roll(panel: Panel, travel: Floats, good: NDArray[np.bool_]) -
     return (first_beyond < 1.5 * period) & (travel > first_beyond + period / 16)
 
 
-def _fall(panel: Panel, time: Floats, good: NDArray[np.bool_]) -> Floats:
+def _fall(panel: BreakPanel, time: Floats, good: NDArray[np.bool_]) -> Floats:
     """How much earlier each onset is than nearer ones, beyond what a slope of the ground explains.
 
     A large fall means that the picks before it, or those after, are on the wrong cycle.
@@ -90,37 +87,37 @@ def _fall(panel: Panel, time: Floats, good: NDArray[np.bool_]) -> Floats:
     held = np.minimum(level, level[np.maximum(panel.parents, 0)])  # one late pick is no evidence
     reached, fall = np.full(len(panel), -np.inf), np.zeros(len(panel))
     for row, parent in enumerate(panel.parents[1:], 1):
-        descent = max(panel.elevations[parent] - panel.elevations[row], 0) / _SOIL / panel.dt
+        descent = max(panel.elevations[parent] - panel.elevations[row], 0) / c.SOIL_SPEED / panel.dt
         reached[row] = max(reached[parent], held[parent]) - descent
-        own = reached[row] - time[row] - PERIOD / 32 if good[row] else 0.0
+        own = reached[row] - time[row] - c.PERIOD / 32 if good[row] else 0.0
         fall[row] = max(own, 0.8 * fall[parent])
     return fall
 
 
-def _judged(panel: Panel, onsets: Onsets, polarity: int, lead: float) -> Trial:
+def _judged(panel: BreakPanel, onsets: Onsets, polarity: int, lead: float) -> Trial:
     """A trace must be clear on its own, or be like its neighbours and clear with them."""
     times = panel.t0 + panel.dt * onsets.time
     around = np.median(onsets.own_ratio[panel.neighbours[:, :7]], axis=1)
-    supported = (around > 2.0) & (onsets.stack_ratio > 2.5) & (onsets.likeness > 0.6)
-    good = (onsets.own_ratio > 6) | (supported & (onsets.own_ratio > 1.2))
-    good &= (onsets.time > 0) & (onsets.time < panel.sharp.shape[1] - PERIOD / 2)
+    helped = np.column_stack([onsets.own_ratio, around, onsets.stack_ratio]) > c.HELPED_RATIOS
+    good = (onsets.own_ratio > c.CLEAR_RATIO) | helped.all(axis=1) & (onsets.likeness > c.LIKENESS)
+    good &= (onsets.time > 0) & (onsets.time < panel.sharp.shape[1] - c.PERIOD / 2)
     earliest, latest = plausible_times(panel, times, good, lead)
     departure = _departures(panel, onsets.time)
     step = np.abs(local_slopes(panel, onsets.time)) * panel.gaps
-    good &= (times >= earliest) & (times <= latest) & (departure < PERIOD / 3 + step)
+    good &= (times >= earliest) & (times <= latest) & (departure < c.DEPARTURE + step)
     good &= ~_in_near_field_roll(panel, times + lead, good)
     parts = [
-        0.06 * onsets.rise,
+        c.RISE_ERROR * onsets.rise,
         0.35 * onsets.vagueness,
-        0.06 * PERIOD / onsets.own_ratio,
-        0.08 * PERIOD / onsets.stack_ratio,
+        0.06 * c.PERIOD / onsets.own_ratio,
+        0.08 * c.PERIOD / onsets.stack_ratio,
         0.5 * np.maximum(departure - step / 2, 0),
         _fall(panel, onsets.time, good),
     ]
     return Trial(panel, onsets, polarity, good, np.linalg.norm(parts, axis=0))
 
 
-def try_gather(gather: Gather, wavelet: Wavelet) -> Trial | None:
+def try_gather(gather: Gather, wavelet: Signature) -> Trial | None:
     """None if the gather has no trace to pick, or is too short."""
     rows = np.flatnonzero(pickable(gather))
     if not len(rows) or gather.times[-1] - max(gather.t0, 0) < 2 * wavelet.period:
@@ -131,7 +128,7 @@ def try_gather(gather: Gather, wavelet: Wavelet) -> Trial | None:
     return _judged(panel, find_onsets(panel, path, polarity), polarity, wavelet.lead)
 
 
-def _pick_in_band(gather: Gather, wavelet: Wavelet) -> Floats:
+def _pick_in_band(gather: Gather, wavelet: Signature) -> Floats:
     result = np.full((len(gather), 3), np.nan)
     trial = try_gather(gather, wavelet)
     if not trial or not trial.good.any():
@@ -143,24 +140,24 @@ def _pick_in_band(gather: Gather, wavelet: Wavelet) -> Floats:
         times = times + panel.dt * usual
         doubt = 0.7 * (np.median(leads[panel.neighbours[:, :3]], axis=1) - usual)
         # Within a wavelength of the source, all waves overlap.
-        overlap = np.clip(1 - times / wavelet.period, 0, 1) * PERIOD / 8
-        errors = np.hypot(np.linalg.norm([errors, doubt, overlap], axis=0), _CENTRE_ERROR)
+        overlap = np.clip(1 - times / wavelet.period, 0, 1) * c.PERIOD / 8
+        errors = np.hypot(np.linalg.norm([errors, doubt, overlap], axis=0), c.CENTRE_ERROR)
     errors = np.sqrt((errors * panel.dt) ** 2 + gather.dt**2 / 12)
-    kept = trial.good & (times > panel.offsets / _FASTEST)
+    kept = trial.good & (times > panel.offsets / c.FASTEST)
     result[panel.rows[kept]] = np.column_stack([times, errors, local_slopes(panel, times)])[kept]
     return result
 
 
-def pick_gather(gather: Gather, wavelet: Wavelet) -> Floats:
+def pick_gather(gather: Gather, wavelet: Signature) -> Floats:
     """For each trace: time and error in s, and slowness in s/m. NaN where there is no pick.
 
     The gather is picked in three bands. Two must agree, and their scatter adds to the error.
     """
-    bands = [replace(wavelet, period=factor * wavelet.period) for factor in _BANDS]
+    bands = [replace(wavelet, period=factor * wavelet.period) for factor in c.BANDS]
     found = np.array([_pick_in_band(gather, band) for band in bands])
     result = np.full((len(gather), 3), np.nan)
     closest = np.fmin(*np.diff(np.sort(found[..., 0], axis=0), axis=0))
-    if (agreed := closest < wavelet.period / 5).any():
+    if (agreed := closest < c.BAND_AGREEMENT * wavelet.period).any():
         result[agreed] = np.nanmedian(found[:, agreed], axis=0)
         scatter = np.nanstd(found[:, agreed, 0], axis=0)
         result[agreed, 1] = np.hypot(result[agreed, 1], scatter)

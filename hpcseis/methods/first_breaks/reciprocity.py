@@ -13,8 +13,8 @@ from scipy.spatial import cKDTree
 from hpcseis.data.grid import Floats
 from hpcseis.data.picks import Pairs
 from hpcseis.geometry.line import station_spacing
-
-_FEWEST_FOR_TRIGGER, _FEWEST_FOR_ERROR = 5, 8  # reciprocal pairs
+from hpcseis.methods.first_breaks import constants as c
+from hpcseis.numerics.robust import spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,20 +46,14 @@ def _reciprocal_rows(
     return both, between - pairs.distance[both]
 
 
-def _spread(values: Floats) -> float:
-    return 1.48 * float(np.median(np.abs(values)))
-
-
 def _trigger_delays(
     shots: NDArray[np.intp], difference: Floats, count: int, least: float
 ) -> Floats:
     """A shot that is late, or early, against nearly all of its partners was mistimed."""
     by_shot = pd.Series(np.concatenate([difference, -difference])).groupby(shots.ravel())
     delay, low, high = (by_shot.quantile(share) for share in (0.5, 0.2, 0.8))
-    limit = max(least, 4 * _spread(difference))
-    sure = (
-        (by_shot.size() >= _FEWEST_FOR_TRIGGER) & (delay.abs() > limit) & (high - low < delay.abs())
-    )
+    limit = max(least, c.OUTLYING * spread(difference))
+    sure = (by_shot.size() >= c.TRIGGER_PAIRS) & (delay.abs() > np.maximum(limit, high - low))
     return np.asarray(delay[sure].reindex(range(count), fill_value=0.0), float)
 
 
@@ -83,17 +77,17 @@ def reconcile(pairs: Pairs, shot: NDArray[np.intp], picks: Floats, period: float
         return Reconciled(time, error, np.zeros(shot[-1] + 1), np.zeros(0))
     carried = slowness[rows] * lacking
     delays = _trigger_delays(
-        shot[rows], np.subtract(*time[rows] + carried), shot[-1] + 1, period / 8
+        shot[rows], np.subtract(*time[rows] + carried), shot[-1] + 1, c.LEAST_DELAY * period
     )
     time -= delays[shot]
     difference = np.subtract(*time[rows] + carried)
     # Carrying a time over to a shot between receivers is itself uncertain.
     expected = np.hypot(np.hypot(*error[rows]), np.hypot(*carried) / 6)
-    limit = np.maximum(3 * expected + np.hypot(*carried), max(period / 3, 4 * _spread(difference)))
-    clash = np.abs(difference) > limit
+    least = max(c.LEAST_CLASH * period, c.OUTLYING * spread(difference))
+    clash = np.abs(difference) > np.maximum(3 * expected + np.hypot(*carried), least)
     # The less certain pick of a pair goes; if they are much alike in that, both do.
     time[rows[clash & (1.5 * error[rows] > error[rows[::-1]])]] = np.nan
-    if (~clash).sum() >= _FEWEST_FOR_ERROR:
+    if (~clash).sum() >= c.ERROR_PAIRS:
         error = np.hypot(error, _missing_error(difference[~clash], expected[~clash]))
     time[~(time > 0)] = np.nan
     return Reconciled(time, error, delays, difference[~clash])

@@ -9,13 +9,8 @@ import numpy as np
 from scipy.stats import theilslopes
 
 from hpcseis.data.survey import Gather
-from hpcseis.methods.first_breaks.picker import Trial, Wavelet, pickable, try_gather
-
-_FEWEST_SAMPLES = 6  # of a record in one period
-_RISE = 0.27  # of a period, from the onset to the top of the first lobe
-_ROUNDS = 4
-_FASTER_THAN_SOUND = 400.0  # m/s
-_FASTEST_GROUND_ROLL = 700.0  # m/s, in ground that is soft enough to make it strong
+from hpcseis.methods.first_breaks import constants as c
+from hpcseis.methods.first_breaks.picker import Signature, Trial, pickable, try_gather
 
 
 def _rough_period(gather: Gather) -> float:
@@ -27,7 +22,7 @@ def _rough_period(gather: Gather) -> float:
     return float(traces.shape[1] * gather.dt / (2 + np.median((share > 0.6).argmax(axis=1))))
 
 
-def _trials(gathers: Sequence[Gather], wavelet: Wavelet) -> list[Trial]:
+def _trials(gathers: Sequence[Gather], wavelet: Signature) -> list[Trial]:
     trials = (try_gather(gather, wavelet) for gather in gathers)
     return [trial for trial in trials if trial and trial.good.any()]
 
@@ -56,16 +51,16 @@ def _begins_early(gathers: Sequence[Gather], trials: Sequence[Trial], period: fl
 
 def _settle(
     gathers: Sequence[Gather], period: float, limits: tuple[float, float], causal: bool
-) -> tuple[Wavelet, list[Trial]]:
+) -> tuple[Signature, list[Trial]]:
     """Pick, take the period from the rise times, and pick again until it stays."""
-    wavelet, trials = Wavelet(float(np.clip(period, *limits))), []
-    for _ in range(_ROUNDS):
+    wavelet, trials = Signature(float(np.clip(period, *limits))), []
+    for _ in range(c.SETTLING_ROUNDS):
         period = wavelet.period
-        if not (trials := _trials(gathers, Wavelet(period, lead=0 if causal else period))):
+        if not (trials := _trials(gathers, Signature(period, lead=0 if causal else period))):
             break
         rise = np.median(np.concatenate([t.onsets.rise[t.good] * t.panel.dt for t in trials]))
         votes = sum(trial.polarity * int(trial.good.sum()) for trial in trials)
-        wavelet = Wavelet(float(np.clip(rise / _RISE, *limits)), int(np.sign(votes)))
+        wavelet = Signature(float(np.clip(rise / c.RISE_PERIODS, *limits)), int(np.sign(votes)))
         if abs(wavelet.period / period - 1) < 0.1:
             break
     return wavelet, trials
@@ -82,27 +77,27 @@ def _picked(trials: Sequence[Trial]) -> int:
 
 def estimate_wavelet(
     gathers: Sequence[Gather], period: float | None = None, zero_phase: bool | None = None
-) -> Wavelet | None:
+) -> Signature | None:
     """What is not given comes from the gathers. None if they show no arrival."""
     gathers = [each for each in gathers if pickable(each).any() and each.traces.shape[1] > 16]
     if not gathers:
         return None
-    shortest = _FEWEST_SAMPLES * float(np.median([gather.dt for gather in gathers]))
+    shortest = c.FEWEST_SAMPLES * float(np.median([gather.dt for gather in gathers]))
     longest = float(np.median([g.times[-1] - max(g.t0, 0) for g in gathers])) / 2.5
     limits = (period, period) if period else (shortest, max(shortest, longest))
     guess = float(np.median([_rough_period(each) for each in gathers]))
     wavelet, trials = _settle(gathers, guess, limits, zero_phase is False)
     if zero_phase is None:
         zero_phase = bool(trials) and _begins_early(gathers, trials, wavelet.period)
-    if not period and (not trials or _slowness(trials) > 1 / _FASTEST_GROUND_ROLL):
+    if not period and (not trials or _slowness(trials) > 1 / c.FASTEST_GROUND_ROLL):
         # That may have been the ground roll, in whose band a weak first arrival is lost.
         shorter = max(wavelet.period / 2, shortest)
         for sign in (1, -1):
-            other = Wavelet(shorter, sign, 0.6 * shorter * zero_phase)
+            other = Signature(shorter, sign, c.ZERO_PHASE_LEAD * shorter * zero_phase)
             earlier = _trials(gathers, other)
-            bar = min(_slowness(trials) / 2 if trials else np.inf, 1 / _FASTER_THAN_SOUND)
+            bar = min(_slowness(trials) / 2 if trials else np.inf, 1 / c.FASTER_THAN_SOUND)
             if _picked(earlier) > _picked(trials) / 3 and _slowness(earlier) < bar:
                 wavelet, trials = other, earlier
-    if _picked(trials) < 0.08 * sum(len(gather) for gather in gathers):
-        return None  # noise alone can give that many
-    return replace(wavelet, lead=0.6 * wavelet.period * zero_phase)
+    if _picked(trials) < c.LEAST_PICKED * sum(len(gather) for gather in gathers):
+        return None
+    return replace(wavelet, lead=c.ZERO_PHASE_LEAD * wavelet.period * zero_phase)
