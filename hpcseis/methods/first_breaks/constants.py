@@ -2,7 +2,7 @@
 
 # Panels
 PERIOD = 32  # samples in one period of the first arrival; an onset is found to about one
-SLOWEST = 80.0  # m/s; no first arrival is slower, even in peat
+SLOWEST = 80.0  # m/s; slower than P waves in the loosest soil
 FASTEST = 10_000.0  # m/s; no rock is faster, so such a pick is crosstalk from the trigger
 AT_SOURCE = 0.01  # m; such a trace has no travel time
 NEIGHBOURS = 12  # traces; enough to find a nearer one on a line or a patch
