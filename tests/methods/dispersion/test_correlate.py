@@ -12,7 +12,7 @@ from helpers import cli, summary_of
 X, DT = np.arange(0, 40, 2.0), 0.005
 
 
-def noise(azimuths, seconds=90, seed=0):
+def noise(azimuths, seconds=120, seed=0):
     """Azimuths are in degrees; at 0 a wave runs towards larger x."""
     random, samples = np.random.default_rng(seed), round(seconds / DT)
     f = np.fft.rfftfreq(samples, DT)
@@ -34,7 +34,7 @@ def curves_of(records):
     return hpcseis.dispersion(records, kind="phase", quiet=True).tables["curves"]
 
 
-@pytest.mark.parametrize("azimuths", [[180], [0, 180], np.arange(2.5, 180, 5)])
+@pytest.mark.parametrize("azimuths", [[0], [180], [0, 180], np.arange(2.5, 180, 5)])
 def test_curves_from_noise_match_an_active_shot(azimuths):
     active = curves_of(hpcseis.Survey.from_gathers([shot(-10, X)], "line"))
     passive = curves_of(correlated(noise(azimuths)).survey)

@@ -130,7 +130,7 @@ def stepped_line():
 def test_correlations_place_a_step_more_sharply_than_windows(stepped_line):
     blur = {}
     for gather in ("windows", "cmp", "cmp-reference", None):
-        picks = curves_of(stepped_line, gather=gather, interval=6, max_frequency=28)
+        picks = curves_of(stepped_line, gather=gather, interval=6, max_frequency=40)
         picks = picks[(picks["mode"] == 0) & picks["frequency"].between(14, 24)]
         truth = FUNDAMENTAL(picks["frequency"]) * np.where(picks["x"] > 60, 1.3, 1)
         errors = (picks["velocity"] / truth - 1).abs().groupby(picks["x"]).mean()

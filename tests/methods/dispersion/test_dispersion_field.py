@@ -43,15 +43,33 @@ def test_refrapy_02_keeps_its_modes_apart(data, files, places):
     first, second = (curves[curves["mode"] == mode] for mode in (0, 1))
     assert first["x"].nunique() >= places and second["x"].nunique() >= places / 2
     assert first["frequency"].max() < 36 and second["frequency"].min() > 20
-    assert first[first["frequency"] > 20]["velocity"].max() < 280
-    assert second[second["frequency"] < 30]["velocity"].min() > 280
+    # Each pick is nearer to its own mode than to the other, as plain phase shifts show them.
+    fundamental = through([8, 20, 28], 1 / np.array([224, 199, 185]))
+    overtone = through([24, 30, 40, 50], 1 / np.array([380, 344, 300, 267]))
+    f = curves["frequency"]
+    above = curves["velocity"] > np.sqrt(fundamental(f) * overtone(f))
+    assert (above == (curves["mode"] > 0))[f > 20].all()
+
+
+def test_refrapy_02_agrees_with_a_plain_phase_shift(data):
+    survey = hpcseis.import_(data / "refrapy-02/1.dat", quiet=True).survey
+    gather, speeds = survey.gather(0).live(), np.arange(150, 500, 0.5)
+    picks = curves_of(survey).query("kind == 'phase' and frequency > 8")
+    # The strongest wave is the fundamental up to 29 Hz, and the next mode beyond.
+    picks = picks[picks["mode"] == (picks["frequency"] > 29)]
+    assert len(picks) > 100
+    for f, velocity, error in picks[["frequency", "velocity", "error"]].to_numpy():
+        phases = np.angle(gather.traces @ np.exp(-2j * np.pi * f * gather.times))
+        stack = np.exp(1j * (phases + 2 * np.pi * np.outer(f / speeds, gather.offsets))).sum(axis=1)
+        assert abs(velocity - speeds[abs(stack).argmax()]) < 2 * error
 
 
 def test_soda_lakes_gives_curves_along_its_line(data):
     folder = data / "soda-lakes-3d"
-    curves = curves_of(folder / "shots", geometry=folder / "geometry.csv", interval=8)
+    curves = curves_of(folder / "shots", geometry=folder / "geometry.csv")
     curves = curves[curves["mode"] == 0]
-    assert curves["x"].nunique() == 8
+    # Every place has the fundamental: 4 m apart, over the 60 m that the aperture leaves.
+    assert curves["x"].nunique() == 16
     # The stronger wave at these frequencies, at 300 to 600 m/s, is the first higher mode.
     assert curves[curves["frequency"].between(14, 22)]["velocity"].quantile(0.98) < 280
     assert (curves["velocity"] / curves["frequency"]).max() > 25
@@ -62,4 +80,9 @@ def test_noise_line_gives_a_curve(data):
     result = hpcseis.correlate(files, receiver_spacing=2, quiet=True)
     assert result.summary["towards_larger_x"] < 0.35
     picks = curves_of(result.survey).query("mode == 0 and kind == 'phase'")
-    assert len(picks) > 20 and picks["velocity"].between(140, 220).all()
+    f, velocity, error = picks[["frequency", "velocity", "error"]].to_numpy().T
+    # The records show an arrival at 195 m/s, made by the strong waves up to about 30 Hz.
+    assert len(f) > 20 and f.min() < 30 and (abs(velocity - 195) < 2 * error)[f < 30].all()
+    # Within half a ridge width, for 16 m, of a plain beam of the raw noise in 1 s windows.
+    beam = np.interp(f, np.arange(24, 73, 6), [190, 205, 176, 174, 164, 171, 155, 159, 151])
+    assert abs(f / velocity - f / beam).max() < 0.5 / 16

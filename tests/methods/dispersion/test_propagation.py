@@ -71,4 +71,6 @@ def test_wghs_agrees_with_its_published_curve(data):
     published = np.loadtxt(data / "wghs/reference/nz_wghs_rayleigh_0.txt")
     slowness = np.interp(rows["frequency"], *published[np.argsort(published[:, 0]), :2].T)
     assert len(rows) > 30
-    assert relative_rms(rows["velocity"], 1 / slowness) < 0.02
+    # A plain phase shift of these files is within 1.7 %; each pick may add its stated error.
+    assert (abs(rows["velocity"] - 1 / slowness) < 0.017 / slowness + rows["error"]).all()
+    assert relative_rms(rows["velocity"], 1 / slowness) < 0.017
