@@ -176,10 +176,11 @@ def measure_propagation(
     )
 
     def measure(index: int) -> list[_Found]:
-        return [
-            _Found(index, _middle(s), np.ptp(s.distance), _measure(s, size, frequencies, scale))
-            for s, size in _sides(records, index)
-        ]
+        found = []
+        for side, spreading in _sides(records, index):
+            wave = _measure(side, spreading, frequencies, scale)
+            found.append(_Found(index, _middle(side), float(np.ptp(side.distance)), wave))
+        return found
 
     found = [each for both in across(context.world, measure, shots) for each in both]
     waves = [each.wave for each in found if each.wave]
