@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from hpcseis.errors import InputError
 
@@ -23,6 +23,15 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+
+
+def as_list(given: Any) -> list[Any]:
+    """An input that may be one item, several or none."""
+    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+
+
+def paths_among(given: Any) -> list[Path]:
+    return [Path(item) for item in as_list(given) if isinstance(item, str | os.PathLike)]
 
 
 def read_start(path: Path, size: int = -1) -> bytes:
@@ -108,3 +117,8 @@ def replacing(path: Path) -> Iterator[Path]:
         raise OSError(f"{path}: cannot write it: {error.strerror or error}") from error
     finally:
         partial_name(path).unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as partial:
+        partial.write_text(text)

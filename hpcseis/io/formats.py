@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from hpcseis.errors import InputError
 from hpcseis.io.files import opening_binary
-from hpcseis.io.recording import Recording
+from hpcseis.io.hdf5 import is_hdf5
 from hpcseis.io.seg2 import is_seg2, open_seg2
 from hpcseis.io.segy import open_segy
 from hpcseis.io.segy_layout import (
@@ -19,7 +21,8 @@ from hpcseis.io.segy_layout import (
     su_layout,
 )
 from hpcseis.io.stations import is_miniseed, is_sac, open_station_file
-from hpcseis.messages import warn
+from hpcseis.io.traces import Recording
+from hpcseis.messages import muted, warn
 
 # In a folder, a file with such a name is a record, and to pass over it would lose a shot.
 _RECORD_SUFFIXES = (".sg2", ".seg2", ".sgy", ".segy", ".su", ".sac", ".mseed", ".miniseed")
@@ -44,32 +47,45 @@ def trace_layout(path: Path) -> TraceLayout | None:
     return layout
 
 
-def open_recording(path: Path) -> Recording:
+class RecordFile(NamedTuple):
+    """A file whose format is known. Its trace headers are not read yet."""
+
+    path: Path
+    format: str  # SEG-2, SEG-Y, SU, SAC or miniSEED
+    layout: TraceLayout | None = None
+
+    def open(self) -> Recording:
+        path, format, layout = self
+        if layout:
+            return open_segy(path, layout)
+        return open_seg2(path) if format == "SEG-2" else open_station_file(path, format)
+
+
+def identify(path: Path) -> RecordFile:
     with opening_binary(path) as (file, _):
         start = file.read(FILE_HEADER_BYTES)
-    if is_seg2(start):
-        return open_seg2(path)
-    if is_sac(start) or is_miniseed(start):
-        return open_station_file(path, "SAC" if is_sac(start) else "miniSEED")
+    for format, begins in (("SEG-2", is_seg2), ("SAC", is_sac), ("miniSEED", is_miniseed)):
+        if begins(start):
+            return RecordFile(path, format)
     if layout := trace_layout(path):
-        return open_segy(path, layout)
+        return RecordFile(path, "SU" if layout.revision is None else "SEG-Y", layout)
     raise UnknownFormat(
         f"{path}: this is not a SEG-2, SEG-Y, SU, SAC or miniSEED file, or it is cut short. "
         "Export the record again in one of those formats."
     )
 
 
-def natural_key(path: Path) -> list[tuple[str, int]]:
+def natural_key(path: Path | str) -> list[tuple[str, int]]:
     """Sorts 2.dat before 10.dat."""
     return [(text, int(digits or -1)) for text, digits in re.findall(r"(\D*)(\d*)", str(path))]
 
 
-def _open_folder(folder: Path) -> list[Recording]:
+def _in_folder(folder: Path) -> list[RecordFile]:
     found, others = [], []
     for path in sorted(folder.iterdir(), key=natural_key):
         if path.is_file() and not path.name.startswith("."):
             try:
-                found.append(open_recording(path))
+                found.append(identify(path))
             except InputError as error:
                 foreign = isinstance(error, UnknownFormat) or path.stat().st_size == 0
                 if not foreign or path.suffix.lower() in _RECORD_SUFFIXES:
@@ -77,7 +93,7 @@ def _open_folder(folder: Path) -> list[Recording]:
                 others.append(path)
     if not found:
         raise InputError(f"{folder}: this folder holds no SEG-2, SEG-Y, SU, SAC or miniSEED file.")
-    suffixes = {recording.path.suffix for recording in found}
+    suffixes = {file.path.suffix for file in found}
     if names := [path.name for path in others if path.suffix in suffixes]:
         warn(f"{folder}: passing over {listing(names)}: empty, or not in a format of records.")
     return found
@@ -88,11 +104,23 @@ def listing(names: Sequence[object], most: int = 6) -> str:
     return shown + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
+def _record_files(paths: Sequence[Path]) -> list[RecordFile]:
+    found: dict[Path, RecordFile] = {}
+    for path in paths:
+        for file in _in_folder(path) if path.is_dir() else [identify(path)]:
+            if found.setdefault(file.path.resolve(), file) is not file:
+                warn(f"{file.path} is given twice; it is read once.")
+    return list(found.values())
+
+
 def open_recordings(paths: Sequence[Path]) -> list[Recording]:
     """The files, and those in the folders. A file that is named twice counts once."""
-    found: dict[Path, Recording] = {}
-    for path in paths:
-        for recording in _open_folder(path) if path.is_dir() else [open_recording(path)]:
-            if found.setdefault(recording.path.resolve(), recording) is not recording:
-                warn(f"{recording.path} is given twice; it is read once.")
-    return list(found.values())
+    return [file.open() for file in _record_files(paths)]
+
+
+def are_segy(paths: list[Path]) -> bool:
+    """Whether the records in these files and folders are all SEG-Y."""
+    with muted(), suppress(InputError):  # reading them will tell the rest
+        if not any(is_hdf5(p) if p.is_file() else (p / "survey.h5").is_file() for p in paths):
+            return {file.format for file in _record_files(paths)} == {"SEG-Y"}
+    return False

@@ -12,14 +12,13 @@ import pandas as pd
 from hpcseis.data.survey import COMPONENTS
 from hpcseis.errors import InputError
 from hpcseis.io.formats import listing
-from hpcseis.io.recording import Integers
 from hpcseis.io.table import Table, TableSource, read_table, write_table
-from hpcseis.io.traces import Traces
+from hpcseis.io.traces import Integers, Traces
 from hpcseis.messages import say, warn
 
 _ENDS = ("source", "receiver")
-_POSITIONS = tuple(f"{end}_{axis}" for end in _ENDS for axis in "xyz")
-_KNOWN = ("file", "shot", "channel", *_POSITIONS, "x", "y", "z", "elevation", "t0", "component")
+POSITIONS = tuple(f"{end}_{axis}" for end in _ENDS for axis in "xyz")
+_KNOWN = ("file", "shot", "channel", *POSITIONS, "x", "y", "z", "elevation", "t0", "component")
 # The station list of formikoj: a row is a geophone, a shot, or both.
 _STATIONS = ("x", "y", "z", "is_geophone", "shot", "first_channel", "channels")
 
@@ -157,7 +156,7 @@ def _apply(table: Table, traces: Traces) -> None:
 
 def _apply_stations(table: Table, traces: Traces) -> None:
     say(f"{table.origin} is read as a station list: {', '.join(_STATIONS)}.")
-    points = np.column_stack([table.numbers(axis, "m") for axis in "xyz"])
+    points = table.points("xyz")
     geophones, shots = points[table.flags("is_geophone")], _whole_numbers(table, "shot")
     row = pd.Series(np.arange(len(table))).groupby(shots).first()
     row = row.reindex(_shot_numbers(traces, shots), fill_value=-1).to_numpy()
@@ -193,7 +192,7 @@ def write_template(folder: Path, traces: Traces) -> Path:
     if len(paths) < traces.records().max() + 1:
         table["shot"] = traces.record
     table["channel"] = traces.channel
-    table[list(_POSITIONS)] = np.hstack([traces.sources, traces.receivers])
+    table[list(POSITIONS)] = np.hstack([traces.sources, traces.receivers])
     table["t0"] = traces.t0
     free = (folder / f"geometry_template{f'_{n}' if n > 1 else ''}.csv" for n in itertools.count(1))
     path = next(path for path in free if not path.exists())

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
 import h5py
 import numpy as np
+import pandas as pd
 
 from hpcseis._version import __version__
 from hpcseis.data.grid import Floats
@@ -17,14 +19,16 @@ from hpcseis.data.model import UNITS, Model
 from hpcseis.errors import InputError
 from hpcseis.io import hdf5
 from hpcseis.io.formats import trace_layout
-from hpcseis.io.segy_model import read_model_segy
-from hpcseis.io.table import TableSource, read_table
+from hpcseis.io.segy_model import read_model_segy, write_model_segy
+from hpcseis.io.table import TableSource, read_table, write_table
 from hpcseis.io.units import factor_to_si
-from hpcseis.messages import warn
+from hpcseis.io.vtk import write_vtk
+from hpcseis.messages import say, warn
 from hpcseis.parallel.world import World
 
 FORMAT_VERSION = 1
 MAX_NODES = 2**30
+SEGY_SUFFIXES = (".sgy", ".segy")
 _GEOMETRY = ("x", "y", "z", "surface", "map_x", "map_y")
 
 ModelSource: TypeAlias = Model | TableSource
@@ -124,3 +128,32 @@ def load_model(source: ModelSource, needs: tuple[str, ...] = ()) -> Model | Laye
                 "Give it in m/s, or state the unit."
             )
     return model
+
+
+def _nodes_table(model: Model) -> pd.DataFrame:
+    """A row for each node in the ground."""
+    axes = {name: getattr(model, name) for name in "zyx" if getattr(model, name) is not None}
+    grids = dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True))
+    ground = grids["z"] <= model.surface + 1e-6
+    table = pd.DataFrame({name: grids[name][ground] for name in sorted(grids)})
+    if model.line:
+        table[["map_x", "map_y"]] = model.line.to_map(table["x"].to_numpy())
+    return table.assign(**{name: values[ground] for name, values in model.properties.items()})
+
+
+def export_model(path: Path, model: Model, name: str | None, world: World) -> None:
+    """Collective. As SEG-Y, VTK or CSV, by the suffix; with a `name`, only that property."""
+    held = ", ".join(model.properties) or "nothing"
+    if not model.properties or (name and name not in model):
+        raise InputError(f"{model.origin}: no property {name or 'to write'}; it has {held}.")
+    if name:
+        model = replace(model, properties={name: model[name]})
+    if path.suffix.lower() in SEGY_SUFFIXES:
+        name = min(model.properties, key=lambda key: (key != "vp", key != "vs", key == "coverage"))
+        if len(model.properties) > 1:
+            say(f"SEG-Y holds one property, so this is {name}. --property chooses among {held}.")
+        write_model_segy(path, model, name, world)
+    elif path.suffix.lower() == ".vtk":
+        world.on_root(lambda: write_vtk(path, model))
+    else:
+        world.on_root(lambda: write_table(path, _nodes_table(model)))

@@ -14,7 +14,7 @@ import numpy as np
 from hpcseis.data.survey import Samples
 from hpcseis.errors import InputError
 from hpcseis.io.files import opening_binary
-from hpcseis.io.recording import Integers, Recording
+from hpcseis.io.traces import Integers, Recording
 from hpcseis.messages import warn
 
 _BYTE_ORDERS = {b"\x55\x3a": "<", b"\x3a\x55": ">"}

@@ -15,8 +15,9 @@ from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Samples
 from hpcseis.errors import InputError
 from hpcseis.io.files import opening_binary
-from hpcseis.io.recording import Integers, Recording, count_within
 from hpcseis.io.segy_layout import IBM, SAMPLE_TYPES, TRACE_HEADER_BYTES, TraceLayout
+from hpcseis.io.traces import Integers, Recording, count_within
+from hpcseis.io.units import FOOT
 from hpcseis.messages import warn
 
 _WORD = segyio.TraceField
@@ -42,7 +43,6 @@ TRACE_WORDS = {
 KINDS = {"z": 12, "y": 13, "x": 14}  # trace identification codes
 DEAD_KIND = 2
 _BLOCK_BYTES = 2**22
-_FOOT = 0.3048
 _SU_INTERVAL = 0.004  # s
 _IBM_SCALES = np.outer([1, -1], 16.0 ** (np.arange(128) - 70)).ravel()  # by the first byte
 
@@ -160,7 +160,7 @@ def _channels(words: NDArray[Any]) -> Integers:
 
 def open_segy(path: Path, layout: TraceLayout) -> Recording:
     words = read_words(path, layout, TRACE_WORDS)
-    unit, samples, kind = _FOOT if layout.feet else 1.0, layout.samples, words["kind"]
+    unit, samples, kind = FOOT if layout.feet else 1.0, layout.samples, words["kind"]
     sources, receivers = _positions(path, words, unit)
     component = np.select(
         [np.isin(kind, (14, 17)), np.isin(kind, (13, 16)), np.isin(kind, (*range(4, 11), 18, 19))],

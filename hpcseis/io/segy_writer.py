@@ -18,7 +18,6 @@ from hpcseis.errors import InputError
 from hpcseis.io.files import partial_name, publish
 from hpcseis.io.segy import DEAD_KIND, KINDS, TRACE_WORDS, header_type
 from hpcseis.io.segy_layout import FILE_HEADER_BYTES, IEEE, TEXT_BYTES, TRACE_HEADER_BYTES
-from hpcseis.io.survey import Produced
 from hpcseis.messages import warn
 from hpcseis.parallel.shots import share_shots
 from hpcseis.parallel.world import World
@@ -159,36 +158,22 @@ def _shot_words(gather: Gather, plan: int, height: int) -> dict[str, ArrayLike]:
     }
 
 
-def write_segy(
-    path: Path,
-    survey: Survey,
-    world: World,
-    produced: Produced | None = None,
-    text: Sequence[str] = (),
-) -> None:
-    """Collective. Shot after shot, and within a shot, component after component.
-
-    `produced` yields this rank's shots one at a time, as (index, a gather of each component),
-    in any order; by default they are the survey's own. `text` goes into the text header.
-    """
+def write_segy(path: Path, survey: Survey, world: World) -> None:
+    """Collective. Shot after shot, and within a shot, component after component."""
     components, counts = survey.components, np.diff(survey.starts)
-    if produced is None:
-        mine = share_shots(survey.costs, world.rank, world.size).tolist()
-        produced = ((n, [survey.gather(n, name) for name in components]) for n in mine)
     points = np.vstack([np.vstack([shot.source, shot.receivers]) for shot in survey.shots])
     plan = divisor_for(points[:, :2], f"{survey.origin}: a coordinate")
     height = divisor_for(points[:, 2], f"{survey.origin}: an elevation")
     about = [
         f"SHOT RECORDS: {len(survey)}, OF {survey.source_type.upper()} SOURCES. UNITS: METRES",
         f"COMPONENTS: {' '.join(components).upper()}. SHOT: BYTES 9-12. CHANNEL: BYTES 13-16",
-        *text,
     ]
     samples, interval = max(s.samples for s in survey.shots), _usual_interval(path, survey)
     ensemble = int(counts.max()) * len(components)
     with creating_segy(path, world, about, samples, interval, ensemble) as write:
-        for index, gathers in produced:
-            for gather in gathers:
-                before = components.index(gather.component) * len(gather)
+        for index in share_shots(survey.costs, world.rank, world.size).tolist():
+            for number, name in enumerate(components):
+                gather, before = survey.gather(index, name), number * int(counts[index])
                 seismic = np.where(gather.usable(), 1, DEAD_KIND)
                 words = _shot_words(gather, plan, height) | {
                     "record": index + 1,

@@ -11,16 +11,15 @@ import numpy as np
 from hpcseis.data.survey import COMPONENTS, Flag, Gather, Shot, Survey
 from hpcseis.errors import InputError
 from hpcseis.io.formats import listing
-from hpcseis.io.recording import Integers, count_within
 from hpcseis.io.survey import MAX_GATHER_SAMPLES
-from hpcseis.io.traces import Traces, groups_in_order
+from hpcseis.io.traces import Integers, Traces, components_among, count_within, groups_in_order
 from hpcseis.messages import say, warn
 
 _SAME_PLACE = 3  # decimals of a metre
 
 
 @dataclass(frozen=True, eq=False)
-class _Record:
+class _FieldRecord:
     shot: Shot
     rows: Integers  # in `Traces`
     slots: Integers  # the receiver of each row
@@ -36,7 +35,7 @@ def _slots(traces: Traces, rows: Integers) -> Integers:
     return groups_in_order(place, count_within(place * len(COMPONENTS) + component))
 
 
-def _record(traces: Traces, rows: Integers, passive: bool) -> _Record:
+def _record(traces: Traces, rows: Integers, passive: bool) -> _FieldRecord:
     first, dt, samples = int(rows[0]), traces.dt[rows], traces.samples[rows]
     name = traces.name(first)
     if traces.file[first] != traces.file[rows[-1]]:
@@ -71,10 +70,10 @@ def _record(traces: Traces, rows: Integers, passive: bool) -> _Record:
         t0=0.0 if by_clock else float(t0),
         name=name,
     )
-    return _Record(shot, rows, slots, shifts)
+    return _FieldRecord(shot, rows, slots, shifts)
 
 
-def _records(traces: Traces, passive: bool) -> Iterator[_Record]:
+def _records(traces: Traces, passive: bool) -> Iterator[_FieldRecord]:
     kept = np.flatnonzero(traces.component >= 0)
     record = traces.records()
     if not passive:  # stations heard one shot if they have one source, whatever their clocks say
@@ -85,7 +84,7 @@ def _records(traces: Traces, passive: bool) -> Iterator[_Record]:
         yield _record(traces, rows, passive)
 
 
-def _load(traces: Traces, record: _Record, component: str) -> Gather:
+def _load(traces: Traces, record: _FieldRecord, component: str) -> Gather:
     shot, mine = record.shot, traces.component[record.rows] == COMPONENTS.index(component)
     rows, slots, shifts = record.rows[mine], record.slots[mine], record.shifts[mine]
     flags = np.full(len(shot.receivers), int(Flag.DEAD), np.uint8)
@@ -133,7 +132,7 @@ def assemble(
     traces: Traces, flag: Callable[[Gather], Gather], *, stack: bool, passive: bool
 ) -> Survey:
     """A survey that reads from the raw files. `flag` marks the faults of each blow."""
-    blows: dict[object, list[_Record]] = {}
+    blows: dict[object, list[_FieldRecord]] = {}
     for index, record in enumerate(_records(traces, passive)):
         shot = record.shot
         places = (np.vstack([shot.source, shot.receivers]).round(_SAME_PLACE) + 0.0).tobytes()
@@ -155,6 +154,6 @@ def assemble(
     return Survey(
         shots=shots,
         read=read,
-        components=tuple(name for n, name in enumerate(COMPONENTS) if n in traces.component),
+        components=components_among(traces.component),
         has_elevations=any(shot.source[2] or shot.receivers[:, 2].any() for shot in shots),
     )

@@ -30,9 +30,7 @@ def read_stations(source: Survey | TableSource) -> Pairs:
     table = read_table(source, required=(), optional=known, bare=("xz", "xyz"))
     if "x" not in table:
         return read_pairs(source)
-    points = np.column_stack(
-        [table.numbers(axis, "m") if axis in table else np.zeros(len(table)) for axis in "xyz"]
-    )
+    points = table.points("xyz")
     return Pairs(points, points, "z" in table, table.frame, table.origin, table.lines)
 
 
@@ -42,9 +40,7 @@ def read_statics(source: TableSource, waves: str) -> Statics:
     optional = ("y", "z", "map_x", "map_y", *others)
     table = read_table(source, required=("x", *names), optional=optional)
     axes = ("map_x", "map_y", "z") if "map_x" in table and "map_y" in table else "xyz"
-    points = np.column_stack(
-        [table.numbers(axis, "m") if axis in table else np.zeros(len(table)) for axis in axes]
-    )
+    points = table.points(axes)
     times = {name[0]: table.numbers(name, "s") for name in names}
     for name in names:
         table.require(np.abs(times[name[0]]) < 2, name, f"is over 2 s; for ms write '{name} [ms]'")

@@ -13,7 +13,7 @@ import numpy as np
 from hpcseis.data.survey import Samples
 from hpcseis.errors import InputError
 from hpcseis.io.files import opening_binary
-from hpcseis.io.recording import Integers, Recording
+from hpcseis.io.traces import Integers, Recording
 
 _SAC_HEADER_BYTES = 632
 _COMPONENTS = {"E": 1, "X": 1, "R": 1, "2": 1, "N": 2, "Y": 2, "T": 2, "1": 2}
@@ -118,6 +118,5 @@ def open_station_file(path: Path, format: str) -> Recording:
         component=np.array([_COMPONENTS.get(each.channel[-1:].upper(), 0) for each in stats]),
         dead=np.zeros(count, bool),
         start=np.array([each.starttime.timestamp for each in stats]),
-        station=[f"{each.network}.{each.station}.{each.location}".strip(".") for each in stats],
         notes=[f"{gaps} gaps filled with a constant"] * bool(gaps),
     )

@@ -58,6 +58,11 @@ def store_survey(
         for theirs in world.collect(mine):
             held |= theirs
         return survey
+    return write_survey(path, survey, produced, world)
+
+
+def write_survey(path: Path, survey: Survey, produced: Produced, world: World) -> Survey:
+    """Collective. The geometry of `survey` with the gathers that the ranks produce, read back."""
     with hdf5.creating(path, world) as file:
         _write_geometry(file, survey)
         _write_traces(file, survey, produced, world)
@@ -72,7 +77,8 @@ def _write_geometry(file: hdf5.SharedFile, survey: Survey) -> None:
         source_type=survey.source_type,
         has_elevations=int(survey.has_elevations),
     )
-    file.write("shot_name", np.array([shot.name.encode(errors="replace") for shot in shots]))
+    names = [shot.name or f"shot {n}" for n, shot in enumerate(shots, 1)]
+    file.write("shot_name", np.array([name.encode(errors="replace") for name in names]))
     file.write("first_trace", survey.starts.astype(np.int64))
     file.write("samples", np.array([shot.samples for shot in shots], np.int64))
     file.write("dt", np.array([shot.dt for shot in shots], float), units="s")

@@ -106,6 +106,11 @@ class Table:
             self.require(~np.isinf(values), name, "is not finite")
         return values * factor_to_si(self.units.get(name, ""), si, f"{self.origin}, {name}")
 
+    def points(self, axes: Sequence[str]) -> Floats:
+        """These columns side by side, in m. One that is absent is 0."""
+        zeros = np.zeros(len(self))
+        return np.column_stack([self.numbers(a, "m") if a in self else zeros for a in axes])
+
     def flags(self, name: str) -> NDArray[np.bool_]:
         """A column of 0 and 1, or of yes and no, or of true and false."""
         words = self.frame[name].astype(str).str.strip().str.lower()

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from hpcseis.data.topography import Topography
 from hpcseis.errors import InputError
 from hpcseis.io.table import TableSource, read_table
@@ -17,5 +15,4 @@ def read_topography(source: TableSource) -> Topography:
     if not heights:
         raise InputError(f"{table.origin}: no column z. Add the ground elevation.")
     plan = ["x", "y"] if "y" in heights[1:] else ["x"]
-    positions = np.column_stack([table.numbers(name, "m") for name in plan])
-    return Topography(positions, table.numbers(heights[0], "m"), table.origin)
+    return Topography(table.points(plan), table.numbers(heights[0], "m"), table.origin)

@@ -1,14 +1,56 @@
-"""The traces of all raw files in one list, to be given their geometry and sorted into shots."""
+"""Raw traces as their headers describe them: those of one file, and all files in one list."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.io.recording import Integers, Recording, count_within
+from hpcseis.data.grid import Floats
+from hpcseis.data.survey import COMPONENTS, Samples
+
+Integers = NDArray[np.integer]
+
+
+@dataclass(eq=False, kw_only=True)
+class Recording:
+    """Each array has one row per trace. Positions are NaN where the headers give none."""
+
+    path: Path
+    format: str
+    read: Callable[[Integers], Samples]  # the traces in these rows, which are equally long
+    samples: Integers
+    dt: Floats
+    t0: Floats
+    sources: Floats  # (x, y, elevation) in m
+    receivers: Floats
+    record: Integers  # the field record number
+    channel: Integers  # from 1 within each record
+    component: Integers  # an index into COMPONENTS; -1 for an auxiliary trace
+    dead: NDArray[np.bool_]  # by the headers
+    unit: float = 1.0  # metres per unit of the positions, as the headers state it
+    start: Floats | None = None  # clock time of the first sample, in continuous recordings
+    notes: list[str] = field(default_factory=list)  # how the file was read
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+
+def count_within(groups: Integers) -> Integers:
+    """Number the members of each group from 1, in their order."""
+    order = np.argsort(groups, kind="stable")
+    ranked = groups[order]
+    numbers = np.empty(len(groups), np.int32)
+    numbers[order] = np.arange(len(groups)) - np.searchsorted(ranked, ranked) + 1
+    return numbers
+
+
+def components_among(codes: Integers) -> tuple[str, ...]:
+    return tuple(name for code, name in enumerate(COMPONENTS) if code in codes)
 
 
 def groups_in_order(*keys: NDArray[Any]) -> Integers:

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from hpcseis.errors import InputError
 
-_FOOT = 0.3048
+FOOT = 0.3048
 _FACTORS: dict[str, dict[str, float]] = {
     "m": dict.fromkeys(("m", "metre", "metres", "meter", "meters", "masl"), 1.0)
-    | dict.fromkeys(("ft", "feet", "foot"), _FOOT)
+    | dict.fromkeys(("ft", "feet", "foot"), FOOT)
     | {"km": 1e3, "cm": 1e-2, "mm": 1e-3},
     "s": dict.fromkeys(("s", "sec", "second", "seconds"), 1.0)
     | dict.fromkeys(("ms", "msec", "milliseconds"), 1e-3)
     | dict.fromkeys(("us", "\u00b5s", "\u03bcs"), 1e-6),
-    "m/s": {"m/s": 1.0, "ms-1": 1.0, "km/s": 1e3, "kms-1": 1e3, "ft/s": _FOOT},
+    "m/s": {"m/s": 1.0, "ms-1": 1.0, "km/s": 1e3, "kms-1": 1e3, "ft/s": FOOT},
     "kg/m3": {"kg/m3": 1.0, "kgm-3": 1.0, "g/cm3": 1e3, "g/cc": 1e3, "t/m3": 1e3},
     "Hz": {"hz": 1.0, "khz": 1e3},
-    "1/m": {"1/m": 1.0, "m-1": 1.0, "np/m": 1.0, "1/km": 1e-3, "1/ft": 1 / _FOOT},
+    "1/m": {"1/m": 1.0, "m-1": 1.0, "np/m": 1.0, "1/km": 1e-3, "1/ft": 1 / FOOT},
     "1": {"1": 1.0, "-": 1.0},
 }
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -202,3 +203,34 @@ def checkerboard_figure(model: Model, layout: Layout) -> Figure:
         ],
         layout,
     )
+
+
+def properties_figure(final: Model) -> Figure:
+    """Vp, Vs, their ratios, Qp and Qs on common axes, each faded where its own data end.
+
+    A volume is cut along its best covered row.
+    """
+    section = final
+    if final.y is not None:
+        row = (opacity(final) * np.less_equal.outer(final.z, final.surface)).sum((0, 2)).argmax()
+        cut = {name: values[:, row] for name, values in final.properties.items()}
+        section = replace(final, y=None, surface=final.surface[row], properties=cut)
+    alpha = {name: opacity(section, name) for name in ("vp", "vs", "qp", "qs") if name in final}
+    shown: list[tuple[Floats, Floats, str]] = [(section[n], alpha[n], LABELS[n]) for n in alpha]
+    if "vp" in alpha and "vs" in alpha:
+        both, ratio = np.minimum(alpha["vp"], alpha["vs"]), section["vp"] / section["vs"]
+        # No soil has a negative Poisson's ratio: the two inversions disagree there.
+        square = np.where(ratio**2 > 2, ratio**2, np.nan)
+        poisson = (square - 2) / (2 * square - 2)
+        shown[2:2] = [(ratio, both, "Vp/Vs"), (poisson, both, "Poisson's ratio")]
+    panels = [
+        (section, values, seen, label, colour_range(values, seen, label.lower()))
+        for values, seen, label in shown
+        if np.isfinite(values).any()
+    ]
+    # A property that no data see was only assumed.
+    panels = [each for each in panels if (each[2] > 0.5).any()] or panels
+    figure = section_panels(panels, None)
+    if final.y is not None:
+        figure.suptitle(f"Section at y = {final.y[row]:.1f} m", fontsize="medium")
+    return figure

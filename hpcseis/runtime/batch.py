@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from hpcseis.errors import InputError
 from hpcseis.options.slurm import SlurmOptions
-from hpcseis.runtime.estimate import Estimate
+from hpcseis.runtime.estimate import StepCost
 from hpcseis.runtime.plan import Job
 
 _AIMED_SECONDS = 900  # ranks are added until the job would take about this long
@@ -49,7 +49,7 @@ class Resources:
     minutes: int
 
 
-def size_resources(estimates: list[Estimate], options: SlurmOptions) -> Resources:
+def size_resources(estimates: list[StepCost], options: SlurmOptions) -> Resources:
     """What the options leave open, from the job's estimated work, with room for their error."""
     work = sum(each.core_seconds for each in estimates)
     useful = max(estimates, key=lambda each: each.core_seconds).useful_cores

@@ -6,8 +6,17 @@ Grids and bands depend on velocities that are not known yet, so typical ones sta
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
+import pandas as pd
+
+from hpcseis.data.picks import Pairs
+from hpcseis.geometry.line import fit_line, follows_line, station_spacing
+from hpcseis.io.hdf5 import is_hdf5
+from hpcseis.io.picks import read_pairs
+from hpcseis.methods.context import Context
+from hpcseis.methods.records.loading import load_survey
 from hpcseis.runtime.plan import Job, Step
 
 _PROCESS_BYTES = 450e6
@@ -19,6 +28,8 @@ _CELL_STEPS_PER_SECOND = 3e8
 _SECONDS_PER_SAMPLE = {"import": 5e-8, "correct": 3e-7, "correlate": 5e-7}
 _SECONDS_PER_TRACE = {"pick": 4e-3, "tstar": 4e-3, "dispersion": 4e-3, "qrayleigh": 4e-3}
 _EIKONAL_SOLVES = {"traveltime": 1, "tomo": 50, "qtomo": 50}
+_LARGEST_READ = 2**27  # bytes of picks
+_BYTES_PER_PICK = 50
 _WAVE_SOLVES = {"simulate": 1, "wd": 100, "wqs": 100, "qfwi": 100}
 
 
@@ -34,7 +45,7 @@ class Size:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class StepCost:
     core_seconds: float
     useful_cores: int
     bytes_per_thread: float
@@ -46,7 +57,7 @@ class Estimate:
         return _PROCESS_BYTES + self.bytes_per_thread * min(threads, self.useful_cores)
 
 
-def _estimate(step: Step, size: Size) -> Estimate:
+def _estimate(step: Step, size: Size) -> StepCost:
     name, options = step.command.name, step.options
     gather_bytes = 100 * size.samples / size.shots
     share = options.get("fraction", 0.1) if options.get("sampling", "full") != "full" else 1
@@ -56,19 +67,48 @@ def _estimate(step: Step, size: Size) -> Estimate:
         packs = math.ceil(size.shots / _PACK)
         solves = min(_EIKONAL_SOLVES[name], 1.3 * options.get("iterations", math.inf) + 5)
         seconds = (share * solves + 1) * packs * _PACK * nodes / _NODES_PER_SECOND
-        return Estimate(seconds, packs, 400 * nodes + 300 * min(size.traces, 2e6))
+        return StepCost(seconds, packs, 400 * nodes + 300 * min(size.traces, 2e6))
     if name in _WAVE_SOLVES:
         columns = size.stations_across + 120
         cells, steps = 70 * columns, 25 * columns
         solves = min(_WAVE_SOLVES[name], 5 * options.get("iterations", math.inf) + 10)
         seconds = share * solves * size.shots * cells * steps / _CELL_STEPS_PER_SECOND
-        return Estimate(seconds, size.shots, min(cells * steps, 2e9) + gather_bytes)
+        return StepCost(seconds, size.shots, min(cells * steps, 2e9) + gather_bytes)
     if name in _SECONDS_PER_SAMPLE:
-        return Estimate(_SECONDS_PER_SAMPLE[name] * size.samples, size.shots, gather_bytes)
+        return StepCost(_SECONDS_PER_SAMPLE[name] * size.samples, size.shots, gather_bytes)
     if name in _SECONDS_PER_TRACE:
-        return Estimate(_SECONDS_PER_TRACE[name] * size.traces, size.shots, gather_bytes)
-    return Estimate(1.5 * size.shots, size.shots, gather_bytes)
+        return StepCost(_SECONDS_PER_TRACE[name] * size.traces, size.shots, gather_bytes)
+    return StepCost(1.5 * size.shots, size.shots, gather_bytes)
 
 
-def estimate_job(job: Job, size: Size) -> list[Estimate]:
+def _size_of(pairs: Pairs) -> Size:
+    sources, receivers = pairs.sources, pairs.receivers
+    ends = pd.DataFrame(receivers[:, :2]).groupby(list(sources.T))
+    width = float(np.median((ends.max() - ends.min()).max(axis=1)))
+    stations = np.vstack([sources, receivers])
+    is_3d = stations[:, 1].any() and not follows_line(fit_line(stations), sources, receivers)
+    across = width / (station_spacing(receivers) or 1)
+    return Size(ends.ngroups, len(pairs), 2000 * len(pairs), across, bool(is_3d))
+
+
+def _survey_size(context: Context, job: Job) -> Size:
+    for step in job.steps:
+        given, options = step.given, step.command.checked(step.options)
+        if records := given.get("records") or given.get("noise"):
+            topography = given["topography"][0] if "topography" in given else None
+            geometry, passive = given.get("geometry"), "noise" in given
+            survey = load_survey(context, options, records, geometry, topography, passive=passive)
+            return replace(_size_of(survey.pairs()), samples=int(survey.costs.sum()))
+        for path in (given[name][0] for name in ("picks", "table", "tstar") if name in given):
+            if path.stat().st_size <= _LARGEST_READ and not is_hdf5(path):
+                return _size_of(read_pairs(path, columns=getattr(options, "column_names", None)))
+            # Too large to read now: a 3-D survey, with about as many shots as channels.
+            picks = max(path.stat().st_size // _BYTES_PER_PICK, 1)
+            return Size(int(picks**0.5), picks, 0, 2 * picks**0.25, True)
+    return Size()
+
+
+def estimate_job(context: Context, job: Job) -> list[StepCost]:
+    """Collective. It reads the headers or the table of the job's first input, but no traces."""
+    size = _survey_size(context, job)
     return [_estimate(step, size) for step in job.steps]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import glob
 import re
 from dataclasses import dataclass, field
@@ -9,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from hpcseis.errors import InputError
+from hpcseis.io.formats import are_segy, natural_key
 from hpcseis.io.hdf5 import is_hdf5
-from hpcseis.io.segy_copy import are_segy
 from hpcseis.io.toml import Document, read_toml
 from hpcseis.options import command_names
 from hpcseis.options._command import Command, Input, OptionError, load_command, suggestion
@@ -60,13 +61,10 @@ class Job:
         return found
 
 
+@functools.cache
 def _step_commands() -> dict[str, tuple[str, Command]]:
     commands = {module: load_command(module) for module in command_names() if module != "demo"}
     return {each.name: (module, each) for module, each in commands.items() if each.folder}
-
-
-def _natural_order(path: str) -> list[Any]:
-    return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"([0-9]+)", path))]
 
 
 def _files(document: Document, table: str | None, key: str, value: Any) -> list[Path]:
@@ -79,7 +77,7 @@ def _files(document: Document, table: str | None, key: str, value: Any) -> list[
         matches = [pattern] if (folder / pattern).exists() else glob.glob(pattern, root_dir=folder)
         if not matches:
             raise InputError(f"{place}: no file {pattern} in {folder.resolve()}.")
-        found += [folder / match for match in sorted(matches, key=_natural_order)]
+        found += [folder / match for match in sorted(matches, key=natural_key)]
     return found
 
 

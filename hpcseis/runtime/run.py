@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import inspect
 import json
-import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from hpcseis.data.model import Model
 from hpcseis.data.survey import Survey
 from hpcseis.io import hdf5
-from hpcseis.io.files import replacing
+from hpcseis.io.files import paths_among, replacing, write_text
 from hpcseis.io.folder import FolderLock, clean_staging, publish_staged, refuse_overwriting, staging
 from hpcseis.io.model import write_model
 from hpcseis.io.table import write_table
@@ -84,16 +83,12 @@ class Run(Context):
         told = {text for earlier in self._steps for text in earlier.summary["warnings"]}
         self._listener.warnings += [f"{name}: {w}" for w in summary["warnings"] if w not in told]
         self._steps.append(Chapter(name, folder, summary))
-        self.summary.setdefault("steps", {})[name] = Chapter(name, folder, summary).numbers
+        self.summary.setdefault("steps", {})[name] = self._steps[-1].numbers
 
     @contextmanager
     def holding_folder(self, inputs: dict[str, Any]) -> Iterator[None]:
         """Before any work: make sure that the results can be written, and harm no input."""
-        paths = {
-            name: [Path(item) for item in items if isinstance(item, str | os.PathLike)]
-            for name, value in inputs.items()
-            for items in [value if isinstance(value, list | tuple) else [value]]
-        }
+        paths = {name: paths_among(value) for name, value in inputs.items()}
         self._inputs = {name: [str(path) for path in each] for name, each in paths.items() if each}
         if self.output is None:
             yield
@@ -149,8 +144,7 @@ class Run(Context):
         if self.options.figures:
             own = Chapter(self.command.name, staged, json.loads(text))
             write_report(staged / "report.html", own, self._steps)
-        with replacing(staged / "summary.json") as partial:
-            partial.write_text(text + "\n")
+        write_text(staged / "summary.json", text + "\n")
         publish_staged(output)
         for name in _UNFINISHED if "optimiser" in summary else ():
             (output / name).unlink(missing_ok=True)

@@ -47,15 +47,8 @@ def versions() -> dict[str, str]:
 
 def _probe(code: str) -> tuple[Any, str]:
     """The `value` that the code finds, or None and why. A broken MPI may abort its process."""
-    launcher = (
-        "OMPI_COMM_",
-        "OMPI_MCA_ess",
-        "OMPI_MCA_orte_",
-        "OMPI_APP_",
-        "PMI_",
-        "PMIX_",
-        "SLURM_",
-    )
+    launcher: tuple[str, ...] = ("OMPI_COMM_", "OMPI_MCA_ess", "OMPI_MCA_orte_", "OMPI_APP_")
+    launcher += ("PMI_", "PMIX_", "SLURM_")
     environment = {key: text for key, text in os.environ.items() if not key.startswith(launcher)}
     environment["H5PY_ALWAYS_USE_MPI"] = "1"
     command = [sys.executable, "-c", f"{code}; import json; print(json.dumps(value))"]

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcseis._version import __version__
-from hpcseis.io.files import replacing
+from hpcseis.io.files import write_text
 from hpcseis.messages import warn
 from hpcseis.options._shared import RUNNING
 from hpcseis.runtime.plan import Job, Step
@@ -80,5 +80,4 @@ class StepRecord:
         written = [name for name in self._step.command.writes if (self.folder / name).exists()]
         outputs = {name: _digest(self.folder / name) for name in written}
         record = {"format_version": FORMAT_VERSION, "recipe": self._recipe, "outputs": outputs}
-        with replacing(self._path) as partial:
-            partial.write_text(json.dumps(record, indent=2) + "\n")
+        write_text(self._path, json.dumps(record, indent=2) + "\n")

@@ -9,7 +9,7 @@ import numpy as np
 
 from hpcseis.data.model import Model
 from hpcseis.errors import InputError
-from hpcseis.io.files import replacing
+from hpcseis.io.files import write_text
 from hpcseis.io.model import write_model
 from hpcseis.io.survey import store_survey
 from hpcseis.messages import muted, say
@@ -61,8 +61,7 @@ def _simulate(run: Run, output: Path) -> None:
 def _write_job(path: Path) -> None:
     if path.exists() and path.read_text(errors="replace") != _JOB:
         raise InputError(f"{path} is not the demo's own. Give it to `run`, or choose another -o.")
-    with replacing(path) as partial:
-        partial.write_text(_JOB)
+    write_text(path, _JOB)
 
 
 def _error(model: Model, name: str) -> float:

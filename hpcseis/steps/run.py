@@ -15,11 +15,10 @@ from hpcseis.io.model import read_model
 from hpcseis.messages import say
 from hpcseis.options.run import COMMAND, RunOptions
 from hpcseis.parallel.stopping import StopRequest
-from hpcseis.report import overview
-from hpcseis.runtime.estimate import Estimate, estimate_job
+from hpcseis.report.sections import properties_figure
+from hpcseis.runtime.estimate import StepCost, estimate_job
 from hpcseis.runtime.plan import Job, Step, read_job
 from hpcseis.runtime.run import Result, Run, running, step
-from hpcseis.runtime.sizing import survey_size
 from hpcseis.runtime.state import StepRecord
 
 
@@ -27,7 +26,7 @@ from hpcseis.runtime.state import StepRecord
 def run(outer: Run, options: RunOptions, job: str | Path) -> Result:
     plan = outer.world.on_root(lambda: read_job(Path(job), options.output))
     if options.dry_run:
-        estimates = estimate_job(plan, survey_size(outer, plan))
+        estimates = estimate_job(outer, plan)
         return Result({"plan": outer.world.on_root(lambda: _describe(plan, estimates, outer))})
     with running(COMMAND, options, plan.output, {"job": job}) as inner:
         run_steps(inner, plan, options.wall_time)
@@ -35,7 +34,7 @@ def run(outer: Run, options: RunOptions, job: str | Path) -> Result:
 
 
 def run_steps(run: Run, job: Job, wall_time: float | None = None) -> Model | None:
-    """Bring every step up to date, and and give the run their last model and their reports."""
+    """Bring every step up to date, and give the run their last model and their reports."""
     own = [path for each in job.steps for paths in each.given.values() for path in paths]
     targets = [job.output / s.name / name for s in job.steps for name in s.command.writes]
     run.world.on_root(lambda: refuse_overwriting([job.output / "model.h5", *targets], own))
@@ -51,7 +50,7 @@ def run_steps(run: Run, job: Job, wall_time: float | None = None) -> Model | Non
         return None
     model = read_model(last)
     run.keep_model(model)
-    run.keep_figure("properties", lambda: overview.properties_figure(model))
+    run.keep_figure("properties", lambda: properties_figure(model))
     return model
 
 
@@ -80,7 +79,7 @@ def _bring_up_to_date(run: Run, job: Job, step: Step, title: str, deadline: floa
     world.on_root(record.finish)
 
 
-def _describe(job: Job, estimates: list[Estimate], run: Run) -> list[dict[str, Any]]:
+def _describe(job: Job, estimates: list[StepCost], run: Run) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = []
     for each, estimate in zip(job.steps, estimates, strict=True):
         pending = {row["step"] for row in rows if row["to_do"]}

@@ -6,7 +6,7 @@ import subprocess
 from pathlib import Path
 
 from hpcseis.errors import InputError
-from hpcseis.io.files import replacing
+from hpcseis.io.files import write_text
 from hpcseis.io.folder import refuse_overwriting
 from hpcseis.messages import muted, say
 from hpcseis.options.slurm import COMMAND, SlurmOptions
@@ -14,18 +14,17 @@ from hpcseis.runtime.batch import batch_script, size_resources
 from hpcseis.runtime.estimate import estimate_job
 from hpcseis.runtime.plan import read_job
 from hpcseis.runtime.run import Run, step
-from hpcseis.runtime.sizing import survey_size
 
 
 @step(COMMAND)
 def slurm(run: Run, options: SlurmOptions, job: str | Path) -> str:
     plan = read_job(Path(job))
     with muted():  # the script may go to the output
-        estimates = estimate_job(plan, survey_size(run, plan))
+        estimates = estimate_job(run, plan)
     script = batch_script(plan, size_resources(estimates, options), options)
     if options.output:
         refuse_overwriting([options.output], [plan.path])
-        run.world.on_root(lambda: _save(script, Path(options.output or "")))
+        run.world.on_root(lambda: write_text(Path(options.output or ""), script))
         say(f"Wrote {options.output}.")
     if options.submit:
         say(run.world.on_root(lambda: _submit(script)))
@@ -35,11 +34,6 @@ def slurm(run: Run, options: SlurmOptions, job: str | Path) -> str:
 def show(script: str, options: SlurmOptions) -> None:
     if not (options.output or options.submit):
         print(script, end="")
-
-
-def _save(script: str, path: Path) -> None:
-    with replacing(path) as partial:
-        partial.write_text(script)
 
 
 def _submit(script: str) -> str:

@@ -1,5 +1,32 @@
 """The numbers that steer the reading and checking of records."""
 
+# Geometry
+LONGEST_OFFSET = 2e5  # m; beyond it, source and receiver are in different coordinates
+
+# Faulty traces
+DEAD_BELOW = 2e-3  # of the amplitude of the neighbours; no ground weakens one trace so much
+FAINT_BELOW = 0.03  # of the amplitude at greater offsets, which should be the weaker
+FLAT_TOP = 3  # successive samples at the limit; two may straddle a rounded peak
+AT_LIMIT = 1e-4  # of a trace's span; stored samples of a clipped top differ by rounding
+CLIP_SHOULDER = 4e-3  # of the span; a rounded peak falls less within two samples of its top
+CLIP_QUANTA = 12  # steps of the digitiser; a lesser fall may be a coarsely digitised peak
+COMPARED_SAMPLES = 256  # of each trace, for its polarity; more would slow the import
+CLEAR_LIKENESS = 0.45  # of two cross-spectra; lower, noise passes for a reversed trace
+END_LIKENESS = 1.4 * CLEAR_LIKENESS  # a trace at an end has one link, so it needs more
+SAME_STEP = 0.3  # of a step in offset; links that differ more, as at the source, are unlike
+
+# Headers against samples
+NEAR_TRACES = 4  # of each shot; they tell its time
+FAR_TRACES = 24  # of each shot, spread over its offsets; they tell its place
+CLEAR_PEAK = 30  # times the background; a weaker trace may hold no transient
+ONSET_SHARE = 0.05  # of the peak; the first motion that counts as clear
+ONSET_PEAK = 400  # times the background; on a weaker trace noise could pass for the onset
+STRONG_SHARE = 0.2  # of a trace's energy; unlike the onset, its time is safe from noise
+MISPLACED_SHARE = 0.2  # of the range of offsets; nearer in, fast ground can explain a lead
+SLOWEST_ARRIVAL = 50.0  # m/s; no first arrival is slower
+TIMING_ERROR = 0.004  # s; a smaller one cannot be told from a change in the ground
+GROUND_DELAY = 0.4  # of the usual time; slow ground delays in proportion, a trigger all alike
+
 # Surface waves
 AT_SOURCE = 0.1  # trace spacings; a nearer trace lies on neither side of its source
 BAND_SHOTS = 12  # enough for a steady mean spectrum

@@ -9,10 +9,9 @@ import numpy as np
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Gather
+from hpcseis.methods.records import constants as c
 
-_NEAREST, _SPREAD = 4, 24  # how many traces are looked at, near the source and elsewhere
-_SLOWEST = 50.0  # m/s; no first arrival is slower
-_TIMING = 0.004  # s; a smaller error cannot be told from a change in the ground
+_MOST_TOLD = 10  # shots in doubt; the rest are only named
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,23 +31,23 @@ def gather_evidence(gather: Gather) -> Evidence | None:
     """None if too few traces hold a transient."""
     offsets, usable = gather.offsets, np.flatnonzero(gather.usable())
     rows = usable[np.argsort(offsets[usable], kind="stable")]
-    if len(rows) > _NEAREST + _SPREAD:
-        far = np.linspace(_NEAREST, len(rows) - 1, _SPREAD).astype(int)
-        rows = np.concatenate([rows[:_NEAREST], rows[far]])
-    if len(rows) < _NEAREST or gather.traces.shape[1] < 32:
+    if len(rows) > c.NEAR_TRACES + c.FAR_TRACES:
+        far = np.linspace(c.NEAR_TRACES, len(rows) - 1, c.FAR_TRACES).astype(int)
+        rows = np.concatenate([rows[: c.NEAR_TRACES], rows[far]])
+    if len(rows) < c.NEAR_TRACES or gather.traces.shape[1] < 32:
         return None
     traces = gather.traces[rows]
     sparse = np.sort(traces[:, :: max(1, traces.shape[1] // 64)], axis=1)
     level = sparse[:, sparse.shape[1] // 2, None]
     size = np.abs(traces - level)
     peak, background = size.max(axis=1), np.sort(np.abs(sparse - level))[:, sparse.shape[1] // 4]
-    if (clear := peak > 30 * background).sum() < _NEAREST:
+    if (clear := peak > c.CLEAR_PEAK * background).sum() < c.NEAR_TRACES:
         return None
     size = size[clear] / peak[clear, None]
     energy = np.cumsum(np.square(size[:, ::2]), axis=1)
-    strong = gather.t0 + 2 * gather.dt * (energy > 0.2 * energy[:, -1:]).argmax(axis=1)
-    onsets = gather.t0 + gather.dt * (size > 0.05).argmax(axis=1)
-    onsets[(peak < 400 * background)[clear]] = np.nan
+    strong = gather.t0 + 2 * gather.dt * (energy > c.STRONG_SHARE * energy[:, -1:]).argmax(1)
+    onsets = gather.t0 + gather.dt * (size > c.ONSET_SHARE).argmax(axis=1)
+    onsets[(peak < c.ONSET_PEAK * background)[clear]] = np.nan
     rows, clarity = rows[clear], (peak / (background + 1e-6 * peak + 1e-37))[clear]
     return Evidence(
         gather.name, gather.t0, offsets[rows], onsets, strong, clarity, gather.receivers[rows, :2]
@@ -59,7 +58,7 @@ def _misplaced_source(shot: Evidence) -> str | None:
     first = np.argsort(shot.strong, kind="stable")[:3]
     if first.min() < 3:
         return None
-    margin = max(0.2 * np.ptp(shot.offsets), 3 * np.median(np.diff(shot.offsets)))
+    margin = max(c.MISPLACED_SHARE * np.ptp(shot.offsets), 3 * np.median(np.diff(shot.offsets)))
     lead = np.median(shot.strong[:3]) - shot.strong[first].max()
     if shot.offsets[first].min() < shot.offsets[0] + margin or lead <= 0.1 * np.ptp(shot.strong):
         return None
@@ -74,36 +73,34 @@ def _misplaced_source(shot: Evidence) -> str | None:
 
 
 def _impossible_time(shot: Evidence) -> str | None:
-    if np.isnan(shot.onsets[:_NEAREST]).any():
+    if np.isnan(shot.onsets[: c.NEAR_TRACES]).any():
         return None
     offset, onset = shot.offsets[0], shot.onsets[0]
     seen = f"{shot.name}: the wave reaches {offset:.3g} m at {1e3 * onset:.3g} ms"
-    spread = shot.offsets[:_NEAREST] - shot.offsets[:_NEAREST].mean()
-    slowness = spread @ shot.onsets[:_NEAREST] / (spread @ spread + 1e-9)
+    spread = shot.offsets[: c.NEAR_TRACES] - shot.offsets[: c.NEAR_TRACES].mean()
+    slowness = spread @ shot.onsets[: c.NEAR_TRACES] / (spread @ spread + 1e-9)
     at_source = onset - offset * max(slowness, 0.0)
-    if shot.t0 > 0 and onset > 2 * shot.t0 - _TIMING and 1.2 < at_source / shot.t0 < 4:
+    if shot.t0 > 0 and onset > 2 * shot.t0 - c.TIMING_ERROR and 1.2 < at_source / shot.t0 < 4:
         return (
             f"{seen}, so the delay of +{1e3 * shot.t0:g} ms looks like time before the trigger. "
             f"If it is, pass --t0 {-shot.t0:g}."
         )
     # The strong motion tells: a zero-phase wavelet rightly begins before its shot.
-    if at_source < -_TIMING and np.median(shot.strong[:_NEAREST]) < -_TIMING:
+    if at_source < -c.TIMING_ERROR and np.median(shot.strong[: c.NEAR_TRACES]) < -c.TIMING_ERROR:
         centred = "Unless the wavelet is zero-phase, the trigger was late or the delay is wrong"
         return f"{seen}, before the shot. {centred}: see --t0."
-    if onset > offset / _SLOWEST + 2 * _TIMING:
+    if onset > offset / c.SLOWEST_ARRIVAL + 2 * c.TIMING_ERROR:
         return f"{seen}, which is too late. The trigger was early or the delay is wrong: see --t0."
     return None
 
 
 def _odd_triggers(shots: Sequence[Evidence]) -> list[str]:
     """Shots whose nearest traces are all early, or all late, beside those of the other shots."""
-    shots = [shot for shot in shots if np.isfinite(shot.onsets[:_NEAREST]).all()]
+    shots = [shot for shot in shots if np.isfinite(shot.onsets[: c.NEAR_TRACES]).all()]
     if len(shots) < 4:
         return []
-    offsets, onsets = (
-        np.array([getattr(shot, name)[:_NEAREST] for shot in shots])
-        for name in ("offsets", "onsets")
-    )
+    offsets = np.array([shot.offsets[: c.NEAR_TRACES] for shot in shots])
+    onsets = np.array([shot.onsets[: c.NEAR_TRACES] for shot in shots])
     order = np.argsort(offsets, axis=None)
     ranked, times = offsets.ravel()[order], onsets.ravel()[order]
     distinct, inverse = np.unique(offsets.round(1), return_inverse=True)
@@ -118,9 +115,9 @@ def _odd_triggers(shots: Sequence[Evidence]) -> list[str]:
         return []
     late = (onsets - usual)[known]
     shift, least = np.median(late, axis=1), np.abs(late).min(axis=1)
-    # Slow ground delays a trace in proportion to its time; a trigger delays all alike.
-    limit = np.maximum(0.4 * usual[known, 0], max(_TIMING, 5 * np.median(np.abs(shift))))
-    odd = (np.abs(np.sign(late).sum(axis=1)) == _NEAREST) & (least > limit)
+    scatter = max(c.TIMING_ERROR, 5 * np.median(np.abs(shift)))
+    limit = np.maximum(c.GROUND_DELAY * usual[known, 0], scatter)
+    odd = (np.abs(np.sign(late).sum(axis=1)) == c.NEAR_TRACES) & (least > limit)
     return [
         f"{shots[n].name}: the nearest traces are {1e3 * abs(by):.0f} ms "
         f"{'later' if by > 0 else 'earlier'} than on other shots. If the trigger was mistimed, "
@@ -129,13 +126,13 @@ def _odd_triggers(shots: Sequence[Evidence]) -> list[str]:
     ]
 
 
-def contradictions(shots: Sequence[Evidence], most: int = 10) -> list[str]:
-    """A message for each shot that is in doubt. Past `most`, the rest are only named."""
+def contradictions(shots: Sequence[Evidence]) -> list[str]:
+    """A message for each shot that is in doubt."""
     found = [_misplaced_source(shot) or _impossible_time(shot) for shot in shots]
     sound = [shot for shot, fault in zip(shots, found, strict=True) if not fault]
     messages = [fault for fault in found if fault] + _odd_triggers(sound)
-    if len(messages) <= most + 1:
+    if len(messages) <= _MOST_TOLD + 1:
         return messages
-    names = [text.partition(": the ")[0] for text in messages[most:]]
+    names = [text.partition(": the ")[0] for text in messages[_MOST_TOLD:]]
     more = f" and {len(names) - 100} more" if len(names) > 100 else ""
-    return [*messages[:most], f"The like holds for {', '.join(names[:100])}{more}."]
+    return [*messages[:_MOST_TOLD], f"The like holds for {', '.join(names[:100])}{more}."]

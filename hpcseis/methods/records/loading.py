@@ -15,6 +15,7 @@ from hpcseis.data.survey import Gather, Survey, with_rows
 from hpcseis.data.topography import Topography
 from hpcseis.errors import InputError
 from hpcseis.geometry.elevations import elevations_at
+from hpcseis.io.files import as_list
 from hpcseis.io.formats import listing, open_recordings
 from hpcseis.io.geometry import apply_geometry, write_template
 from hpcseis.io.shots import assemble
@@ -24,20 +25,15 @@ from hpcseis.io.topography import read_topography
 from hpcseis.io.traces import Traces
 from hpcseis.io.units import factor_to_si
 from hpcseis.messages import say, warn
+from hpcseis.methods.context import Context
+from hpcseis.methods.records import constants as c
 from hpcseis.methods.records.trace_flags import flag_faults
 from hpcseis.options._command import flag
 from hpcseis.options._records import ReceiverOptions, RecordsOptions
-from hpcseis.runtime.run import Run
 
 _File: TypeAlias = str | os.PathLike[str]
 RecordsSource: TypeAlias = Survey | _File | Sequence[_File] | Sequence[Gather]
 GeometrySource: TypeAlias = TableSource | Sequence[TableSource] | None
-
-_LONGEST_OFFSET = 2e5  # m
-
-
-def _as_list(value: Any) -> list[Any]:
-    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
 
 
 def _among(ranges: str, channels: np.ndarray) -> np.ndarray:
@@ -91,18 +87,18 @@ def _geometry_fault(traces: Traces, passive: bool) -> tuple[str, np.ndarray] | N
         return "all receivers are at one place", used & wrong[record]
     if not passive:
         offset = np.hypot(*(traces.receivers[:, :2] - traces.sources[:, :2]).T)
-        if (wrong := used & (offset > _LONGEST_OFFSET)).any():
-            return f"the source is over {_LONGEST_OFFSET / 1e3:g} km from a receiver", wrong
+        if (wrong := used & (offset > c.LONGEST_OFFSET)).any():
+            return f"the source is over {c.LONGEST_OFFSET / 1e3:g} km from a receiver", wrong
     return None
 
 
-def _refuse_bad_geometry(run: Run, traces: Traces, passive: bool) -> None:
+def _refuse_bad_geometry(context: Context, traces: Traces, passive: bool) -> None:
     if not (traces.component >= 0).any():
         raise InputError(f"{traces.files[0].path}: there are only auxiliary traces.")
     if fault := _geometry_fault(traces, passive):
-        remedy, output = "Give a table with --geometry", run.output
+        remedy, output = "Give a table with --geometry", context.output
         if output:
-            template = run.world.on_root(lambda: write_template(output, traces))
+            template = context.world.on_root(lambda: write_template(output, traces))
             remedy = f"Fill in {template} and give it with --geometry"
         flags = "--receiver-spacing" + ("" if passive else ", --first-source and --source-spacing")
         raise InputError(
@@ -112,7 +108,7 @@ def _refuse_bad_geometry(run: Run, traces: Traces, passive: bool) -> None:
 
 
 def locate_traces(
-    run: Run,
+    context: Context,
     options: RecordsOptions,
     paths: list[Path],
     geometry: GeometrySource,
@@ -129,12 +125,12 @@ def locate_traces(
         say(f"Leaving out {auxiliary} auxiliary traces.")
     _apply_flags(traces, options)
     columns = options.columns.split(",") if options.columns else None
-    apply_geometry(_as_list(geometry), traces, columns)
+    apply_geometry(as_list(geometry), traces, columns)
     for points in (traces.sources, traces.receivers):
         np.nan_to_num(points[:, 1:], copy=False)
     if options.channels:
         traces.component[~_among(options.channels, traces.spread_channel())] = -1
-    _refuse_bad_geometry(run, traces, passive)
+    _refuse_bad_geometry(context, traces, passive)
     if passive:
         traces.sources[:] = 0.0
     for end, points in (("source", traces.sources), ("receiver", traces.receivers)):
@@ -183,7 +179,7 @@ def _ready_made(items: list[Any]) -> Survey | None:
 
 
 def load_survey(
-    run: Run,
+    context: Context,
     options: ReceiverOptions,
     records: RecordsSource,
     geometry: GeometrySource = None,
@@ -197,7 +193,7 @@ def load_survey(
     of time that all its receivers share.
     """
     shared = options.model_dump(include=set(RecordsOptions.model_fields))
-    settings, items, tables = RecordsOptions(**shared), _as_list(records), _as_list(geometry)
+    settings, items, tables = RecordsOptions(**shared), as_list(records), as_list(geometry)
     ground = None if topography is None else read_topography(topography)
     if survey := _ready_made(items):
         changed = settings.model_dump(exclude_defaults=True, exclude={"component", "channels"})
@@ -208,7 +204,7 @@ def load_survey(
         survey = _on_ground(survey, ground) if ground else survey
         survey = _with_channels(survey, options.channels) if options.channels else survey
     else:
-        traces = locate_traces(run, settings, list(map(Path, items)), tables, ground, passive)
+        traces = locate_traces(context, settings, list(map(Path, items)), tables, ground, passive)
         stack = settings.stack and not passive
         survey = assemble(traces, flag_faults, stack=stack, passive=passive)
         survey = replace(

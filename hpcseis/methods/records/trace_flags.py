@@ -9,24 +9,19 @@ from scipy.fft import rfft
 from scipy.ndimage import median_filter
 
 from hpcseis.data.survey import Flag, Gather, Samples
-
-_DEAD_BELOW = 2e-3  # of the amplitude of the neighbours
-_FAINT_BELOW = 0.03  # of the amplitude at greater offsets
-_FLAT_TOP = 3  # successive samples at the limit
-_COMPARED_SAMPLES = 256
-_ALIKE = 0.45  # the likeness of two cross-spectra that counts as clear
+from hpcseis.methods.records import constants as c
 
 
 def _is_clipped(trace: np.ndarray, limit: float, span: float) -> bool:
     """Whether the trace runs into a limit and stays there, as no rounded peak does."""
-    at_limit = np.abs(trace - limit) <= 1e-4 * span
+    at_limit = np.abs(trace - limit) <= c.AT_LIMIT * span
     edges = np.flatnonzero(np.diff(at_limit, prepend=False, append=False))
     first, after = edges[0::2], edges[1::2]
-    inside = (after - first >= _FLAT_TOP) & (first > 1) & (after < len(trace) - 1)
+    inside = (after - first >= c.FLAT_TOP) & (first > 1) & (after < len(trace) - 1)
     steps = np.abs([trace[first[inside] - 2] - limit, trace[after[inside] + 1] - limit])
     # Two samples beyond a parabola's top of n samples, it has fallen by (1 + 4 / n)^2 as much.
-    smallest_step = np.abs(np.diff(np.unique(trace))).min() if inside.any() else 0.0
-    return bool((steps.min(axis=0) > max(4e-3 * span, 12 * smallest_step)).any())
+    quantum = np.abs(np.diff(np.unique(trace))).min() if inside.any() else 0.0
+    return bool((steps.min(axis=0) > max(c.CLIP_SHOULDER * span, c.CLIP_QUANTA * quantum)).any())
 
 
 def _too_faint(span: np.ndarray, offsets: np.ndarray, live: np.ndarray) -> np.ndarray:
@@ -35,7 +30,7 @@ def _too_faint(span: np.ndarray, offsets: np.ndarray, live: np.ndarray) -> np.nd
     rows = rows[np.argsort(-offsets[rows], kind="stable")]
     level, count = np.log(span[rows]), np.arange(1, len(rows) + 1)
     beyond = np.cumsum(level) / count
-    return rows[(count > 4) & (level < beyond + np.log(_FAINT_BELOW))]
+    return rows[(count > 4) & (level < beyond + np.log(c.FAINT_BELOW))]
 
 
 def _reversed(traces: Samples, steps: np.ndarray) -> np.ndarray:
@@ -53,7 +48,7 @@ def _reversed(traces: Samples, steps: np.ndarray) -> np.ndarray:
     def likeness(apart: int) -> np.ndarray:
         """Of each link to a later one; NaN where their steps differ, as across the source."""
         values = np.einsum("ij,ij->i", vectors[apart:], vectors[:-apart])
-        same = np.abs(steps[apart:] - steps[:-apart]) < 0.3 * np.abs(steps[apart:])
+        same = np.abs(steps[apart:] - steps[:-apart]) < c.SAME_STEP * np.abs(steps[apart:])
         return np.concatenate([[np.nan] * 3, np.where(same, values, np.nan), [np.nan] * 4])
 
     # Trace k is in links k - 1 and k, which the padding moves to k + 2 and k + 3.
@@ -61,12 +56,13 @@ def _reversed(traces: Samples, steps: np.ndarray) -> np.ndarray:
     against = -np.array([one[k + 1], one[k + 3], two[k + 1], two[k + 2]])
     count = np.isfinite(against).sum(axis=0)
     score = np.nansum(against, axis=0) / np.maximum(count, 1)
-    found = (count >= 2) & (score > _ALIKE) & ~(against < _ALIKE / 3).any(axis=0)
+    found = (
+        (count >= 2) & (score > c.CLEAR_LIKENESS) & ~(against < c.CLEAR_LIKENESS / 3).any(axis=0)
+    )
     # Where only one side can be compared, that side must itself be in order.
     found &= (one[k + 2] > 0) & ((count == 4) | ~((two[k - 1] < 0) | (two[k + 4] < 0)))
-    # A trace at an end has a single link, so it needs clearer evidence.
-    found[0] = np.min([-one[3], -two[3], one[4], two[4]]) > 1.4 * _ALIKE
-    found[-1] = np.min([-one[-5], -two[-5], one[-6], two[-6]]) > 1.4 * _ALIKE
+    found[0] = np.min([-one[3], -two[3], one[4], two[4]]) > c.END_LIKENESS
+    found[-1] = np.min([-one[-5], -two[-5], one[-6], two[-6]]) > c.END_LIKENESS
     return found
 
 
@@ -83,18 +79,18 @@ def flag_faults(gather: Gather) -> Gather:
         span[broken] = 0.0
     # A trace far weaker than those on both sides is dead; one at the end of a decay is not.
     around = median_filter(span, 7, mode="mirror")
-    flags[~broken & (span <= _DEAD_BELOW * around)] |= int(Flag.DEAD)
+    flags[~broken & (span <= c.DEAD_BELOW * around)] |= int(Flag.DEAD)
     flags[_too_faint(span, gather.offsets, flags == 0)] |= int(Flag.DEAD)
     for peak in (top, bottom):
         limit = traces[rows, peak]
         beside = traces[rows[:, None], (peak[:, None] + [-2, -1, 1, 2]) % traces.shape[1]]
-        level = np.abs(beside - limit[:, None]) <= 1e-4 * span[:, None]
+        level = np.abs(beside - limit[:, None]) <= c.AT_LIMIT * span[:, None]
         flat = (level[:, :-1] & level[:, 1:]).any(axis=1)
         for row in np.flatnonzero(flat & (flags == 0)):
             flags[row] |= int(Flag.CLIPPED) * _is_clipped(traces[row], limit[row], span[row])
     live = np.flatnonzero((flags & int(Flag.DEAD | Flag.NON_FINITE)) == 0)
     if len(live) >= 6 and traces.shape[1] >= 16:
-        sparse = traces[live, :: -(-traces.shape[1] // _COMPARED_SAMPLES)]
+        sparse = traces[live, :: -(-traces.shape[1] // c.COMPARED_SAMPLES)]
         sparse /= span[live, None].astype(np.float32)
         flags[live[_reversed(sparse, np.diff(gather.offsets[live]))]] |= int(Flag.REVERSED)
     return replace(gather, traces=traces, flags=flags)

@@ -9,8 +9,7 @@ from scipy import fft
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Samples
-
-_KNEE = 8  # how sharply the gain bends into its limit
+from hpcseis.methods.statics import constants as c
 
 
 @dataclass(frozen=True)
@@ -19,21 +18,21 @@ class Compensation:
     reference_frequency: float  # in Hz: the one whose traveltime stays as it is
 
     def response(self, tstar: Floats, frequency: Floats) -> tuple[Floats, Floats]:
-        """Gain and phase, shaped (trace, frequency), that undo a constant Q."""
-        limit = self.gain_limit * np.log(10) / 20
-        loss = np.pi * tstar[:, None] * frequency
-        # A soft minimum of the loss and the limit, which is zero where the loss is.
-        held = np.logaddexp(0, -_KNEE * limit) - np.logaddexp(-_KNEE * loss, -_KNEE * limit)
+        """Gain and phase, shaped (trace, frequency), that undo a constant Q.
+
+        The gain is exp(pi f t*), levelling off at the limit. The phase, in radians, is
+        -2 f t* ln(f / reference): it delays the higher frequencies, which ran ahead.
+        """
+        limit, knee = self.gain_limit * np.log(10) / 20, c.GAIN_KNEE
+        attenuation = np.pi * tstar[:, None] * frequency
+        # A soft minimum of the attenuation and the limit, which is zero where the attenuation is.
+        held = np.logaddexp(0, -knee * limit) - np.logaddexp(-knee * attenuation, -knee * limit)
         ratio = np.where(frequency > 0, frequency / self.reference_frequency, 1)
-        return np.exp(held / _KNEE), -2 * tstar[:, None] * (frequency * np.log(ratio))
+        return np.exp(held / knee), -2 * tstar[:, None] * (frequency * np.log(ratio))
 
 
 def corrected(
-    traces: Samples,
-    dt: float,
-    shifts: Floats,
-    tstar: Floats,
-    compensation: Compensation | None = None,
+    traces: Samples, dt: float, shifts: Floats, tstar: Floats, compensation: Compensation | None
 ) -> Samples:
     """Traces delayed by `shifts` seconds, and compensated for their t*."""
     count = traces.shape[1]

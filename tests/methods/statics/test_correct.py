@@ -128,6 +128,16 @@ def test_q_compensation_restores_spectrum_and_shape(tmp_path, wave):
     assert np.linalg.norm(traces - elastic) < 0.02 * np.linalg.norm(elastic)
 
 
+def test_a_model_that_ends_short_is_continued_under_the_stations(tmp_path):
+    x, z, full = STATIONS[[3, -4]], np.arange(0, -31.0, -1), np.ones((31, 2))
+    properties = {"vp": 600 * full, "qp": 15 * full}
+    model = hpcseis.Model(x=x, z=z, surface=[0, 0], properties=properties)
+    raw = write_segy(tmp_path / "line.sgy", ricker(ARRIVAL))
+    result = hpcseis.correct(raw, model=model, figures=False, output=tmp_path / "out")
+    np.testing.assert_allclose(result.tables["applied"]["tstar"], 30 / 600 / 15)
+    assert any("traces lie outside" in text for text in result.summary["warnings"])
+
+
 def test_the_gain_never_passes_its_limit(tmp_path):
     layers = {"thickness": [30, 0], "vp": [300, 1800], "qp": [5, 100]}
     spikes = np.zeros((len(PAIRS), len(TIMES)))

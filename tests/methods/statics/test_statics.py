@@ -70,6 +70,15 @@ def test_a_floating_datum_keeps_short_undulations_and_drops_long_ones():
     np.testing.assert_allclose(table["scaled_p_static"], 2.5 * table["p_static"])
 
 
-def test_a_station_outside_the_model_is_refused():
+def test_a_station_far_outside_the_model_is_refused():
     with pytest.raises(hpcseis.InputError, match=r"line 2.*outside"):
         statics(gradient_model(), geometry={"x": [10, 500], "z": [101, 100]})
+
+
+def test_a_model_that_ends_short_is_continued_under_the_stations():
+    x = np.arange(-20, 131.0, 10)
+    geometry = {"x": x, "z": 100 + 0.1 * x}
+    result = hpcseis.statics(gradient_model(), geometry=geometry, quiet=True, **SETTING)
+    expected = -np.log(1300 / 500) / 40 - (geometry["z"] - 20 - 90) / 2000
+    np.testing.assert_allclose(result.tables["statics"]["p_static"], expected, atol=1e-5)
+    assert "5 of 16 stations lie outside" in result.summary["warnings"][0]

@@ -1,0 +1,112 @@
+"""What a file holds, whatever its format: the entries of `info --json`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcseis.data.model import Model
+from hpcseis.data.survey import Survey
+from hpcseis.errors import InputError
+from hpcseis.io import hdf5
+from hpcseis.io.formats import UnknownFormat, open_recordings
+from hpcseis.io.geometry import POSITIONS
+from hpcseis.io.model import read_model
+from hpcseis.io.picks import read_picks
+from hpcseis.io.segy_model import stated_property
+from hpcseis.io.survey import is_survey, read_survey
+from hpcseis.io.traces import Recording, components_among, groups_in_order
+
+Entry = dict[str, Any]
+
+
+def _positions(sources: NDArray[Any], receivers: NDArray[Any]) -> Entry:
+    """None stands for a position that the file does not give."""
+    columns = np.hstack([sources, receivers]).round(9).T
+    return {
+        name: np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
+        for name, values in zip(POSITIONS, columns, strict=True)
+    }
+
+
+def _sampling(samples: Any, dt: Any, t0: Any) -> Entry:
+    notes = [
+        f"{name} varies from {np.min(values):g} to {np.max(values):g}"
+        for name, values in (("samples", samples), ("dt", dt), ("t0", t0))
+        if np.ptp(values)
+    ]
+    return {"samples": int(np.max(samples)), "dt": float(dt[0]), "t0": float(t0[0]), "notes": notes}
+
+
+def _of_recording(file: Recording) -> Entry:
+    sampling = _sampling(file.samples, file.dt, file.t0)
+    sampling["notes"] += file.notes
+    return {
+        "file": str(file.path),
+        "format": file.format,
+        "shots": int(groups_in_order(file.record, *file.sources.T).max()) + 1,
+        "traces": len(file),
+        "components": list(components_among(file.component)),
+        **sampling,
+        **_positions(file.sources, file.receivers),
+    }
+
+
+def _of_survey(survey: Survey) -> Entry:
+    pairs = survey.pairs()
+    sampling = _sampling(*zip(*((s.samples, s.dt, s.t0) for s in survey.shots), strict=True))
+    sampling["notes"] += [f"{survey.source_type} sources"]
+    return {
+        "file": survey.origin,
+        "format": "survey",
+        "shots": len(survey),
+        "traces": len(pairs),
+        "components": list(survey.components),
+        "source_type": survey.source_type,
+        **sampling,
+        **_positions(pairs.sources, pairs.receivers),
+    }
+
+
+def _of_model(model: Model) -> Entry:
+    axes = {name: getattr(model, name) for name in "xyz" if getattr(model, name) is not None}
+    return {
+        "file": model.origin,
+        "format": "model",
+        "nodes": {name: len(axis) for name, axis in axes.items()},
+        "ranges": {
+            name: [float(np.fmin.reduce(values, None)), float(np.fmax.reduce(values, None))]
+            for name, values in (axes | {"surface": model.surface} | model.properties).items()
+            if not np.isnan(values).all()
+        },
+    }
+
+
+def _of_picks(path: Path) -> Entry:
+    picks = read_picks(path)
+    times = picks.time[np.isfinite(picks.time)]
+    return {
+        "file": str(path),
+        "format": "picks",
+        "shots": len(np.unique(picks.pairs.sources, axis=0)),
+        "picks": len(times),
+        "ranges": {"time": [float(times.min()), float(times.max())]} if len(times) else {},
+        **_positions(picks.pairs.sources, picks.pairs.receivers),
+    }
+
+
+def describe(path: Path) -> list[Entry]:
+    if not path.is_dir() and hdf5.is_hdf5(path):
+        return [_of_survey(read_survey(path)) if is_survey(path) else _of_model(read_model(path))]
+    if not path.is_dir() and stated_property(path):
+        return [_of_model(read_model(path))]
+    try:
+        return [_of_recording(file) for file in open_recordings([path])]
+    except UnknownFormat as unknown:
+        try:
+            return [_of_picks(path)]
+        except InputError as error:
+            raise (error if ", line " in str(error) else unknown) from None
