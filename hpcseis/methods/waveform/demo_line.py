@@ -26,7 +26,7 @@ _CHANNEL = (78.0, 22.0, 9.0)  # its middle, half-width and depth, in m
 _NOISE = 0.002  # of the peak of the weakest trace of a shot
 
 
-class Recording(NamedTuple):
+class Acquisition(NamedTuple):
     frequency: float
     duration: float
     spacing: float
@@ -36,8 +36,8 @@ class Recording(NamedTuple):
 # As in the field, the line is shot twice. The hammer's ground roll is too short for its grid, but
 # only its first arrivals are used.
 RECORDINGS = {
-    "hammer": Recording(120.0, 0.15, 0.3, 0.00025),
-    "drop-weight": Recording(26.0, 0.85, 0.42, 0.001),
+    "hammer": Acquisition(120.0, 0.15, 0.3, 0.00025),
+    "drop-weight": Acquisition(26.0, 0.85, 0.42, 0.001),
 }
 
 

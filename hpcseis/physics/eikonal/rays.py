@@ -124,7 +124,7 @@ def _spread(points: Array, ends: Array, shape: tuple[int, int, int]) -> tuple[Ar
     return lengths[:count].copy(), nodes[:count].copy(), starts
 
 
-class Rays(NamedTuple):
+class RayPaths(NamedTuple):
     """The rays of one shot, each from its receiver to the source."""
 
     points: Floats  # rows of fractional (y, x, depth) indices of the grid, and the next step in m
@@ -136,7 +136,7 @@ class Rays(NamedTuple):
         return csr_matrix(_spread(self.points, self.ends, shape), size)
 
 
-def trace_rays(solved: Traveltimes, lane: int, chosen: NDArray[np.intp] | None = None) -> Rays:
+def trace_rays(solved: Traveltimes, lane: int, chosen: NDArray[np.intp] | None = None) -> RayPaths:
     """The rays of one shot of a pack: to all its receivers, or to the pack's `chosen` ones."""
     pack = solved.pack
     mesh, (along_y, along_x) = pack.mesh, pack.window
@@ -152,4 +152,4 @@ def trace_rays(solved: Traveltimes, lane: int, chosen: NDArray[np.intp] | None =
         int(_DETOUR * sum(pack.shape) / _STEP),
     )
     points[:, :2] += along_y.start, along_x.start
-    return Rays(points, ends)
+    return RayPaths(points, ends)

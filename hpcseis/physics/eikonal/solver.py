@@ -136,7 +136,7 @@ class Traveltimes:
         self._tau = aligned_full(size, np.inf, mesh.dtype)
         self._owner = np.full(size, sweep.UNREACHED, np.uint8)
 
-        fields = sweep.Fields(self._tau, self._owner, self._tau[:0], np.zeros((0, 0, 0)))
+        fields = sweep.TauFields(self._tau, self._owner, self._tau[:0], np.zeros((0, 0, 0)))
         pending = self._nothing_pending()
         stations.couple_sources(self._geometry, fields, sweep.SOLVE, pending, pack.sources)
         # The columns around a source feed each other and settle slowly. Settling them first
@@ -189,9 +189,9 @@ class Traveltimes:
         stations.couple_sources(self._geometry, fields, sweep.TRANSPOSE, pending, pack.sources)
         return fields.model
 
-    def _linear_fields(self, model: Floats) -> sweep.Fields:
+    def _linear_fields(self, model: Floats) -> sweep.TauFields:
         linear = aligned_full(len(self._tau), 0.0, self._tau.dtype)
-        return sweep.Fields(self._tau, self._owner, linear, model)
+        return sweep.TauFields(self._tau, self._owner, linear, model)
 
     def _nothing_pending(self) -> NDArray[np.int32]:
         count_y, count_x, rows = self.pack.shape
@@ -200,7 +200,7 @@ class Traveltimes:
         return pending
 
     def _sweep(
-        self, fields: sweep.Fields, mode: int, pending: NDArray[np.int32], scale: float | Floats
+        self, fields: sweep.TauFields, mode: int, pending: NDArray[np.int32], scale: float | Floats
     ) -> int:
         self._shots[sweep.TOLERANCE] = self._tolerance * scale
         return int(sweep.sweep(self._geometry, fields, mode, pending, _MAX_SWEEPS))

@@ -7,7 +7,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from hpcseis.jit import inlined, kernel
-from hpcseis.physics.eikonal.sweep import FIXED, SOLVE, TRANSPOSE, Fields, Geometry, mark
+from hpcseis.physics.eikonal.sweep import FIXED, SOLVE, TRANSPOSE, Geometry, TauFields, mark
 
 Array = NDArray[Any]
 
@@ -35,7 +35,7 @@ def _place(geometry: Geometry, j: int, i: int, k: int, lane: int) -> int:
 
 @kernel
 def couple_sources(
-    geometry: Geometry, fields: Fields, mode: int, pending: Array, sources: Array
+    geometry: Geometry, fields: TauFields, mode: int, pending: Array, sources: Array
 ) -> None:
     """Give each source's cell the mean slowness of the straight ray; or the derivatives of it."""
     for lane in range(len(sources)):

@@ -24,7 +24,7 @@ from hpcseis.jit.simd import Packed, any_lane, fill, sqrt, where
 _INWARD = 0.1
 
 
-class Line(NamedTuple):
+class Upwind(NamedTuple):
     """The derivative along one grid line: g = gain * (tau - reference) - offset."""
 
     gain: Packed
@@ -52,7 +52,7 @@ def upwind_line(
     radial: Packed,
     grazing: Packed,
     sigma: Packed,
-) -> Line:
+) -> Upwind:
     """Difference `near` and `far`, the two upwind values of tau.
 
     `weights` are 1 / step, the weight of (far - near), and the distance from near to far.
@@ -71,7 +71,7 @@ def upwind_line(
     rise = far - near
     smooth = rise < cap
     offset = first * (near - reference) - radial * reference - second * where(smooth, rise, cap)
-    return Line(
+    return Upwind(
         first + radial,
         offset,
         first + where(smooth, second, -capped * radial),
@@ -81,9 +81,9 @@ def upwind_line(
 
 
 @inlined
-def either_line(first: Packed, one: Line, two: Line) -> Line:
+def either_line(first: Packed, one: Upwind, two: Upwind) -> Upwind:
     """Lane by lane, `one if first else two`."""
-    return Line(
+    return Upwind(
         where(first, one.gain, two.gain),
         where(first, one.offset, two.offset),
         where(first, one.by_near, two.by_near),
@@ -114,14 +114,14 @@ def _earlier(best: Root, valid: Packed, root: Root) -> Root:
 
 
 @inlined
-def _edge(line: Line, length: Packed, sigma: Packed) -> tuple[Packed, Packed, Packed]:
+def _edge(line: Upwind, length: Packed, sigma: Packed) -> tuple[Packed, Packed, Packed]:
     """The ray runs along one tangent."""
     return line.gain > 0.0, (line.offset + sigma * length) * (1.0 / line.gain), sigma / length
 
 
 @inlined
 def _face(
-    one: Line, two: Line, gram: tuple[Packed, Packed, Packed], sigma: Packed
+    one: Upwind, two: Upwind, gram: tuple[Packed, Packed, Packed], sigma: Packed
 ) -> tuple[Packed, Packed, Packed, Packed]:
     """The ray lies between two tangents, whose dot products are `gram` = (11, 12, 22)."""
     g11, g12, g22 = gram
@@ -138,7 +138,7 @@ def _face(
 
 
 @inlined
-def earliest_in_section(x: Line, depth: Line, p: Packed, sigma: Packed) -> Root:
+def earliest_in_section(x: Upwind, depth: Upwind, p: Packed, sigma: Packed) -> Root:
     """The first arrival in the x-depth plane; `p` is the dot product of the two tangents."""
     zero, unit = fill(sigma, 0.0), fill(sigma, 1.0)
     valid, step, along = _edge(x, sqrt(1.0 + p * p), sigma)
@@ -151,7 +151,7 @@ def earliest_in_section(x: Line, depth: Line, p: Packed, sigma: Packed) -> Root:
 
 @inlined
 def earliest_in_volume(
-    x: Line, y: Line, depth: Line, p: Packed, q: Packed, sigma: Packed, wanted: Packed
+    x: Upwind, y: Upwind, depth: Upwind, p: Packed, q: Packed, sigma: Packed, wanted: Packed
 ) -> Root:
     """The first arrival in 3-D, for the lanes in `wanted`."""
     # The Cartesian components of the gradient are a * step - b.

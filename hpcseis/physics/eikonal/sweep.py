@@ -22,8 +22,8 @@ from numpy.typing import NDArray
 from hpcseis.jit import inlined, kernel
 from hpcseis.jit.simd import Packed, any_lane, fill, load, load_bytes, sqrt, store, total, where
 from hpcseis.physics.eikonal.stencil import (
-    Line,
     Root,
+    Upwind,
     earliest_in_section,
     earliest_in_volume,
     either_line,
@@ -58,14 +58,14 @@ class Geometry(NamedTuple):
     origin: int  # where node (0, 0, 0) starts in them
 
 
-class Fields(NamedTuple):
+class TauFields(NamedTuple):
     tau: Array
     owner: Array
     linear: Array  # the change in tau, or the adjoint still to be passed upwind
     model: Array  # float64 (y, x, depth): the change in slowness, or the gradient
 
 
-class Side(NamedTuple):
+class Neighbour(NamedTuple):
     """One of a column's horizontal neighbours, as the upwind one."""
 
     behind: int  # from a node to that neighbour, in the fields
@@ -75,7 +75,7 @@ class Side(NamedTuple):
     grazing: Packed
 
 
-class Column(NamedTuple):
+class Scan(NamedTuple):
     """What stays the same along one pass over a column."""
 
     j: int
@@ -84,8 +84,8 @@ class Column(NamedTuple):
     upward: int
     sign: Packed  # 1 for the downward pass, -1 for the upward
     inside: Packed
-    x_sides: tuple[Side, Side]
-    y_sides: tuple[Side, Side]
+    x_sides: tuple[Neighbour, Neighbour]
+    y_sides: tuple[Neighbour, Neighbour]
     offset_squared: Packed
     drop: Packed  # of the ground below the source
     grazing: Packed
@@ -102,7 +102,7 @@ class Node(NamedTuple):
     inverse_distance: Packed
     sigma: Packed  # slowness / r
     reference: Packed
-    depth: Line
+    depth: Upwind
 
 
 class Arrival(NamedTuple):
@@ -110,8 +110,8 @@ class Arrival(NamedTuple):
 
     tau: Packed
     root: Root
-    x: Line
-    y: Line
+    x: Upwind
+    y: Upwind
     low_x: Packed  # whether the upwind side has the lower index
     low_y: Packed
 
@@ -127,21 +127,21 @@ def _weights(like: Packed, row: Array) -> tuple[Packed, Packed, Packed]:
 
 
 @inlined
-def _side(behind: int, row: Array, ahead: Packed, sign: Packed, volume: bool) -> Side:
+def _side(behind: int, row: Array, ahead: Packed, sign: Packed, volume: bool) -> Neighbour:
     slope = fill(ahead, row[3])
     grazing = slope * sign
     if volume:  # a ray with no part along this line need not be vertical
         grazing = where(grazing < 0.0, grazing, 0.0)
-    return Side(behind, _weights(ahead, row), slope, ahead, grazing)
+    return Neighbour(behind, _weights(ahead, row), slope, ahead, grazing)
 
 
 @inlined
-def _steeper(sides: tuple[Side, Side]) -> Packed:
+def _steeper(sides: tuple[Neighbour, Neighbour]) -> Packed:
     return -_lower(-abs(sides[0].slope), -abs(sides[1].slope))
 
 
 @inlined
-def _column(geometry: Geometry, j: int, i: int, upward: int) -> Column:
+def _column(geometry: Geometry, j: int, i: int, upward: int) -> Scan:
     stride_y, stride_x, _ = geometry.strides
     volume = len(geometry.y) > 1
     east = geometry.x[i] - _shot_row(geometry, SOURCE_X)
@@ -159,7 +159,7 @@ def _column(geometry: Geometry, j: int, i: int, upward: int) -> Column:
     dip = where(east > 0.0, x_sides[0].slope, -x_sides[1].slope) * east
     dip += where(north > 0.0, y_sides[0].slope, -y_sides[1].slope) * north
     offset_squared = east * east + north * north
-    return Column(
+    return Scan(
         j,
         i,
         geometry.origin + j * stride_y + i * stride_x,
@@ -185,7 +185,7 @@ def _lower(one: Packed, two: Packed) -> Packed:
 
 
 @inlined
-def _side_line(tau: Array, node: Node, side: Side) -> Line:
+def _side_line(tau: Array, node: Node, side: Neighbour) -> Upwind:
     near, far = load(tau, node.at + side.behind), load(tau, node.at + 2 * side.behind)
     radial = (side.ahead + side.slope * node.below) * node.inverse_square
     return upwind_line(near, far, node.reference, side.weights, radial, side.grazing, node.sigma)
@@ -193,8 +193,12 @@ def _side_line(tau: Array, node: Node, side: Side) -> Line:
 
 @inlined
 def _better_side(
-    tau: Array, column: Column, node: Node, sides: tuple[Side, Side], kept: tuple[Packed, Packed]
-) -> tuple[Line, Packed, Packed]:
+    tau: Array,
+    column: Scan,
+    node: Node,
+    sides: tuple[Neighbour, Neighbour],
+    kept: tuple[Packed, Packed],
+) -> tuple[Upwind, Packed, Packed]:
     """The side with the larger horizontal slowness at tau = reference.
 
     Returns its line, its tangent's dot product with that in depth, and whether it is the low
@@ -210,7 +214,7 @@ def _better_side(
 
 
 @inlined
-def _node(geometry: Geometry, tau: Array, column: Column, k: int, at: int) -> Node:
+def _node(geometry: Geometry, tau: Array, column: Scan, k: int, at: int) -> Node:
     stride_y, stride_x, stride_depth = geometry.strides
     below = column.drop + geometry.depth[k]
     inverse_square = 1.0 / (column.offset_squared + below * below)
@@ -240,7 +244,7 @@ def _node(geometry: Geometry, tau: Array, column: Column, k: int, at: int) -> No
 def _arrival(
     geometry: Geometry,
     tau: Array,
-    column: Column,
+    column: Scan,
     node: Node,
     owner: Packed,
     keep: Packed,
@@ -260,14 +264,14 @@ def _arrival(
 
 
 @inlined
-def _owned(owner: Packed, column: Column) -> Packed:
+def _owned(owner: Packed, column: Scan) -> Packed:
     """The lanes whose owner belongs to this pass."""
     first = _HIGH_DEPTH * column.upward
     return (owner >= first) & (owner < first + _HIGH_DEPTH)
 
 
 @inlined
-def _solve_node(geometry: Geometry, fields: Fields, column: Column, k: int, at: int) -> bool:
+def _solve_node(geometry: Geometry, fields: TauFields, column: Scan, k: int, at: int) -> bool:
     old = load(fields.tau, at)
     owner = load_bytes(fields.owner, at, old)
     node = _node(geometry, fields.tau, column, k, at)
@@ -307,7 +311,13 @@ def _share(along: Packed, value: Packed) -> Packed:
 
 @inlined
 def _couple(
-    linear: Array, at: int, behind: int, along: Packed, line: Line, adjoint: Packed, transpose: bool
+    linear: Array,
+    at: int,
+    behind: int,
+    along: Packed,
+    line: Upwind,
+    adjoint: Packed,
+    transpose: bool,
 ) -> Packed:
     """What two upwind nodes give this one; or, transposed, hand them their share of `adjoint`."""
     near, far = load(linear, at + behind), load(linear, at + 2 * behind)
@@ -320,7 +330,7 @@ def _couple(
 
 @inlined
 def _linear_node(
-    geometry: Geometry, fields: Fields, column: Column, k: int, at: int, transpose: bool
+    geometry: Geometry, fields: TauFields, column: Scan, k: int, at: int, transpose: bool
 ) -> bool:
     """Apply one row of the linearised scheme, or hand the node's adjoint to its neighbours."""
     linear = fields.linear
@@ -365,7 +375,7 @@ def _linear_node(
 
 @inlined
 def _pass(
-    geometry: Geometry, fields: Fields, mode: int, column: Column, top: int, bottom: int
+    geometry: Geometry, fields: TauFields, mode: int, column: Scan, top: int, bottom: int
 ) -> tuple[int, int]:
     """Visit rows top to bottom, and on while they change. Returns the rows that changed."""
     rows = len(geometry.depth)
@@ -399,7 +409,7 @@ def mark(pending: Array, j: int, i: int, top: int, bottom: int) -> None:
 
 @inlined
 def _settle_column(
-    geometry: Geometry, fields: Fields, mode: int, pending: Array, j: int, i: int
+    geometry: Geometry, fields: TauFields, mode: int, pending: Array, j: int, i: int
 ) -> None:
     rows = len(geometry.depth)
     top, bottom = int(pending[j, i, 0]), int(pending[j, i, 1])
@@ -420,7 +430,7 @@ def _settle_column(
 
 
 @kernel
-def sweep(geometry: Geometry, fields: Fields, mode: int, pending: Array, limit: int) -> int:
+def sweep(geometry: Geometry, fields: TauFields, mode: int, pending: Array, limit: int) -> int:
     """Sweep until nothing is pending, at most `limit` times. Returns the sweeps that did work.
 
     `pending[j, i]` holds the first and last row of a column that need a visit.
