@@ -32,33 +32,31 @@ def _positions(sources: NDArray[Any], receivers: NDArray[Any]) -> Entry:
     }
 
 
-def _sampling(samples: Any, dt: Any, t0: Any) -> Entry:
-    notes = [
+def _sampling(samples: Any, dt: Any, t0: Any, notes: list[str]) -> Entry:
+    varying = [
         f"{name} varies from {np.min(values):g} to {np.max(values):g}"
         for name, values in (("samples", samples), ("dt", dt), ("t0", t0))
         if np.ptp(values)
     ]
+    notes = varying + notes
     return {"samples": int(np.max(samples)), "dt": float(dt[0]), "t0": float(t0[0]), "notes": notes}
 
 
 def _of_recording(file: Recording) -> Entry:
-    sampling = _sampling(file.samples, file.dt, file.t0)
-    sampling["notes"] += file.notes
     return {
         "file": str(file.path),
         "format": file.format,
         "shots": int(groups_in_order(file.record, *file.sources.T).max()) + 1,
         "traces": len(file),
         "components": list(components_among(file.component)),
-        **sampling,
+        **_sampling(file.samples, file.dt, file.t0, file.notes),
         **_positions(file.sources, file.receivers),
     }
 
 
 def _of_survey(survey: Survey) -> Entry:
     pairs = survey.pairs()
-    sampling = _sampling(*zip(*((s.samples, s.dt, s.t0) for s in survey.shots), strict=True))
-    sampling["notes"] += [f"{survey.source_type} sources"]
+    samples, dt, t0 = zip(*((s.samples, s.dt, s.t0) for s in survey.shots), strict=True)
     return {
         "file": survey.origin,
         "format": "survey",
@@ -66,7 +64,7 @@ def _of_survey(survey: Survey) -> Entry:
         "traces": len(pairs),
         "components": list(survey.components),
         "source_type": survey.source_type,
-        **sampling,
+        **_sampling(samples, dt, t0, [f"{survey.source_type} sources"]),
         **_positions(pairs.sources, pairs.receivers),
     }
 

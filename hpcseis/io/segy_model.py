@@ -16,6 +16,7 @@ from hpcseis.io.files import opening_binary
 from hpcseis.io.segy import decode, raw_blocks, read_words, scaled
 from hpcseis.io.segy_layout import TEXT_BYTES, TraceLayout
 from hpcseis.io.segy_writer import WRITTEN_WORDS, as_scalar, creating_segy, divisor_for
+from hpcseis.io.units import FOOT
 from hpcseis.messages import say, warn
 from hpcseis.parallel.world import World
 
@@ -90,7 +91,7 @@ def read_model_segy(path: Path, layout: TraceLayout) -> Model:
         values = np.vstack([decode(block, layout) for _, block in blocks]).astype(float)
     if not stated and (values < 0).any():
         raise InputError(f"{path}: some samples are negative, so this is a record, not a model.")
-    words, unit = read_words(path, layout, WRITTEN_WORDS), 0.3048 if layout.feet else 1.0
+    words, unit = read_words(path, layout, WRITTEN_WORDS), FOOT if layout.feet else 1.0
     plans = [
         np.column_stack([scaled(words[f"{end}_{axis}"], words["xy_scalar"]) for axis in "xy"])
         * unit

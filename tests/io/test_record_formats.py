@@ -14,12 +14,16 @@ from hypothesis import strategies as st
 import hpcseis
 from helpers import cli
 from hpcseis import InputError
-from hpcseis.io.formats import open_recording, open_recordings
+from hpcseis.io.formats import identify, open_recordings
 from hpcseis.io.picks import read_picks
 from record_files import seg2_bytes, write_with_segyio
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 seeded = settings(derandomize=True, deadline=None, max_examples=40, database=None)
+
+
+def open_recording(path):
+    return identify(path).open()
 
 
 def samples_of(file):

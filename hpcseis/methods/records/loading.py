@@ -48,11 +48,6 @@ def _among(ranges: str, channels: np.ndarray) -> np.ndarray:
     return kept
 
 
-def _with_channels(survey: Survey, ranges: str) -> Survey:
-    channel = np.concatenate([np.arange(len(shot.receivers)) for shot in survey.shots]) + 1
-    return with_rows(survey, _among(ranges, channel))
-
-
 def _apply_flags(traces: Traces, options: RecordsOptions) -> None:
     if options.receiver_spacing is not None:
         x = (options.first_receiver or 0) + options.receiver_spacing * (traces.spread_channel() - 1)
@@ -202,27 +197,25 @@ def load_survey(
                 f"{survey.origin}: {flag(for_raw[0])} is for raw files. Give it to `import`."
             )
         survey = _on_ground(survey, ground) if ground else survey
-        survey = _with_channels(survey, options.channels) if options.channels else survey
+        if options.channels:
+            channel = np.concatenate([np.arange(len(shot.receivers)) for shot in survey.shots]) + 1
+            survey = with_rows(survey, _among(options.channels, channel))
     else:
         traces = locate_traces(context, settings, list(map(Path, items)), tables, ground, passive)
         stack = settings.stack and not passive
         survey = assemble(traces, flag_faults, stack=stack, passive=passive)
-        survey = replace(
-            survey,
-            has_elevations=survey.has_elevations or bool(ground),
-            origin=listing([str(item) for item in items], 1),
-        )
-    if options.component:
-        if options.component not in survey.components and len(survey.components) > 1:
-            held = " and ".join(survey.components)
-            raise InputError(f"{survey.origin}: no component {options.component}, only {held}.")
-        survey = _only(survey, options.component)
+        has_elevations = survey.has_elevations or bool(ground)
+        survey = replace(survey, has_elevations=has_elevations, origin=listing(items, 1))
+    survey = _only(survey, options.component) if options.component else survey
     return replace(survey, topography=ground or survey.topography)
 
 
 def _only(survey: Survey, component: str) -> Survey:
     if component in survey.components:
         return replace(survey, components=(component,))
+    if len(survey.components) > 1:
+        held = " and ".join(survey.components)
+        raise InputError(f"{survey.origin}: no component {component}, only {held}.")
     # Most recorders do not know which way their geophones point.
     warn(f"{survey.origin}: the traces marked {survey.components[0]} are taken as {component}.")
     return replace(
