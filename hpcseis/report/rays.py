@@ -9,7 +9,7 @@ from scipy.ndimage import map_coordinates
 
 from hpcseis.data.grid import Floats, Grid
 from hpcseis.geometry.layout import Layout
-from hpcseis.physics.eikonal.mesh import Mesh
+from hpcseis.physics.eikonal.mesh import EikonalMesh
 from hpcseis.physics.eikonal.rays import trace_rays
 from hpcseis.physics.eikonal.solver import Traveltimes
 from hpcseis.physics.eikonal.survey import Shots
@@ -23,7 +23,7 @@ _SHOTS, _RAYS_PER_SHOT = 12, 40
 
 def _some_rays(grid: Grid, velocity: Floats, layout: Layout) -> list[list[Floats]]:
     """For shots spread over the survey, rays as rows of (x, y, elevation)."""
-    shots, found = Shots(Mesh(grid), layout), []
+    shots, found = Shots(EikonalMesh(grid), layout), []
     count = len(layout.shots)
     for batch in shots.batches(np.unique(np.linspace(0, count - 1, _SHOTS).round().astype(int))):
         solved = Traveltimes(batch.pack, 1 / velocity)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats, Grid
 from hpcseis.geometry.layout import compact_order
-from hpcseis.physics.eikonal.mesh import Mesh
+from hpcseis.physics.eikonal.mesh import EikonalMesh
 from hpcseis.physics.eikonal.solver import ShotPack, Traveltimes
 
 SIDE, REACH, ERROR = 8000.0, 2000.0, 0.002
@@ -45,14 +45,16 @@ def stations(axis: Floats) -> Floats:
     return np.column_stack([x, y, ground(x, y).round(2)])
 
 
-def medium(axis: Floats, depth: Floats) -> tuple[Mesh, Floats]:
+def medium(axis: Floats, depth: Floats) -> tuple[EikonalMesh, Floats]:
     """A mesh and the true slowness on it."""
     grid = Grid(axis, axis, depth, ground(axis, axis[:, None]))
     slowness = np.array([1 / velocity(axis[:, None], y, depth) for y in axis])
-    return Mesh(grid), slowness
+    return EikonalMesh(grid), slowness
 
 
-def pack_of(mesh: Mesh, sources: Floats, receivers: Floats) -> tuple[ShotPack, NDArray[np.intp]]:
+def pack_of(
+    mesh: EikonalMesh, sources: Floats, receivers: Floats
+) -> tuple[ShotPack, NDArray[np.intp]]:
     """These shots with the receivers in reach, and the numbers of those."""
     offset = np.hypot(*(receivers[:, n] - sources[:, n, None] for n in (0, 1)))
     lane, heard = np.nonzero(offset <= REACH)

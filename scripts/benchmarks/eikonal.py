@@ -12,7 +12,7 @@ from scipy.ndimage import map_coordinates
 from benchmarks._harness import Row, best_time, one_core, peer_python, public_file, run_peer
 from hpcseis.data.grid import Floats, Grid
 from hpcseis.geometry.layout import compact_order
-from hpcseis.physics.eikonal.mesh import Mesh
+from hpcseis.physics.eikonal.mesh import EikonalMesh
 from hpcseis.physics.eikonal.solver import ShotPack, Traveltimes
 
 _PACK = 16  # one shot of each pack is checked for accuracy
@@ -22,7 +22,7 @@ _PEER = "eikonalfm_fields.py"
 def _our_fields(velocity: Floats, spacing: float, nodes: Floats) -> list[Traveltimes]:
     """`velocity` is (y, x, depth), and `nodes` are the sources' indices in it."""
     y, x, depth = (spacing * np.arange(count) for count in velocity.shape)
-    mesh = Mesh(Grid(x, y, depth, np.zeros(velocity.shape[:2])))
+    mesh = EikonalMesh(Grid(x, y, depth, np.zeros(velocity.shape[:2])))
     slowness = mesh.cast(1 / velocity)
     corners = np.array([[0, 0, 0], [x[-1], y[-1], 0]])  # so that every shot solves every node
     receivers, lane = np.tile(corners, (_PACK, 1)), np.repeat(np.arange(_PACK), 2)

@@ -17,7 +17,7 @@ from hpcseis.data.model import Model
 from hpcseis.data.survey import Survey
 from hpcseis.geometry.medium import place_in_medium
 from hpcseis.io.picks import read_pairs
-from hpcseis.physics.eikonal.mesh import Mesh
+from hpcseis.physics.eikonal.mesh import EikonalMesh
 from hpcseis.physics.eikonal.solver import ShotPack, Traveltimes
 
 _NOISE = 0.02  # of the peak of a first arrival
@@ -52,7 +52,7 @@ def _operator() -> Row:
     layout, grid, velocity = place_in_medium(read_pairs(pairs), model, "vp")
     rows = np.flatnonzero(layout.shot < 8)
     pack = ShotPack(
-        Mesh(grid, np.float64), layout.shots[:8], layout.receivers[rows], layout.shot[rows]
+        EikonalMesh(grid, np.float64), layout.shots[:8], layout.receivers[rows], layout.shot[rows]
     )
     solved, rng = Traveltimes(pack, 1 / velocity), np.random.default_rng(0)
     change, weights = rng.normal(size=grid.shape), rng.normal(size=len(solved.times))

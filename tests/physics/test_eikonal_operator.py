@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
 
 from hpcseis.data.grid import Grid
-from hpcseis.physics.eikonal.mesh import Mesh
+from hpcseis.physics.eikonal.mesh import EikonalMesh
 from hpcseis.physics.eikonal.solver import ShotPack, Traveltimes
 
 
@@ -30,7 +30,7 @@ def random_case(seed, is_3d, shots=4):
 
 def pack_of(grid, sources, receivers, dtype=np.float64):
     lane = np.repeat(np.arange(len(sources)), len(receivers))
-    return ShotPack(Mesh(grid, dtype), sources, np.tile(receivers, (len(sources), 1)), lane)
+    return ShotPack(EikonalMesh(grid, dtype), sources, np.tile(receivers, (len(sources), 1)), lane)
 
 
 @settings(max_examples=12, deadline=None, derandomize=True)

@@ -6,7 +6,7 @@ import pytest
 import hpcseis
 from helpers import cli, relative_rms
 from hpcseis.data.grid import Grid
-from hpcseis.physics.eikonal.mesh import Mesh
+from hpcseis.physics.eikonal.mesh import EikonalMesh
 from hpcseis.physics.eikonal.rays import trace_rays
 from hpcseis.physics.eikonal.solver import ShotPack, Traveltimes
 
@@ -22,7 +22,7 @@ def test_rays_are_circles_in_a_constant_gradient(is_3d, dip):
     source = np.array([[11.0, 7.0 * is_3d, -11 * dip]])
     ends = np.array([[60.5, 40.0], [109.0, 51.3]]) * [1, is_3d]
     receivers = np.column_stack([ends, -dip * ends[:, 0]])
-    solved = Traveltimes(ShotPack(Mesh(grid), source, receivers, np.zeros(2, int)), slowness)
+    solved = Traveltimes(ShotPack(EikonalMesh(grid), source, receivers, np.zeros(2, int)), slowness)
     rays = trace_rays(solved, 0)
 
     level = TOP / GRADIENT  # of the circles' centres, where the velocity would be zero

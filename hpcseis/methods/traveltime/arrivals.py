@@ -16,7 +16,7 @@ from hpcseis.methods.tstar.corrections import shot_levels
 from hpcseis.numerics.robust import Loss
 from hpcseis.parallel.shots import in_threads, share_shots
 from hpcseis.parallel.world import World
-from hpcseis.physics.eikonal.mesh import Mesh
+from hpcseis.physics.eikonal.mesh import EikonalMesh
 from hpcseis.physics.eikonal.solver import ShotPack, Traveltimes
 from hpcseis.physics.eikonal.survey import Batch, Shots, compile_kernels
 
@@ -41,7 +41,7 @@ class FirstArrivals:
         picks: NDArray[np.intp] | None = None,
     ) -> None:
         """`picks` counts each shot's pairs, if the layout holds only some of them."""
-        self.shots, self._world = Shots(Mesh(grid), layout, picks), world
+        self.shots, self._world = Shots(EikonalMesh(grid), layout, picks), world
         self.mine = self.shots.batches(share_shots(self.shots.costs, world.rank, world.size))
         needed = max(world.collect(max((b.pack.bytes_needed for b in self.mine), default=1)))
         available = _SOLVER_SHARE * min(world.collect(world.memory))

@@ -42,7 +42,7 @@ def _both_ways(axis: Floats, down: Floats) -> Floats:
     return np.stack([_forward_weights(axis, down), backward], axis=-2)
 
 
-class Mesh:
+class EikonalMesh:
     """A grid with the weights of the eikonal scheme, in one floating-point precision."""
 
     def __init__(self, grid: Grid, dtype: DTypeLike = np.float32) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hpcseis.data.grid import Floats
 from hpcseis.jit.simd import PACK_BYTES, aligned_full, lanes
 from hpcseis.physics.eikonal import stations, sweep
-from hpcseis.physics.eikonal.mesh import Mesh
+from hpcseis.physics.eikonal.mesh import EikonalMesh
 
 # A shot's window reaches this share of its longest offset past its stations, for rays that
 # leave the straight line, and never fewer than _MARGIN_NODES nodes.
@@ -20,7 +20,7 @@ _MAX_SWEEPS = 100
 _TOLERANCE = {4: 1e-6, 8: 1e-14}  # relative change that counts, by bytes per value
 
 
-def node_bytes(mesh: Mesh) -> int:
+def node_bytes(mesh: EikonalMesh) -> int:
     """Memory per node of a pack's window: two fields, the owners, the slowness and a gradient."""
     return 2 * PACK_BYTES + lanes(mesh.dtype) + 12
 
@@ -34,7 +34,7 @@ class ShotPack:
 
     def __init__(
         self,
-        mesh: Mesh,
+        mesh: EikonalMesh,
         sources: Floats,
         receivers: Floats,
         lane: NDArray[np.intp],

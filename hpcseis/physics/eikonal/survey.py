@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hpcseis.data.grid import Floats, Grid
 from hpcseis.geometry.layout import Layout
 from hpcseis.jit.simd import lanes
-from hpcseis.physics.eikonal.mesh import Mesh
+from hpcseis.physics.eikonal.mesh import EikonalMesh
 from hpcseis.physics.eikonal.solver import ShotPack, Traveltimes, node_bytes
 
 _SCATTER = 2.0  # a pack of shots drawn at random covers at most so many windows of neighbours
@@ -27,7 +27,9 @@ class Batch(NamedTuple):
 class Shots:
     """The pairs of a layout, by shot, on a mesh."""
 
-    def __init__(self, mesh: Mesh, layout: Layout, picks: NDArray[np.intp] | None = None) -> None:
+    def __init__(
+        self, mesh: EikonalMesh, layout: Layout, picks: NDArray[np.intp] | None = None
+    ) -> None:
         """`picks` counts each shot's pairs, if the layout holds only some of them."""
         self.mesh, self.layout = mesh, layout
         self._by_shot = np.argsort(layout.shot, kind="stable")
@@ -88,5 +90,7 @@ def compile_kernels() -> None:
     """Solve a tiny problem, so that the kernels are compiled or loaded from the cache."""
     axis = np.arange(3.0)
     grid = Grid(axis, np.zeros(1), axis, np.zeros((1, 3)))
-    pack = ShotPack(Mesh(grid), np.zeros((1, 3)), np.array([[2.0, 0, 0]]), np.zeros(1, np.intp))
+    pack = ShotPack(
+        EikonalMesh(grid), np.zeros((1, 3)), np.array([[2.0, 0, 0]]), np.zeros(1, np.intp)
+    )
     Traveltimes(pack, np.ones(grid.shape)).transpose(np.ones(1))
