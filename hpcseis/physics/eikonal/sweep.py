@@ -75,7 +75,7 @@ class Neighbour(NamedTuple):
     grazing: Packed
 
 
-class Scan(NamedTuple):
+class ColumnPass(NamedTuple):
     """What stays the same along one pass over a column."""
 
     j: int
@@ -141,7 +141,7 @@ def _steeper(sides: tuple[Neighbour, Neighbour]) -> Packed:
 
 
 @inlined
-def _column(geometry: Geometry, j: int, i: int, upward: int) -> Scan:
+def _column(geometry: Geometry, j: int, i: int, upward: int) -> ColumnPass:
     stride_y, stride_x, _ = geometry.strides
     volume = len(geometry.y) > 1
     east = geometry.x[i] - _shot_row(geometry, SOURCE_X)
@@ -159,7 +159,7 @@ def _column(geometry: Geometry, j: int, i: int, upward: int) -> Scan:
     dip = where(east > 0.0, x_sides[0].slope, -x_sides[1].slope) * east
     dip += where(north > 0.0, y_sides[0].slope, -y_sides[1].slope) * north
     offset_squared = east * east + north * north
-    return Scan(
+    return ColumnPass(
         j,
         i,
         geometry.origin + j * stride_y + i * stride_x,
@@ -194,7 +194,7 @@ def _side_line(tau: Array, node: Node, side: Neighbour) -> Upwind:
 @inlined
 def _better_side(
     tau: Array,
-    column: Scan,
+    column: ColumnPass,
     node: Node,
     sides: tuple[Neighbour, Neighbour],
     kept: tuple[Packed, Packed],
@@ -214,7 +214,7 @@ def _better_side(
 
 
 @inlined
-def _node(geometry: Geometry, tau: Array, column: Scan, k: int, at: int) -> Node:
+def _node(geometry: Geometry, tau: Array, column: ColumnPass, k: int, at: int) -> Node:
     stride_y, stride_x, stride_depth = geometry.strides
     below = column.drop + geometry.depth[k]
     inverse_square = 1.0 / (column.offset_squared + below * below)
@@ -244,7 +244,7 @@ def _node(geometry: Geometry, tau: Array, column: Scan, k: int, at: int) -> Node
 def _arrival(
     geometry: Geometry,
     tau: Array,
-    column: Scan,
+    column: ColumnPass,
     node: Node,
     owner: Packed,
     keep: Packed,
@@ -264,14 +264,14 @@ def _arrival(
 
 
 @inlined
-def _owned(owner: Packed, column: Scan) -> Packed:
+def _owned(owner: Packed, column: ColumnPass) -> Packed:
     """The lanes whose owner belongs to this pass."""
     first = _HIGH_DEPTH * column.upward
     return (owner >= first) & (owner < first + _HIGH_DEPTH)
 
 
 @inlined
-def _solve_node(geometry: Geometry, fields: TauFields, column: Scan, k: int, at: int) -> bool:
+def _solve_node(geometry: Geometry, fields: TauFields, column: ColumnPass, k: int, at: int) -> bool:
     old = load(fields.tau, at)
     owner = load_bytes(fields.owner, at, old)
     node = _node(geometry, fields.tau, column, k, at)
@@ -330,7 +330,7 @@ def _couple(
 
 @inlined
 def _linear_node(
-    geometry: Geometry, fields: TauFields, column: Scan, k: int, at: int, transpose: bool
+    geometry: Geometry, fields: TauFields, column: ColumnPass, k: int, at: int, transpose: bool
 ) -> bool:
     """Apply one row of the linearised scheme, or hand the node's adjoint to its neighbours."""
     linear = fields.linear
@@ -375,7 +375,7 @@ def _linear_node(
 
 @inlined
 def _pass(
-    geometry: Geometry, fields: TauFields, mode: int, column: Scan, top: int, bottom: int
+    geometry: Geometry, fields: TauFields, mode: int, column: ColumnPass, top: int, bottom: int
 ) -> tuple[int, int]:
     """Visit rows top to bottom, and on while they change. Returns the rows that changed."""
     rows = len(geometry.depth)
