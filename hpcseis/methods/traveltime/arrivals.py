@@ -14,7 +14,7 @@ from hpcseis.messages import warn
 from hpcseis.methods.traveltime import constants as c
 from hpcseis.parallel.shots import in_threads, share_shots
 from hpcseis.parallel.world import World
-from hpcseis.physics.eikonal.mesh import Mesh
+from hpcseis.physics.eikonal.mesh import EikonalMesh
 from hpcseis.physics.eikonal.solver import Traveltimes
 from hpcseis.physics.eikonal.survey import Batch, Shots, compile_kernels
 
@@ -36,7 +36,7 @@ class FirstArrivals:
         picks: NDArray[np.intp] | None = None,
     ) -> None:
         """`picks` counts each shot's pairs, if the layout holds only some of them."""
-        self.grid, self.shots, self.world = grid, Shots(Mesh(grid), layout, picks), world
+        self.grid, self.shots, self.world = grid, Shots(EikonalMesh(grid), layout, picks), world
         self.mine = self.shots.batches(share_shots(self.shots.costs, world.rank, world.size))
         needed = max(world.collect(max((b.pack.bytes_needed for b in self.mine), default=1)))
         available = c.SOLVER_SHARE * min(world.collect(world.memory))
