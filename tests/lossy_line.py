@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
 import hpcseis
 from benchmarks._q_models import along_arcs, gradient_model, lossy_body
@@ -23,5 +24,10 @@ def invert(table, **options):
 
 def assert_finds_the_body(model):
     truth, seen = lossy_body(model.x, -model.z[:, None]), model["qp_coverage"] > 1
-    assert np.corrcoef(truth[seen], 1 / model["qp"][seen])[0, 1] > 0.88
+    # Rays resolve the ground at least as finely as the shots are spaced, which is 5 nodes.
+    blurred = gaussian_filter(truth, 5, mode="nearest")
+    assert (
+        np.corrcoef(truth[seen], 1 / model["qp"][seen])[0, 1]
+        > np.corrcoef(truth[seen], blurred[seen])[0, 1]
+    )
     assert np.max(1 / model["qp"][seen]) == pytest.approx(0.08, rel=0.2)

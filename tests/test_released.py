@@ -17,6 +17,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from hpcseis.io.tstar import read_tstar
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hpcseis
@@ -25,7 +26,6 @@ from hpcseis import cli
 from hpcseis.io.model import read_layers
 from hpcseis.io.picks import read_pairs, read_picks
 from hpcseis.io.statics import read_statics
-from hpcseis.io.tstar import read_tstar
 from hpcseis.io.wavefields import read_snapshots
 from hpcseis.options._command import flag, load_command
 from hpcseis.runtime.plan import read_job

@@ -92,14 +92,14 @@ def covering(
 ) -> M:
     """The model, continued under these pairs, which are rows of (x, y, elevation) on the map.
 
-    A section of profiles knows its ground only between them, so where its level margins miss the
-    stations they are hung from them too. So is the rest, if the receivers stand `on_ground`.
+    A section of profiles knows its ground only between them, so its level margins are then hung
+    from the stations too. If the receivers stand `on_ground`, so is any ground that misses them.
     """
     if not isinstance(model, Model):
         return model
     shots, geophones = np.split(_in_model(model, np.vstack([sources, receivers])), 2)
     stations = np.vstack([distinct_points(shots), distinct_points(geophones)])
-    if (gap := _gaps(model, stations).max()) > _FARTHEST:
+    if (gap := _gaps(model, stations).max()) > _FARTHEST or not (gap > _AT_EDGE or on_ground):
         return model
     axes = [_lengthened(*each) for each in zip(_axes(model), stations.T, strict=False)]
     plan = np.stack(np.meshgrid(axes[0], axes[1] if axes[1:] else 0.0), axis=-1).reshape(-1, 2)

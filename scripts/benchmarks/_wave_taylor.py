@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from benchmarks._harness import Row
-from benchmarks._surface_waves import plain_row
-from hpcseis import Gather
-from hpcseis.data.grid import Floats, Grid
 import functools
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from benchmarks._harness import Row
+from benchmarks._surface_waves import plain_row
+from hpcseis import Gather
+from hpcseis.data.grid import Floats, Grid
 from hpcseis.inversion.maps import LinearMap, LogMap, Map
 from hpcseis.inversion.parameters import Parameters
 from hpcseis.inversion.regularisation import Smoothness

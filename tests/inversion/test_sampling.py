@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 import hpcseis
 from copies import ERROR, TRUTH, NoisyCopies, parameters
-from helpers import cli, relative_rms, summary_of
+from helpers import relative_rms
 from hpcseis.inversion import driver
 from hpcseis.inversion.dictionary import Dictionary, onto_l1_ball
 from hpcseis.inversion.sampling import Sampling
@@ -121,14 +121,6 @@ def test_sampled_tomography_is_near_the_full_one(hillside_picks, full, method):
     assert result.summary["rms"] == pytest.approx(
         np.sqrt(np.mean((table.predicted - table.time) ** 2))
     )
-
-
-def test_three_ranks_draw_the_same_shots_and_find_the_same_model(hillside_csv, tmp_path):
-    flags = ["--sampling", "sa+", "--fraction", "0.5", "--seed", "3", "--iterations", "4"]
-    cli("tomo", hillside_csv, "-o", tmp_path, "--no-figures", *flags, ranks=3)
-    alone = hpcseis.tomo(hillside_csv, sampling="sa+", fraction=0.5, seed=3, iterations=4)
-    assert relative_rms(hpcseis.read_model(tmp_path / "model.h5")["vp"], alone.model["vp"]) < 1e-4
-    assert summary_of(tmp_path)["shots_solved"] == alone.summary["shots_solved"]
 
 
 def test_the_bootstrap_is_least_sure_where_the_shots_disagree(hillside_picks, tmp_path):

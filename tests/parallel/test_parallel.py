@@ -1,4 +1,4 @@
-"""Several ranks against one, and ranks that fail."""
+"""Whole commands under a launcher: their stack, their signals, and ranks that fail."""
 
 import signal
 import subprocess
@@ -10,23 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hpcseis
-from helpers import ENVIRONMENT, TIMEOUT, cli, need, python, relative_rms, stack, summary_of
+from helpers import ENVIRONMENT, TIMEOUT, cli, python, relative_rms, summary_of
 from hpcseis.parallel.shots import share_shots
 from hpcseis.parallel.world import share_of_cores
 
-FIRST_GRADIENT = """
-import sys, numpy as np, hpcseis
-from hpcseis.inversion.objective import Objective
-evaluate, gradients = Objective.__call__, []
-def spy(self, *arguments):
-    result = evaluate(self, *arguments)
-    gradients.append(self.optimiser.assemble(result.gradient))
-    return result
-Objective.__call__ = spy
-hpcseis.tomo(sys.argv[1], output=sys.argv[2], figures=False)
-from hpcseis.parallel.world import world
-np.save(f"{sys.argv[2]}/gradient{world().rank}", gradients[0])
-"""
 ONE_RANK_FAILS = """
 import sys
 from hpcseis.cli import main
@@ -44,51 +31,25 @@ main()
 
 
 @pytest.fixture(scope="module")
-def runs(hillside_csv, tmp_path_factory):
-    folders = {ranks: tmp_path_factory.mktemp(f"ranks{ranks}") for ranks in (1, 2, 3)}
-    for ranks, folder in folders.items():
-        python("-c", FIRST_GRADIENT, hillside_csv, folder, ranks=ranks)
-    return folders
+def alone(hillside_csv):
+    return hpcseis.tomo(hillside_csv, quiet=True).model["vp"]
 
 
 def velocity(folder):
     return hpcseis.read_model(folder / "model.h5")["vp"]
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_results_do_not_depend_on_the_ranks(runs, ranks):
-    serial = np.load(runs[1] / "gradient0.npy")
-    for rank in range(ranks):
-        gradient = np.load(runs[ranks] / f"gradient{rank}.npy")
-        assert np.linalg.norm(gradient - serial) < 1e-12 * np.linalg.norm(serial)
-    assert np.nanmax(np.abs(velocity(runs[ranks]) / velocity(runs[1]) - 1)) < 0.01
-    assert summary_of(runs[ranks])["ranks"] == ranks
-
-
-def test_the_full_stack_is_really_used(runs):
-    need(stack()["petsc"] and stack()["parallel_hdf5"], "no PETSc or no parallel HDF5")
-    assert summary_of(runs[2])["optimiser"].startswith("tao")
-    assert summary_of(runs[2])["hdf5_writer"] == "mpi-io"
-
-
-def test_ranks_work_without_petsc_and_parallel_hdf5(runs, hillside_csv, tmp_path):
+def test_ranks_work_without_petsc_and_parallel_hdf5(alone, hillside_csv, tmp_path):
     bare = (
         "import sys; sys.modules['petsc4py'] = None; import hpcseis.io.hdf5 as h;"
         "h.uses_mpi_io = lambda world: False; from hpcseis.cli import main; main()"
     )
     python("-c", bare, "tomo", hillside_csv, "-o", tmp_path, "--no-figures", ranks=2)
     assert summary_of(tmp_path)["optimiser"].startswith("scipy")
-    assert relative_rms(velocity(tmp_path), velocity(runs[1])) < 0.02
+    assert relative_rms(velocity(tmp_path), alone) < 0.02
 
 
-def test_more_ranks_than_shots(hillside_picks, tmp_path):
-    shots = hillside_picks["source_x"].unique()[[0, -1]]
-    hillside_picks[hillside_picks["source_x"].isin(shots)].to_csv(tmp_path / "two.csv", index=False)
-    cli("tomo", tmp_path / "two.csv", "-o", tmp_path, "--no-figures", ranks=3)
-    assert relative_rms(velocity(tmp_path), hpcseis.tomo(tmp_path / "two.csv").model["vp"]) < 0.01
-
-
-def test_a_signal_checkpoints_and_other_ranks_resume(runs, hillside_csv, tmp_path):
+def test_a_signal_checkpoints_and_other_ranks_resume(alone, hillside_csv, tmp_path):
     arguments = ["tomo", str(hillside_csv), "-o", str(tmp_path), "--no-figures"]
     command = [sys.executable, "-m", "hpcseis", *arguments]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=ENVIRONMENT) as job:
@@ -98,7 +59,7 @@ def test_a_signal_checkpoints_and_other_ranks_resume(runs, hillside_csv, tmp_pat
     assert not (tmp_path / "model.h5").exists()
     cli(*arguments, "--wall-time", "0.001", ranks=3, code=75)
     assert "Resuming" in cli(*arguments, ranks=2).stdout
-    assert np.nanmax(np.abs(velocity(tmp_path) / velocity(runs[1]) - 1)) < 0.01
+    assert np.nanmax(np.abs(velocity(tmp_path) / alone - 1)) < 0.01
 
 
 def test_failing_ranks_end_the_job_with_one_message(hillside_csv, tmp_path):

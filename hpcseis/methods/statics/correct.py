@@ -15,7 +15,7 @@ from hpcseis.data.model import Model
 from hpcseis.data.picks import Pairs
 from hpcseis.data.survey import COMPONENTS, Samples
 from hpcseis.errors import InputError
-from hpcseis.geometry.extent import covering, outside
+from hpcseis.geometry.extent import covering
 from hpcseis.geometry.layout import lay_out, lay_out_in
 from hpcseis.io.files import paths_among
 from hpcseis.io.folder import refuse_overwriting, staging
@@ -101,9 +101,8 @@ def _look_up_tstar(
     context: Context, stations: _StationCorrections, medium: Model | Layers, base: float
 ) -> None:
     table, traces = stations.table, stations.traces
-    if isinstance(medium, Model) and outside(medium, stations.sources, stations.receivers).any():
-        seismic = traces.component >= 0
-        medium = covering(medium, traces.sources[seismic], traces.receivers[seismic])
+    seismic = traces.component >= 0
+    medium = covering(medium, traces.sources[seismic], traces.receivers[seismic])
     layout = lay_out_in(stations, medium) if isinstance(medium, Model) else lay_out(stations)
     points = np.where(table[["end"]] == "source", layout.sources, layout.receivers)
     depth = np.clip(layout.ground(points) - points[:, 2], 0, base)

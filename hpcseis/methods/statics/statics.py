@@ -14,7 +14,7 @@ from hpcseis.data.line import Line
 from hpcseis.data.model import Model, continued_upward, coverage_of
 from hpcseis.data.picks import Pairs
 from hpcseis.data.topography import Topography
-from hpcseis.geometry.extent import covering, outside
+from hpcseis.geometry.extent import covering
 from hpcseis.geometry.layout import lay_out, lay_out_in
 from hpcseis.messages import say, warn
 from hpcseis.methods.context import Context
@@ -152,11 +152,7 @@ def compute_statics(
     times, so a negative one removes delay. With no `pairs`, the model's columns are the stations.
     """
     base = base_depth(medium, options.base_depth)
-    if (
-        isinstance(medium, Model)
-        and pairs
-        and outside(medium, pairs.sources, pairs.receivers).any()
-    ):
+    if pairs:
         noun = "stations" if pairs.sources is pairs.receivers else "traces"
         medium = covering(medium, pairs.sources, pairs.receivers, noun=noun)
     points, ground, is_3d, line = _stations(medium, pairs, topography)

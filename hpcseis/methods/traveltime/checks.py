@@ -48,7 +48,8 @@ def refuse_too_few(name: str, origin: str, usable: int, total: int) -> None:
         kind = "picks are valid, with a positive time and offset"
         kind = kind if name == "time" else "rows have a usable t*"
         raise InputError(
-            f"{origin}: only {usable} of {total} {kind}. Tomography needs at least {c.FEWEST_PICKS}."
+            f"{origin}: only {usable} of {total} {kind}. "
+            f"Tomography needs at least {c.FEWEST_PICKS}."
         )
 
 

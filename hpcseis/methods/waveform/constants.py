@@ -32,9 +32,7 @@ SHORTEST_RECORD = 3  # periods; a window and its flanks
 COLUMNS_PER_WAVELENGTH = 6  # the shortest one; about the solver's own grid
 ROW_GROWTH = 1.06  # of the row spacing with depth, as the resolution falls
 SENSED_DEPTH = 0.5  # wavelengths; a Rayleigh wave feels little below it
-POINTS_PER_WAVELENGTH = (
-    3.0  # the shortest one, which is weak; no ground is known better
-)
+POINTS_PER_WAVELENGTH = 3.0  # the shortest one, which is weak; no ground is known better
 VELOCITY_ROOM = (0.5, 1.4)  # the default bounds, over the least and the greatest Vs known
 VP_ROOM = 1.15  # over the greatest Vp; more would shorten the time step for nothing
 TRUSTED_DISSIPATION = (1 / 200, 1 / 8)  # the range in which the records' mean 1/Q is a good start
@@ -53,7 +51,7 @@ UNCONVINCING = 0.5  # of the misfit; a broad pass that leaves more is mimicking 
 LITTLE_GAIN, MANY_OUTLIERS = (
     0.1,
     0.2,
-)  # shares of the misfit and of the data that call for a warning
+)  # of the misfit and of the data; they call for a warning
 
 # wd
 VS_WEIGHT = 8.0  # of the regularisation; a pass may change Vs by about a third

@@ -93,9 +93,9 @@ class WaveRecords:
         self.numbers = [int(n) for n, outline in zip(order, outlines, strict=True) if outline]
         if not self.numbers:
             raise InputError(
-                f"{survey.origin}: no shot has {c.FEWEST_IN_SHOT} sound traces with a clear surface "
-                f"wave at {self.band.low:.3g} to {self.band.top:.3g} Hz. Check the geometry and "
-                "--t0, or set the band and the offsets."
+                f"{survey.origin}: no shot has {c.FEWEST_IN_SHOT} sound traces with a clear "
+                f"surface wave at {self.band.low:.3g} to {self.band.top:.3g} Hz. Check the "
+                "geometry and --t0, or set the band and the offsets."
             )
         table = np.array([outline for outline in outlines if outline]).T
         self.velocity, self.reach = float(np.median(table[0])), float(table[2].max())

@@ -263,7 +263,8 @@ class Section:
             after["vs"] = np.clip(after["vs"], *self.bounds["vs"])
             if not self.ties.vp_tied and (share := np.mean(medium.vp > start.vp)) > 0.01:
                 warn(
-                    f"the new Vs is above Vp / {LEAST_VP_OVER_VS} in {share:.0%} of the model. See --tie-vp."
+                    f"the new Vs is above Vp / {LEAST_VP_OVER_VS} in {share:.0%} of the model. "
+                    "See --tie-vp."
                 )
         if "inverse_qs" in self.bounds:
             first_values, change = (

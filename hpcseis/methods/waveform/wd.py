@@ -60,8 +60,8 @@ def _velocity_range(waves: WaveRecords, last: Pass) -> tuple[float, float]:
     velocities = np.concatenate(list(each.values()))
     if not len(velocities):
         raise InputError(
-            f"{waves.survey.origin}: no shot has a clear ridge over {c.FEWEST_IN_WINDOW} traces or more "
-            "on one side. Check the geometry, or widen the band or the offsets."
+            f"{waves.survey.origin}: no shot has a clear ridge over {c.FEWEST_IN_WINDOW} traces "
+            "or more on one side. Check the geometry, or widen the band or the offsets."
         )
     least, most = np.quantile(velocities, [0.05, 0.95])
     return float(least), float(most)

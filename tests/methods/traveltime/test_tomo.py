@@ -6,7 +6,7 @@ import pytest
 
 import hpcseis
 from benchmarks import _hillside as hillside
-from helpers import distances, line_pairs, relative_rms
+from helpers import assert_meets_its_errors, distances, line_pairs, relative_rms
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +40,7 @@ def test_both_bodies_are_recovered(result, body):
 def test_picks_are_fitted_to_their_errors_and_no_further(result):
     table = result.tables["predicted"].query("used == 1")
     chi2 = np.mean(((table["predicted"] - table["time"]) / table["error"]) ** 2)
-    assert 1 <= chi2 <= 1.1
+    assert_meets_its_errors(chi2, len(table))
     assert result.summary["chi2"] == pytest.approx(chi2, rel=1e-6)
     assert error_against_truth(result.model) < 0.06
 
@@ -57,8 +57,13 @@ def test_the_written_model_gives_the_predicted_times(result, hillside_picks):
     assert np.sqrt(np.mean((again - result.tables["predicted"]["predicted"]) ** 2)) < 2.5e-4
 
 
-def test_the_checkerboard_is_partly_recovered(result):
-    assert 0.2 < result.summary["checkerboard_correlation"] < 1
+def test_checkers_come_back_only_if_the_stations_resolve_them(result, hillside_picks):
+    # They span over three shots and shift times by many errors, so most of their variance returns.
+    assert result.summary["options"]["checkerboard_size"] > 3 * hillside.LENGTH / 19
+    assert 0.5 < result.summary["checkerboard_correlation"] ** 2 < 1
+    # Under the receiver spacing of 6 m, the pattern is aliased.
+    fine = hpcseis.tomo(hillside_picks, checkerboard=True, checkerboard_size=4, iterations=10)
+    assert fine.summary["checkerboard_correlation"] ** 2 < 0.01
 
 
 def test_outliers_are_rejected_and_do_no_harm(hillside_picks):

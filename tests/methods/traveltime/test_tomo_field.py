@@ -11,12 +11,18 @@ def residual_rms(result):
     return np.sqrt(np.mean((table["predicted"] - table["time"]) ** 2))
 
 
+def ground_velocity(model):
+    return model["vp"][np.isfinite(model["vp"]).argmax(axis=0), np.arange(len(model.x))]
+
+
+def half_spacing(result):
+    return np.median(np.diff(np.unique(result.tables["predicted"]["receiver_x"]))) / 2
+
+
 def station_imprint(result, end):
     """How much the ground's log velocity at stations differs from that beside them, on average."""
     model, table = result.model, result.tables["predicted"]
-    top = np.isfinite(model["vp"]).argmax(axis=0)
-    level = np.log(model["vp"][top, np.arange(len(model.x))])
-    half = np.median(np.diff(np.unique(table["receiver_x"]))) / 2
+    level, half = np.log(ground_velocity(model)), half_spacing(result)
     at, left, right = (
         np.interp(table[f"{end}_x"].unique() + h, model.x, level) for h in (0, -half, half)
     )
@@ -34,7 +40,10 @@ def test_lines_fit_their_errors_and_stations_leave_little_imprint(data, name, er
     result = hpcseis.tomo(data / name, error=error)
     assert 0.9 * error < residual_rms(result) < 1.1 * error
     assert result.tables["predicted"]["used"].mean() >= 0.97
-    assert station_imprint(result, "source") < 0.3
+    # A ray crosses a spot at each end, half a spacing long. The two must hide within one error.
+    velocity = np.median(ground_velocity(result.model))
+    limit = error / 2 * velocity / half_spacing(result)
+    assert max(station_imprint(result, end) for end in ("source", "receiver")) < limit
     assert station_imprint(result, "receiver") < 0.15
     assert np.ptp(result.model.surface) > 1.5
 

@@ -1,0 +1,77 @@
+"""Several ranks against one. Each body runs, and asserts, on every rank; see scripts/test."""
+
+import numpy as np
+import pytest
+
+import hpcseis
+from helpers import need, relative_rms
+from hpcseis.inversion.objective import Objective
+from hpcseis.inversion.optimisers import load_petsc
+from hpcseis.inversion.sampling import Sampling
+from hpcseis.io import hdf5
+from hpcseis.numerics.robust import Loss
+from hpcseis.parallel.shots import across
+from hpcseis.parallel.world import World, world
+from two_waves import p_and_s_picks
+
+pytestmark = pytest.mark.mpi(min_size=2)
+
+
+@pytest.fixture
+def alone(monkeypatch):
+    """Calls a function as if this rank were the only one."""
+
+    def call(function, *arguments, **options):
+        with monkeypatch.context() as patched:
+            for module in ("methods.context", "runtime.run"):
+                patched.setattr(f"hpcseis.{module}.world", World)
+            return function(*arguments, **options)
+
+    return call
+
+
+@pytest.mark.parametrize("costs", [None, np.arange(1.0, 8)])
+def test_work_is_shared_and_comes_back_in_order(costs):
+    found = across(world(), lambda item: (item, world().rank), "abcdefg", costs)
+    assert "".join(item for item, _ in found) == "abcdefg"
+    assert {rank for _, rank in found} == set(range(world().size))
+
+
+def test_the_gradient_of_two_terms_is_that_of_one_rank(alone):
+    def evaluate(ranks):
+        terms, unknowns = p_and_s_picks()
+        objective = Objective(list(terms.values()), unknowns, ranks, 1)
+        objective.use_draw(Sampling(), 0)
+        variables = 0.1 * np.random.default_rng(0).normal(size=unknowns.size)
+        fit, gradient, _ = objective(variables[objective.optimiser.owned], Loss(3.0))
+        return fit.sums, objective.optimiser.assemble(gradient)
+
+    for shared, serial in zip(evaluate(world()), alone(evaluate, World()), strict=True):
+        assert np.linalg.norm(shared - serial) < 1e-12 * np.linalg.norm(serial)
+
+
+def test_a_tomogram_on_the_full_stack_is_that_of_one_rank(alone, hillside_picks, mpi_tmp_path):
+    options = {"figures": False, "quiet": True}
+    shared = hpcseis.tomo(hillside_picks, output=mpi_tmp_path, **options)
+    serial = alone(hpcseis.tomo, hillside_picks, **options).model["vp"]
+    for model in (shared.model, hpcseis.read_model(mpi_tmp_path / "model.h5")):
+        assert np.nanmax(np.abs(model["vp"] / serial - 1)) < 0.01
+    assert shared.summary["ranks"] == world().size
+    need(load_petsc() and hdf5.uses_mpi_io(world()), "no PETSc or no parallel HDF5")
+    assert shared.summary["optimiser"].startswith("tao")
+    assert shared.summary["hdf5_writer"] == "mpi-io"
+
+
+def test_ranks_draw_the_same_shots_and_find_the_same_model(alone, hillside_picks):
+    options = {"sampling": "sa+", "fraction": 0.5, "seed": 3, "iterations": 4, "quiet": True}
+    shared = hpcseis.tomo(hillside_picks, **options)
+    serial = alone(hpcseis.tomo, hillside_picks, **options)
+    assert relative_rms(shared.model["vp"], serial.model["vp"]) < 1e-4
+    assert shared.summary["shots_solved"] == serial.summary["shots_solved"]
+
+
+def test_more_ranks_than_shots(alone, hillside_picks):
+    shots = hillside_picks["source_x"].unique()[[0, -1][: world().size - 1]]
+    few = hillside_picks[hillside_picks["source_x"].isin(shots)]
+    serial = alone(hpcseis.tomo, few, quiet=True).model["vp"]
+    assert relative_rms(hpcseis.tomo(few, quiet=True).model["vp"], serial) < 0.01
