@@ -57,7 +57,7 @@ LITTLE_GAIN, MANY_OUTLIERS = (
 VS_WEIGHT = 8.0  # of the regularisation; a pass may change Vs by about a third
 FIRST_SPREAD = 3.0  # errors; what the start model misses beyond this is its own fault
 REACH = 2.5  # windows of offset, unless some receiver would then be far from all shots
-# The top of the band, the iterations spent by its end (both as shares) and the smoothing's widening.
+# The share of the band, that of the iterations spent by its end, the smoothing's widening.
 VS_PASSES = ((0.45, 0.35, 2.5), (0.7, 0.75, 1.5), (1.0, 1.0, 1.0))
 VELOCITY_SLACK = 0.4  # the windows still hold the wave if Vs is wrong by this share
 FEWEST_IN_WINDOW = 6  # traces; fewer give no peak in wavenumber
