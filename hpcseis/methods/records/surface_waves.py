@@ -88,7 +88,7 @@ class SurfaceWaves:
                 "for surface waves. Check the time of the first sample, --t0."
             )
         low = asked[0] or max(useful[0], c.FEWEST_CYCLES / max(duration, 1e-9), high / widest)
-        if not narrowest * low <= high <= 1e4 * low:
+        if narrowest and not narrowest * low <= high <= 1e4 * low:
             raise InputError(
                 f"the band from {low:.3g} to {high:.3g} Hz is too narrow or too wide: it must span "
                 f"a ratio of {narrowest:g} to 10,000. Change --min-frequency or --max-frequency."
