@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hpcseis.data.grid import Floats
-from hpcseis.physics.layered.modes import Medium
+from hpcseis.physics.layered.modes import ElasticLayers
 from hpcseis.report.style import new_figure
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def _draw_theory(axes: Any, rows: pd.DataFrame) -> None:
     axes.legend(fontsize="small")
 
 
-def theory_figure(curves: pd.DataFrame, medium: Medium) -> Figure:
+def theory_figure(curves: pd.DataFrame, medium: ElasticLayers) -> Figure:
     waves = list(curves.groupby("wave", sort=False))
     figure, axes = new_figure(4.5, 1, len(waves) + 1, width_ratios=[1] + [2] * len(waves))
     bottom = 1.25 * medium.thickness.sum() or 1.0

@@ -2,43 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
-import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
-
-from hpcseis.data.curves import Curves
-from hpcseis.data.grid import Floats
-from hpcseis.data.layers import Layers
-from hpcseis.data.model import Model
-from hpcseis.data.profiles import Profile, graded, layer_values, profiles_table, with_profiles
-from hpcseis.errors import InputError
+from hpcseis.data.profiles import profiles_table
 from hpcseis.io.curves import read_curves
 from hpcseis.io.model import ModelSource
 from hpcseis.io.table import TableSource
-from hpcseis.messages import say, warn
-from hpcseis.methods.profiles.column import LEAST_VP_VS, USUAL_POISSON, Column
-from hpcseis.methods.profiles.fitting import Fit, estimate, pulled
-from hpcseis.methods.profiles.lateral import Estimate, pulls
-from hpcseis.methods.profiles.search import fit_profile, is_poor, mostly_refused
-from hpcseis.methods.profiles.section import (
-    ground_of,
-    over_places,
-    section_frame,
-    section_or_layers,
-    with_coverage,
-)
-from hpcseis.methods.profiles.site import BAND, VS30_DEPTH, Site, describe
-from hpcseis.methods.profiles.sounding import Sounding, scatter
-from hpcseis.methods.profiles.start import layering, rough_phase
+from hpcseis.methods.profiles.section import ground_of, section_or_layers
+from hpcseis.methods.profiles.vs import invert_curves
 from hpcseis.options.vs import COMMAND, VsOptions
 from hpcseis.report.profiles import fit_figure, profiles_figure, section_figure
 from hpcseis.runtime.run import Run, step
-
-_FEWEST_POINTS, _MOST_POINTS = 3, 5000  # at one x
-_LEAST_ERROR, _LEAST_GUESSED_ERROR = 0.002, 0.01  # of the velocity
-_HALF_SPACE = 0.7  # longest wavelengths down
 
 
 @step(COMMAND)
@@ -49,237 +21,13 @@ def vs(
     model: ModelSource | None,
     topography: TableSource | None,
 ) -> None:
-    data = read_curves(curves)
-    places = list(_chosen(data, options).places())
-    x = np.array([place for place, _ in places])
-    given = None if model is None else section_or_layers(model, x)
-    ground = ground_of(data.table, given, topography)
-    soundings = [_sounding(rows) for _, rows in places]
-    wavelengths = [rough_phase(each) / each.frequency for each in soundings]
-    longest = float(np.quantile([each.max() for each in wavelengths], 0.9))
-    shortest = float(np.median([each.min() for each in wavelengths]))
-    thickness = layering(shortest, options.depth or _HALF_SPACE * longest, options.layers)
-    length = longest if options.horizontal_smoothing is None else options.horizontal_smoothing
-    run.resolve(depth=thickness.sum(), layers=len(thickness) + 1, horizontal_smoothing=length)
-    say(
-        f"Inverting {sum(map(len, soundings))} points at {len(x)} place{'s' * (len(x) > 1)}, with "
-        f"wavelengths of {shortest:.3g} to {longest:.3g} m, for {len(thickness) + 1} layers down "
-        f"to {thickness.sum():.3g} m."
-    )
-
-    columns = _columns(options, given, x, Column(thickness, shortest, poisson=options.poisson))
-    sites = _invert(run, options, x, list(zip(soundings, columns, strict=True)), length)
-    profiles = [Profile(place, site.layers) for place, site in zip(x, sites, strict=True)]
-    reach = np.array([site.depth_of_investigation for site in sites])
-    section = _section(section_frame(given, profiles, ground, longest), profiles, reach)
-
-    predicted = data.table.assign(predicted=np.nan, used=0)
-    for (_, rows), sounding, site in zip(places, soundings, sites, strict=True):
-        predicted.loc[rows.index, "error"] = sounding.error * sounding.velocity
-        predicted.loc[rows.index, "predicted"] = site.predicted
-        predicted.loc[rows.index, "used"] = 1 * site.used
-    fitted = predicted.loc[np.concatenate([rows.index for _, rows in places])]
-    table = _sites_table(sites, fitted, section)
-    _report(run, options, sites, fitted, table)
-
-    run.keep_model(section)
-    run.keep_table("profiles", profiles_table(profiles))
-    run.keep_table("sites", table)
-    run.keep_table("predicted", predicted)
-    run.keep_figure("section", lambda: section_figure(section, "vs", x, reach))
-    run.keep_figure("profiles", lambda: profiles_figure(profiles, "vs", reach))
-    run.keep_figure("fit", lambda: fit_figure(fitted))
-
-
-def _chosen(curves: Curves, options: VsOptions) -> Curves:
-    rows = curves.table
-    for name, wanted in (("wave", options.wave), ("kind", options.kind)):
-        rows = rows[rows[name] == wanted] if wanted else rows
-    rows = rows[rows["mode"] < options.modes] if options.modes else rows
-    if rows.empty:
-        raise InputError(f"{curves.origin}: no row matches --wave, --kind and --modes.")
-    count = rows.groupby("x")["x"].transform("size")
-    if count.max() > _MOST_POINTS:
-        raise InputError(
-            f"{curves.origin}: {count.max()} rows have x = {rows['x'][count.idxmax()]:g}; the "
-            f"limit is {_MOST_POINTS}. Use fewer frequencies."
-        )
-    if (few := count < _FEWEST_POINTS).all():
-        raise InputError(
-            f"{curves.origin}: a profile needs {_FEWEST_POINTS} or more rows with the same x. "
-            "Give all points of a curve one x."
-        )
-    if few.any():
-        warn(
-            f"{curves.origin}: left out {rows['x'][few].nunique()} places with fewer than "
-            f"{_FEWEST_POINTS} points, the first at x = {rows['x'][few].min():g}."
-        )
-    rows = rows[~few]
-    if unknown := int(rows["error"].isna().sum()):
-        say(
-            f"{unknown} points have no error: it is taken from the other points or the scatter of "
-            f"their curve, and is at least {_LEAST_GUESSED_ERROR:.0%}."
-        )
-    return Curves(rows, curves.origin)
-
-
-def _sounding(rows: pd.DataFrame) -> Sounding:
-    stated = (rows["error"] / rows["velocity"]).to_numpy()
-    sounding = Sounding(
-        (rows["wave"] == "love").to_numpy(),
-        (rows["kind"] == "group").to_numpy(),
-        rows["mode"].to_numpy(),
-        rows["frequency"].to_numpy(),
-        rows["velocity"].to_numpy(),
-        np.maximum(stated, _LEAST_ERROR),
-    )
-    known = np.isfinite(stated)
-    usual = max(np.median(stated[known]) if known.any() else 0.0, _LEAST_GUESSED_ERROR)
-    guessed = np.maximum(scatter(sounding), usual)
-    return replace(sounding, error=np.where(known, sounding.error, guessed))
-
-
-def _columns(
-    options: VsOptions, model: Model | Layers | None, x: Floats, plain: Column
-) -> list[Column]:
-    held, thickness = model.properties if model else {}, plain.thickness
-    for name, option in (("vp", "poisson"), ("rho", "density")):
-        if model and name in held and getattr(options, option) is not None:
-            raise InputError(f"{model.origin} has `{name}`, which is kept. Leave out --{option}.")
-    if model and "vp" in held:
-        say(f"Vp is that of {model.origin}.")
-    elif options.poisson is None:
-        say(f"Poisson's ratio is about {USUAL_POISSON}; the band allows for other values.")
-    density = np.full(len(thickness) + 1, options.density) if options.density else None
-
-    def under(place: float, name: str, otherwise: Floats | None = None) -> Floats | None:
-        return layer_values(model, name, place, thickness) if model and name in held else otherwise
-
-    return [replace(plain, vp=under(place, "vp"), rho=under(place, "rho", density)) for place in x]
-
-
-def _invert(
-    run: Run, options: VsOptions, x: Floats, tasks: list[tuple[Sounding, Column]], length: float
-) -> list[Site]:
-    # `over_places` deals the same places to a rank each time, so fits need not travel.
-    fits: dict[int, tuple[Fit, NDArray[np.bool_]]] = {}
-
-    def first_fit(n: int) -> NDArray[np.bool_]:
-        fits[n] = fit_profile(*tasks[n], options.solver, options.iterations)
-        return fits[n][1]
-
-    banned = mostly_refused([task[0] for task in tasks], over_places(run, first_fit, range(len(x))))
-
-    def fit_alone(n: int) -> Estimate:
-        if np.isin(fits[n][0].problem.sounding.rank, banned).any():
-            fits[n] = fit_profile(*tasks[n], options.solver, options.iterations, banned)
-        return estimate(fits[n][0])._replace(poor=is_poor(fits[n][0]))
-
-    estimates = over_places(run, fit_alone, range(len(x)))
-    ties = pulls(x, estimates, length) if length and len(x) > 1 else None
-
-    def conclude(n: int) -> Site:
-        alone, kept = fits[n]
-        final = pulled(alone, *ties[n], options.iterations) if ties else alone
-        return describe(tasks[n][0], kept, alone, final, options.ensemble)
-
-    return over_places(run, conclude, range(len(x)))
-
-
-def _section(frame: Model, profiles: list[Profile], reach: Floats) -> Model:
-    x = np.array([profile.x for profile in profiles])
-    names = ["vs", *(name for name in ("vp", "rho") if name not in frame)]
-    section = with_coverage(
-        with_profiles(frame, graded(profiles, reach, names), names), "vs", x, reach
-    )
-    if (room := np.interp(x, frame.x, frame.surface) - frame.z[-1] - reach).min() < 0:
-        warn(
-            f"{frame.origin} ends up to {-room.min():.3g} m above the depth of investigation. Its "
-            "lowest values are continued downwards, and only profiles.csv shows Vs there."
-        )
-    if "vp" not in frame:  # it is assumed, not measured
-        unseen = np.zeros_like(section["vp"])
-        return replace(section, properties=section.properties | {"vp_coverage": unseen})
-    most = frame["vp"] / LEAST_VP_VS
-    if (share := np.mean((section["vs"] > most)[section["vs_coverage"] > 0].tolist() or 0)) > 0.02:
-        warn(
-            f"In {share:.0%} of the resolved section the curves ask for a Vs that the Vp of "
-            f"{frame.origin} does not allow. There model.h5 keeps that Vp and holds Vs at Vp / "
-            f"{LEAST_VP_VS}; profiles.csv keeps the Vs and raises Vp. Check the picks and modes."
-        )
-    return replace(section, properties=section.properties | {"vs": np.fmin(section["vs"], most)})
-
-
-def _misfit(rows: pd.DataFrame) -> dict[str, float]:
-    """Of the used points; of all, if none is."""
-    rows = rows[rows["used"] == 1] if rows["used"].any() else rows
-    off = rows["velocity"] - rows["predicted"].fillna(0)
-    return {
-        "rms": float(np.sqrt(np.mean(off**2))),
-        "chi2": float(np.mean((off / rows["error"]) ** 2)),
-    }
-
-
-def _sites_table(sites: list[Site], fitted: pd.DataFrame, section: Model) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "x": x,
-            "z": float(np.interp(x, section.x, section.surface)),
-            "depth_of_investigation": site.depth_of_investigation,
-            "vs30": site.vs30,
-            "vs30_error": site.vs30_error,
-            "vs30_extrapolated": int(site.depth_of_investigation < VS30_DEPTH),
-        }
-        | _misfit(rows)
-        for site, (x, rows) in zip(sites, fitted.groupby("x"), strict=True)
-    )
-
-
-def _span(values: pd.Series) -> str:
-    low, high = (f"{float(f'{value:.3g}'):g}" for value in (values.min(), values.max()))
-    return low if low == high else f"{low} to {high}"
-
-
-def _report(
-    run: Run, options: VsOptions, sites: list[Site], fitted: pd.DataFrame, table: pd.DataFrame
-) -> None:
-    used, misfit = int(fitted["used"].sum()), _misfit(fitted)
-    settled = all(site.settled for site in sites)
-    run.summary |= misfit | {
-        "optimiser": options.solver,
-        "iterations": max(site.iterations for site in sites),
-        "used": used,
-        "rejected": len(fitted) - used,
-        "stop_reason": "converged" if settled else "iteration limit",
-        "profiles": len(sites),
-        "band": BAND,
-        "depth_of_investigation": float(table["depth_of_investigation"].median()),
-        "vs30": float(table["vs30"].median()),
-        "vs30_extrapolated": bool(table["vs30_extrapolated"].any()),
-    }
-    say(
-        f"RMS {misfit['rms']:.3g} m/s, chi2 {misfit['chi2']:.2f}, {len(fitted) - used} unused "
-        f"among {len(fitted)}. Depth of investigation {_span(table['depth_of_investigation'])} m."
-    )
-    short = int(table["vs30_extrapolated"].sum())
-    note = (
-        f", extrapolated at {short} of {len(sites)} places" if len(sites) > 1 else ", extrapolated"
-    )
-    say(f"Vs30 is {_span(table['vs30'])} m/s{note if short else ''}.")
-    _warn_of_poor_fits(sites, fitted)
-
-
-def _warn_of_poor_fits(sites: list[Site], fitted: pd.DataFrame) -> None:
-    aside = fitted[~np.concatenate([site.kept for site in sites])]
-    for (wave, mode, kind), rows in aside.groupby(["wave", "mode", "kind"]):
-        where = f" at {rows['x'].nunique()} of {len(sites)} places" * (len(sites) > 1)
-        warn(
-            f"The {kind} velocity of {wave.title()} mode {mode} is set aside{where}, as it does "
-            "not fit with the other curves. Check its mode number and errors against fit.png."
-        )
-    if poor := [x for x, site in zip(fitted["x"].unique(), sites, strict=True) if site.poor]:
-        where = f" at {len(poor)} of {len(sites)} places, the first at x = {poor[0]:g}"
-        warn(
-            f"The fit is poor{where * (len(sites) > 1)}. See fit.png: a curve may mix modes, or "
-            "belong to a wave that leaks from a stiff top layer."
-        )
+    data, given = read_curves(curves), None if model is None else section_or_layers(model)
+    found = invert_curves(run, options, data, given, ground_of(data.table, given, topography))
+    x, reach = found.sites[["x", "depth_of_investigation"]].to_numpy().T
+    run.keep_model(found.model)
+    run.keep_table("profiles", profiles_table(found.profiles))
+    run.keep_table("sites", found.sites)
+    run.keep_table("predicted", found.predicted)
+    run.keep_figure("section", lambda: section_figure(found.model, "vs", x, reach))
+    run.keep_figure("profiles", lambda: profiles_figure(found.profiles, "vs", reach))
+    run.keep_figure("fit", lambda: fit_figure(found.fitted))

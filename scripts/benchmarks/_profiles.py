@@ -11,7 +11,7 @@ from benchmarks._secular import medium
 from hpcseis.data.curves import curve_rows
 from hpcseis.data.grid import Floats
 from hpcseis.data.profiles import time_average
-from hpcseis.physics.layered.modes import Medium, phase_sensitivity
+from hpcseis.physics.layered.modes import ElasticLayers, phase_sensitivity
 
 ASKARI = medium(  # Askari 2013, table 1.1
     [5] * 9,
@@ -23,7 +23,7 @@ FUNDAMENTAL = (("rayleigh", 0, "phase"),)
 
 
 def noisy_curves(
-    ground: Medium,
+    ground: ElasticLayers,
     frequencies: Floats,
     seed: int = 0,
     curves: Sequence[tuple[str, int, str]] = FUNDAMENTAL,
@@ -38,7 +38,7 @@ def noisy_curves(
     return pd.concat(rows, ignore_index=True)
 
 
-def average_errors(profile: pd.DataFrame, ground: Medium, reach: float) -> Floats:
+def average_errors(profile: pd.DataFrame, ground: ElasticLayers, reach: float) -> Floats:
     """Relative errors of time-averaged Vs, at 100 depths down to `reach`."""
     found = profile["thickness"].to_numpy()[:-1], profile["vs"].to_numpy()
     return np.array(
@@ -49,7 +49,7 @@ def average_errors(profile: pd.DataFrame, ground: Medium, reach: float) -> Float
     )
 
 
-def inside_band(profile: pd.DataFrame, ground: Medium, reach: float) -> float:
+def inside_band(profile: pd.DataFrame, ground: ElasticLayers, reach: float) -> float:
     """The share of depths down to `reach` at which the band holds the truth."""
     depth = np.linspace(0.005, 0.995, 100) * reach
     truth = ground.vs[np.searchsorted(np.cumsum(ground.thickness), depth)]

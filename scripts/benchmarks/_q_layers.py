@@ -14,8 +14,7 @@ from scipy.special import j0
 from benchmarks._q_waves import gather_of
 from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Survey
-from hpcseis.physics.layered.dissipation import attenuation_kernel
-from hpcseis.physics.layered.modes import Medium
+from hpcseis.physics.layered.modes import ElasticLayers, attenuation_kernel
 
 Table = dict[str, Any]
 
@@ -44,7 +43,7 @@ def elastic(layers: Table) -> Table:
 def theory(layers: Table, frequencies: Floats) -> Floats:
     """Alpha of the fundamental mode, to first order in 1/Q."""
     thickness, vp, vs, rho, qp, qs = (np.array(layers[name], float) for name in THREE_LAYERS)
-    kernel = attenuation_kernel(Medium(thickness[:-1], vp, vs, rho), np.asarray(frequencies))
+    kernel = attenuation_kernel(ElasticLayers(thickness[:-1], vp, vs, rho), np.asarray(frequencies))
     return kernel.p @ (1 / qp) + kernel.s @ (1 / qs)
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcseis.data.grid import Floats
-from hpcseis.physics.layered.modes import Medium
+from hpcseis.physics.layered.modes import ElasticLayers
 
 
-def medium(thickness: ArrayLike, vp: ArrayLike, vs: ArrayLike, rho: ArrayLike) -> Medium:
+def medium(thickness: ArrayLike, vp: ArrayLike, vs: ArrayLike, rho: ArrayLike) -> ElasticLayers:
     arrays = np.broadcast_arrays(*(np.array(each, float) for each in (vp, vs, rho)))
-    return Medium(np.array(thickness, float), *(each.copy() for each in arrays))
+    return ElasticLayers(np.array(thickness, float), *(each.copy() for each in arrays))
 
 
 _CRUST = np.array([7000, 6800, 7000, 7600, 8400, 9000])
@@ -46,7 +46,7 @@ TROUBLESOME = {
 }
 
 
-def random_medium(seed: int) -> Medium:
+def random_medium(seed: int) -> ElasticLayers:
     """Two to seven layers in any order of speed, over a faster half-space."""
     random = np.random.default_rng(seed)
     count = random.integers(2, 8)
@@ -94,7 +94,7 @@ def _scaled_exponential(matrix: Floats) -> Floats:
     return result
 
 
-def secular(layers: Medium, frequency: float, c: Any, wave: str) -> Floats:
+def secular(layers: ElasticLayers, frequency: float, c: Any, wave: str) -> Floats:
     """Changes sign at each mode."""
     love, unit = wave == "love", float(np.mean(layers.rho * layers.vs**2))
     systems = [_system(love, c, vp, vs, rho, unit) for vp, vs, rho in zip(*layers[1:], strict=True)]
@@ -116,7 +116,7 @@ def secular(layers: Medium, frequency: float, c: Any, wave: str) -> Floats:
 
 
 def scan_agrees(
-    layers: Medium, frequency: float, roots: Floats, wave: str, points: int = 600
+    layers: ElasticLayers, frequency: float, roots: Floats, wave: str, points: int = 600
 ) -> bool:
     """Whether the signs on a dense scan change at these roots, once each, and nowhere else."""
     found = roots[np.isfinite(roots)]

@@ -12,14 +12,14 @@ from benchmarks._profiles import ASKARI
 from benchmarks._secular import TROUBLESOME, random_medium, scan_agrees
 from hpcseis.data.curves import WAVES
 from hpcseis.data.grid import Floats
-from hpcseis.physics.layered.modes import Medium, phase_sensitivity, phase_velocities
+from hpcseis.physics.layered.modes import ElasticLayers, phase_sensitivity, phase_velocities
 
 _REPEATS = 30
 _RANDOM_MODELS = 200
 
 
 def _disba(
-    python: Path, ground: Medium, frequencies: Floats, wave: str, modes: int, repeats: int
+    python: Path, ground: ElasticLayers, frequencies: Floats, wave: str, modes: int, repeats: int
 ) -> dict[str, Any]:
     """It is timed at its default step, and compared at a finer one."""
     return run_peer(
@@ -34,7 +34,7 @@ def _disba(
     )
 
 
-def _speed(python: Path, name: str, ground: Medium, wave: str, modes: int) -> list[Row]:
+def _speed(python: Path, name: str, ground: ElasticLayers, wave: str, modes: int) -> list[Row]:
     frequencies = np.linspace(5, 60, 56)
     points = np.tile(frequencies, modes), np.repeat(np.arange(modes), len(frequencies))
     peer = _disba(python, ground, frequencies, wave, modes, _REPEATS)

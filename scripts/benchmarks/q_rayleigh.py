@@ -11,8 +11,7 @@ from benchmarks._q_layers import SIX_LAYERS, THREE_LAYERS, Table, elastic, layer
 from benchmarks.q_arrivals import row
 from hpcseis.data.survey import Survey
 from hpcseis.methods.profiles.layered_q import LayeredQ, chosen_damping
-from hpcseis.physics.layered.dissipation import attenuation_kernel
-from hpcseis.physics.layered.modes import Medium
+from hpcseis.physics.layered.modes import ElasticLayers, attenuation_kernel
 
 _FREQUENCIES = np.linspace(5, 70, 40)
 _DRAWS = 50
@@ -20,7 +19,7 @@ _FIRM = 0.1  # the stated relative error of a coefficient that the data tell wel
 _CASES = {
     "three layers": THREE_LAYERS,
     "six layers": SIX_LAYERS,
-    "six layers, one lossy": SIX_LAYERS
+    "six layers, one of low Q": SIX_LAYERS
     | {"qs": [20, 8, 30, 25, 40, 60], "qp": [40, 16, 60, 50, 80, 120]},
 }
 
@@ -36,7 +35,7 @@ def _exact(name: str, layers: Table) -> Row:
 def damping_ratios(layers: Table, draws: int) -> pd.DataFrame:
     """The error of 1/Qs by each rule, over the least of any damping, for each draw of noise."""
     thickness, vp, vs, rho = (np.array(values, float) for values in elastic(layers).values())
-    kernel = attenuation_kernel(Medium(thickness[:-1], vp, vs, rho), _FREQUENCIES)
+    kernel = attenuation_kernel(ElasticLayers(thickness[:-1], vp, vs, rho), _FREQUENCIES)
     alpha, truth = theory(layers, _FREQUENCIES), 1 / np.array(layers["qs"])
     rules, ratios = ("likelihood", "l-curve", "l-value"), []
     for noise in np.random.default_rng(0).normal(0, 0.1, (draws, len(alpha))):

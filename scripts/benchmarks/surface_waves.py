@@ -16,7 +16,7 @@ from hpcseis.data.survey import Gather, Survey
 from hpcseis.methods.dispersion.images import dispersion_image
 from hpcseis.methods.dispersion.panels import FourierTransform, Panel
 from hpcseis.numerics.bands import log_frequencies
-from hpcseis.physics.layered.modes import Medium, phase_velocity
+from hpcseis.physics.layered.modes import ElasticLayers, phase_velocity
 
 _TWO_LAYERS = {"thickness": [10, 0], "vp": [800, 1200], "vs": [200, 400], "rho": 2600}
 _STEP = 71.0  # m
@@ -61,7 +61,7 @@ def _random_layers() -> Row:
         thickness = np.array([2, 4, 8]) * random.uniform(0.6, 1.6, 3)
         vs = random.uniform(120, 250) * np.cumprod([1, *random.uniform(1.1, 1.7, 3)])
         vs[:2] = vs[1::-1] if n % 4 == 3 else vs[:2]
-        medium = Medium(thickness, vs * random.uniform(1.8, 3.2, 4), vs, np.full(4, 1900.0))
+        medium = ElasticLayers(thickness, vs * random.uniform(1.8, 3.2, 4), vs, np.full(4, 1900.0))
         layers = pd.DataFrame(medium._asdict() | {"thickness": [*thickness, 0]})
         x = 2.0 * (np.arange(24 + 24 * (n % 2)) + random.integers(1, 6))
         gather = _simulated(layers, [0], x, frequency=22, duration=1.2).gather(0)

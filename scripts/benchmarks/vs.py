@@ -12,7 +12,7 @@ import hpcseis
 from benchmarks._harness import Row
 from benchmarks._profiles import ASKARI, average_errors, inside_band, noisy_curves
 from benchmarks._secular import medium
-from hpcseis.physics.layered.modes import Medium, phase_velocity
+from hpcseis.physics.layered.modes import ElasticLayers, phase_velocity
 
 _SEEDS = 30
 _BANDS = {
@@ -22,7 +22,7 @@ _BANDS = {
 }
 
 
-def _row(case: str, trials: Iterable[tuple[Medium, pd.DataFrame]], **options: Any) -> Row:
+def _row(case: str, trials: Iterable[tuple[ElasticLayers, pd.DataFrame]], **options: Any) -> Row:
     worst, deeper, inside = [], [], []
     for ground, curves in trials:
         result = hpcseis.vs(curves, quiet=True, **options)
@@ -43,7 +43,7 @@ def _row(case: str, trials: Iterable[tuple[Medium, pd.DataFrame]], **options: An
     }
 
 
-def _random_site(seed: int) -> tuple[Medium, pd.DataFrame]:
+def _random_site(seed: int) -> tuple[ElasticLayers, pd.DataFrame]:
     """Soils that mostly stiffen with depth, dry or with a water table."""
     random = np.random.default_rng(seed)
     count = random.integers(3, 8)

@@ -2,68 +2,62 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from functools import cached_property
+from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats
-
-Complexes = NDArray[np.complex128]
-
-_MOST_WAVES = 4
-_TRACES_PER_WAVE = 5
-_ITERATIONS = 15
-_WORTHWHILE = 0.8  # of the misfit: what one more wave may leave
-_LEAST_SHARE = 0.3  # of the power, that the mode must keep
-_S_WAVE = 0.12j  # about its exponent, over the wavenumber
+from hpcseis.methods.profiles import constants as c
+from hpcseis.numerics.least_squares import damped_step, marquardt, posterior
+from hpcseis.numerics.spectra import Complexes
 
 
-class Fit(NamedTuple):
-    exponents: Complexes  # each wave goes as exp(exponent x); the mode comes first
-    misfit: float
-    left: Complexes
-    waves: Complexes  # (trace, wave)
+class WaveSum:
+    """The best amplitudes for waves that go as exp(exponent x). The mode comes first."""
+
+    def __init__(self, values: Complexes, x: Floats, exponents: Complexes) -> None:
+        shapes = np.exp(x[:, None] * exponents)
+        shapes /= np.abs(shapes).max(axis=0)
+        adjoint = shapes.conj().T
+        normal = adjoint @ shapes + 1e-9 * np.eye(len(exponents))
+        self.x, self.exponents = x, exponents
+        self.waves = shapes * np.linalg.solve(normal, adjoint @ values)  # (trace, wave)
+        self.left = values - self.waves.sum(axis=1)
+        self.misfit = float(np.vdot(self.left, self.left).real)
+
+    def jacobian(self) -> Complexes:
+        """By the exponents, and after them the log amplitudes."""
+        return np.concatenate([self.waves * self.x[:, None], self.waves], axis=1)
+
+    @cached_property
+    def step(self) -> Complexes:
+        """Gauss-Newton's, of the exponents: at most a radian over half the spread."""
+        step = damped_step(self.jacobian(), self.left, c.WAVE_DAMPING, "normal")
+        step = step[: len(self.exponents)]
+        return np.divide(step, max(np.abs(step).max(), 1))
 
 
-def _amplitudes(values: Complexes, x: Floats, exponents: Complexes) -> Fit:
-    shapes = np.exp(np.outer(x, exponents))
-    shapes /= np.abs(shapes).max(axis=0)
-    normal = shapes.conj().T @ shapes + 1e-9 * np.eye(len(exponents))
-    waves = shapes * np.linalg.solve(normal, shapes.conj().T @ values)
-    left = values - waves.sum(axis=1)
-    return Fit(exponents, float(np.vdot(left, left).real), left, waves)
+def _refined(values: Complexes, x: Floats, exponents: Complexes) -> WaveSum:
+    """The damping shortens a step and does not turn it, since close waves must move together."""
 
+    def advance(fit: WaveSum, damping: float) -> WaveSum | None:
+        step = fit.step / damping**0.5
+        is_stuck = damping > 1 and np.abs(step).max() < c.SHORTEST_WAVE_STEP
+        return None if is_stuck else WaveSum(values, x, fit.exponents + step)
 
-def _normal(fit: Fit, x: Floats) -> tuple[Complexes, Complexes]:
-    """The normal equations for the exponents, and after them the log amplitudes."""
-    jacobian = np.hstack([fit.waves * x[:, None], fit.waves])
-    normal = jacobian.conj().T @ jacobian
-    return normal + 1e-10 * np.eye(len(normal)), jacobian.conj().T @ fit.left
-
-
-def _refined(values: Complexes, x: Floats, exponents: Complexes) -> Fit:
-    """Gauss-Newton, with steps of at most a radian over half the spread."""
-    fit, reach = _amplitudes(values, x, exponents), 1.0
-    for _ in range(_ITERATIONS):
-        step = np.linalg.solve(*_normal(fit, x))[: len(exponents)]
-        size = np.abs(step).max()
-        trial = _amplitudes(values, x, fit.exponents + step * min(1, reach / (size + 1e-30)))
-        if not trial.misfit < fit.misfit:
-            reach = min(reach, size) / 3
-        elif trial.misfit > 0.98 * fit.misfit:
-            return trial
-        else:
-            fit, reach = trial, min(2 * reach, 1.0)
-        if reach < 0.01:
-            break
+    fit = WaveSum(values, x, exponents)
+    for best, _ in islice(marquardt(fit, advance, lambda each: each.misfit), c.WAVE_ITERATIONS):
+        if c.WAVE_SETTLED * fit.misfit < best.misfit < fit.misfit:
+            return best
+        fit = best
     return fit
 
 
-def _keeps_mode(fit: Fit) -> bool:
+def _keeps_mode(fit: WaveSum) -> bool:
     """Whether the first wave is still the slowest, and strong."""
     is_slowest = (fit.exponents[1:].imag > fit.exponents[0].imag).all()
-    return bool(is_slowest and np.mean(np.abs(fit.waves[:, 0]) ** 2) > _LEAST_SHARE)
+    return bool(is_slowest and np.mean(np.abs(fit.waves[:, 0]) ** 2) > c.LEAST_MODE_SHARE)
 
 
 def separated_decay(
@@ -81,21 +75,16 @@ def separated_decay(
     fit = _refined(values, x, np.zeros(1, complex))
     trials = np.arange(1.5, phase + 1, 0.5)
     steering = np.exp(-1j * np.outer(trials, x))
-    for _ in range(min(_MOST_WAVES, len(x) // _TRACES_PER_WAVE) - 1):
+    for _ in range(min(c.MOST_WAVES, len(x) // c.TRACES_PER_WAVE) - 1):
         strongest = 1j * trials[np.abs(steering @ fit.left).argmax()]
         # The S wave runs just ahead of the mode and soon fades, so it makes no peak.
-        starts = [strongest, _S_WAVE * phase - 2][: 1 + (len(fit.exponents) < 3)]
+        starts = [strongest, c.S_WAVE * phase - 2][: 1 + (len(fit.exponents) < 3)]
         tried = [_refined(values, x, np.append(fit.exponents, start)) for start in starts]
-        more = min(
-            (each for each in tried if _keeps_mode(each)), key=lambda each: each.misfit, default=fit
-        )
-        if not more.misfit < _WORTHWHILE * fit.misfit:
+        more = min(filter(_keeps_mode, tried), key=lambda each: each.misfit, default=fit)
+        if not more.misfit < c.WORTHWHILE_WAVE * fit.misfit:
             break
         fit = more
     variance = fit.misfit / max(len(x) - 2 * len(fit.exponents), 1) / 2
-    variance *= abs(np.linalg.inv(_normal(fit, x)[0])[0, 0])
-    return (
-        alpha - fit.exponents[0].real / half,
-        float(np.sqrt(variance)) / half,
-        fit.misfit / len(x),
-    )
+    covariance = posterior(fit.jacobian() / c.WAVE_DAMPING**0.5) / c.WAVE_DAMPING
+    error = np.sqrt(variance * abs(covariance[0, 0]))
+    return alpha - fit.exponents[0].real / half, float(error) / half, fit.misfit / len(x)

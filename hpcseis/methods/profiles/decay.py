@@ -16,23 +16,11 @@ from scipy.ndimage import median_filter
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Gather
+from hpcseis.methods.profiles import constants as c
 from hpcseis.methods.profiles.damped_waves import separated_decay
-
-Spectra = NDArray[np.complex128]
-
-FEWEST_TRACES = 6
-_EARLY, _LATE = 0.7, 1.35  # times the group delay of the model: the window
-_MARGIN = 2.5  # periods more on either side
-_BAND = 0.5  # of a frequency: none farther from it leaks in
-_NEAR_FIELD = 0.75  # wavelengths
-_SHORTEST = 1.5  # wavelengths that a fit must span
-_MISMATCH = 0.25  # how far the wavenumber may be from that of the model
-_SMOOTHING = 0.6  # wavelengths
-_COHERENT = 0.6  # the mode's share of the power around a trace, for it to count
-_LEAST_SCATTER = 0.03  # of log amplitude
-_EXPLAINED = 0.03  # of the power: the most that a fit of damped waves may leave
-_STRAY = 0.06  # of the wavenumber, against the other frequencies: beyond it lurks another wave
-_PASSES = 3
+from hpcseis.numerics import robust
+from hpcseis.numerics.spectra import Complexes, unit
+from hpcseis.numerics.tapers import ramp
 
 
 class Mode(NamedTuple):
@@ -47,7 +35,7 @@ class Mode(NamedTuple):
 def is_equalised(gather: Gather) -> bool:
     """Whether every trace was scaled to one peak or one power, which wipes out the decay."""
     sizes = np.abs(gather.traces).max(axis=1), gather.traces.std(axis=1)
-    return len(gather) >= FEWEST_TRACES and any(np.ptp(s) < 1e-3 * s.mean() for s in sizes)
+    return any(np.ptp(s) < c.EQUAL_SIZES * s.mean() for s in sizes)
 
 
 class TraceSpectra:
@@ -56,50 +44,44 @@ class TraceSpectra:
     def __init__(self, gather: Gather, highest: float) -> None:
         count = next_fast_len(2 * gather.traces.shape[1], real=True)
         bins = rfftfreq(count, gather.dt)
-        self._bins = bins[bins < (1 + _BAND) * highest]
+        self._bins = bins[bins < (1 + c.LEAKAGE) * highest]
         traces = gather.traces - gather.traces.mean(axis=1, keepdims=True)
         self._values = rfft(traces, count)[:, : len(self._bins)]
         self._t0, self._dt, self._span = gather.t0, gather.dt, float(np.ptp(gather.times))
 
-    def around_arrival(self, rows: NDArray[np.intp], distance: Floats, mode: Mode) -> Spectra:
+    def around_arrival(self, rows: NDArray[np.intp], distance: Floats, mode: Mode) -> Complexes:
         """Shaped (frequency, trace); 0 where the record ends before the mode has passed."""
         result = np.zeros((len(mode.frequencies), len(rows)), complex)
         for n, (frequency, group) in enumerate(zip(mode.frequencies, mode.group, strict=True)):
-            if not (group > 0 and frequency < 0.3 / self._dt):
+            if not (group > 0 and frequency < c.HIGHEST_SAMPLED / self._dt):
                 continue
+            margin, width = c.WINDOW_MARGIN / frequency, c.LEAKAGE * frequency
             delay = distance / group
-            begin = np.maximum(_EARLY * delay - _MARGIN / frequency - self._t0, -2 / frequency)
-            end = np.minimum(_LATE * delay + _MARGIN / frequency - self._t0, self._span)
-            near = slice(*np.searchsorted(self._bins, frequency * np.array([1 - _BAND, 1 + _BAND])))
-            shift = self._bins[near] - frequency
+            begin = np.maximum(c.EARLY * delay - margin - self._t0, -2 / frequency)
+            end = np.minimum(c.LATE * delay + margin - self._t0, self._span)
+            near = slice(*np.searchsorted(self._bins, [frequency - width, frequency + width]))
+            shift, length = self._bins[near] - frequency, (end - begin)[:, None]
             # A box in time, whose edges the taper in frequency rounds off.
-            taper = np.cos(np.pi / 2 * shift / (_BAND * frequency)) ** 2
-            length = (end - begin)[:, None]
-            box = (
-                length * np.sinc(length * shift) * np.exp(1j * np.pi * np.outer(begin + end, shift))
-            )
-            whole = 1.15 * delay + 1.5 / frequency - self._t0 < self._span
-            result[n] = whole * ((self._values[rows, near] * box) @ taper)
+            box = np.sinc(length * shift) * np.exp(1j * np.pi * np.outer(begin + end, shift))
+            taper = ramp(1 - np.abs(shift) / width)
+            whole = c.PASSED_DELAYS * delay + c.PASSED_PERIODS / frequency - self._t0 < self._span
+            result[n] = whole * ((self._values[rows, near] * length * box) @ taper)
         return result
 
 
-def _evened(spectra: Spectra) -> Spectra:
+def _evened(spectra: Complexes) -> Complexes:
     """Without the gain by which a trace stands out from its neighbours at all frequencies."""
     level = np.log(np.abs(spectra) + 1e-300)
     excess = np.ma.array(level - median_filter(level, (1, 5), mode="nearest"), mask=spectra == 0)
     return spectra * np.exp(-np.clip(np.ma.median(excess, axis=0).filled(0), -10, 10))
 
 
-def _unit(values: Spectra) -> Spectra:
-    return values / (np.abs(values) + 1e-300)
-
-
-def _wavenumber(values: Spectra, distance: Floats, expected: float, rival: float) -> float:
+def _wavenumber(values: Complexes, distance: Floats, expected: float, rival: float) -> float:
     """That of the ridge which the model's mode lies on, in radians per metre; NaN if none."""
-    lowest = np.fmax((1 - _MISMATCH) * expected, (expected + rival) / 2)
-    count = int(np.ceil(_MISMATCH * expected * np.ptp(distance) * 4)) + 9
-    trials = np.linspace(lowest, (1 + _MISMATCH) * expected, count)
-    power = np.abs(np.exp(1j * np.outer(trials, distance)) @ _unit(values))
+    lowest = np.fmax((1 - c.WAVENUMBER_MISMATCH) * expected, (expected + rival) / 2)
+    count = int(np.ceil(c.WAVENUMBER_MISMATCH * expected * np.ptp(distance) * 4)) + 9
+    trials = np.linspace(lowest, (1 + c.WAVENUMBER_MISMATCH) * expected, count)
+    power = np.abs(np.exp(1j * np.outer(trials, distance)) @ unit(values))
     best = int(power.argmax())
     return float(trials[best]) if 0 < best < count - 1 else np.nan
 
@@ -110,29 +92,29 @@ def _slope(distance: Floats, weights: Floats) -> Floats:
     return weights * centred / (weights @ centred**2)
 
 
-def _log_decay(values: Spectra, distance: Floats, wavenumber: float) -> tuple[float, float, int]:
+def _log_decay(values: Complexes, distance: Floats, wavenumber: float) -> tuple[float, float, int]:
     """Alpha and its error, or NaN; and the number of traces up to the last that holds the mode."""
     wavelength, gap = 2 * np.pi / wavenumber, np.ptp(distance) / (len(distance) - 1)
-    width = max(_SMOOTHING * wavelength, 1.5 * gap)
+    width = max(c.MODE_SMOOTHING * wavelength, 1.5 * gap)
     smooth = np.exp(-0.5 * (np.subtract.outer(distance, distance) / width) ** 2)
     smooth /= smooth.sum(axis=1, keepdims=True)
     values = values * np.exp(1j * wavenumber * distance)
-    # The phase wanders where the ground changes, and that must not count as a loss.
-    values = values * _unit(smooth @ (smooth @ _unit(values))).conj()
+    # The phase wanders where the ground changes, and that must not count as attenuation.
+    values = values * unit(smooth @ (smooth @ unit(values))).conj()
     weights = np.ones(len(distance))
     alpha = -float(_slope(distance, weights) @ np.log(np.abs(values)))
-    for _ in range(_PASSES):
+    for _ in range(c.DECAY_PASSES):
         # With its decay undone the mode is constant, so smoothing leaves it as it is.
         level = values * np.exp(alpha * (distance - distance.mean()))
         mode = np.abs(smooth @ level) + 1e-300
         share = np.minimum(mode**2 / (smooth @ np.abs(level) ** 2), 1)
-        good = share > _COHERENT
+        good = share > c.COHERENT_SHARE
         # Where the mode has sunk under other waves, chance agreement farther out is not it.
         lead = np.cumsum(np.where(good, 1, -1) * (np.cumsum(good) > 0))
         good[lead.argmax() + 1 :] = False
-        if good.sum() < FEWEST_TRACES or np.ptp(distance[good]) < _SHORTEST * wavelength:
+        if good.sum() < c.FEWEST_TRACES or np.ptp(distance[good]) < c.SHORTEST_SPAN * wavelength:
             return np.nan, np.nan, 0
-        variance = (1 - share) / share / 2 + _LEAST_SCATTER**2
+        variance = (1 - share) / share / 2 + c.LEAST_SCATTER**2
         weights = good / variance
         slope = _slope(distance, weights)
         change = -float(slope @ np.log(mode))
@@ -146,34 +128,32 @@ def _log_decay(values: Spectra, distance: Floats, wavenumber: float) -> tuple[fl
     return alpha, error, int(np.flatnonzero(good)[-1]) + 1
 
 
-def _decay(values: Spectra, distance: Floats, wavenumber: float) -> tuple[float, float]:
+def _decay(values: Complexes, distance: Floats, wavenumber: float) -> tuple[float, float]:
     """Alpha and its error, or NaN. `values` are free of spreading, and distances ascend."""
     alpha, error, count = _log_decay(values, distance, wavenumber)
-    if count < 2 * FEWEST_TRACES or error * np.ptp(distance[:count]) > 1:
+    if count < 2 * c.FEWEST_TRACES or error * np.ptp(distance[:count]) > 1:
         return alpha, error
     refined, doubt, left = separated_decay(values[:count], distance[:count], wavenumber, alpha)
-    # Its formal error knows nothing of waves that were left out.
-    doubt = float(np.hypot(3 * doubt, error / 3))
-    agrees = abs(refined - alpha) * np.ptp(distance[:count]) < 3
+    doubt = float(np.hypot(c.WAVE_ERROR_FACTOR * doubt, error / c.WAVE_ERROR_FACTOR))
+    agrees = abs(refined - alpha) * np.ptp(distance[:count]) < c.WAVES_DISAGREE
     is_better = doubt < max(error, abs(refined - alpha) / 2)
-    return (refined, doubt) if left < _EXPLAINED and is_better and agrees else (alpha, error)
+    return (refined, doubt) if left < c.UNEXPLAINED and is_better and agrees else (alpha, error)
 
 
-def mode_decay(spectra: Spectra, distance: Floats, mode: Mode, spreads: bool) -> Floats:
+def mode_decay(spectra: Complexes, distance: Floats, mode: Mode, spreads: bool) -> Floats:
     """Alpha and its error in 1/m, shaped (2, frequency); NaN where the mode does not show.
 
-    Distances ascend. Waves from a point `spread`; those of a 2-D simulation do not.
+    Its amplitude is A exp(-alpha r) / sqrt(r) at the distances r, which ascend. Only a wave from
+    a point `spreads`; that of a 2-D simulation has no root.
     """
     spectra = _evened(spectra * np.sqrt(distance) if spreads else spectra)
     result = np.full((2, len(mode.frequencies)), np.nan)
     gap, ratio = np.ptp(distance) / (len(distance) - 1), np.full(len(spectra), np.nan)
     for n, (values, frequency) in enumerate(zip(spectra, mode.frequencies, strict=True)):
         wavelength = mode.phase[n] / frequency
-        far = (distance >= _NEAR_FIELD * wavelength) & (values != 0)
-        if (
-            far.sum() < FEWEST_TRACES
-            or not 1.3 * gap < wavelength < np.ptp(distance[far]) / _SHORTEST
-        ):
+        far = (distance >= c.NEAR_FIELD * wavelength) & (values != 0)
+        span = np.ptp(distance[far]) if far.sum() >= c.FEWEST_TRACES else 0
+        if not c.SHORTEST_WAVELENGTH * gap < wavelength < span / c.SHORTEST_SPAN:
             continue
         values, rival = values[far] / np.abs(values).max(), 2 * np.pi * frequency / mode.higher[n]
         wavenumber = _wavenumber(values, distance[far], 2 * np.pi / wavelength, rival)
@@ -181,8 +161,8 @@ def mode_decay(spectra: Spectra, distance: Floats, mode: Mode, spreads: bool) ->
             result[:, n] = _decay(values, distance[far], wavenumber)
             ratio[n] = wavenumber * wavelength / (2 * np.pi)
     if (shown := np.isfinite(result[0])).any():
-        stray = (ratio - np.median(ratio[shown])) / _STRAY
-        result[1] = np.hypot(result[1], 0.15 * result[0] * np.minimum(stray**2, 4))
+        stray = (ratio - np.median(ratio[shown])) / c.STRAY_WAVENUMBER
+        result[1] = np.hypot(result[1], c.STRAY_ERROR * result[0] * np.minimum(stray**2, 4))
     return result
 
 
@@ -193,14 +173,11 @@ def combined(alpha: Floats, error: Floats, ahead: NDArray[np.bool_]) -> tuple[fl
     and so does uneven coupling. Both cancel in the plain mean of the two directions.
     """
     means, variances = [], []
-    for side in (ahead, ~ahead):
-        if not side.any():
-            continue
-        values, weights = alpha[side], error[side] ** -2
-        off = np.abs(values - np.median(values))
-        weights = 1 / (1 / weights + (1.48 * np.median(off)) ** 2)
-        weights = weights / np.maximum(1, off**2 * weights / 4)
+    for side in filter(np.any, (ahead, ~ahead)):
+        values = alpha[side]
+        off = values - np.median(values)
+        weights = 1 / (error[side] ** 2 + robust.spread(off) ** 2)
+        weights *= robust.trust(off * np.sqrt(weights), c.SHOT_OUTLIER)
         means.append(np.average(values, weights=weights))
-        # Shots into the same receivers share their bias, and count as a few at most.
-        variances.append(max(1, len(values) / 4) / weights.sum())
+        variances.append(max(1, len(values) / c.INDEPENDENT_SHOTS) / weights.sum())
     return float(np.mean(means)), float(np.sqrt(sum(variances)) / len(means))

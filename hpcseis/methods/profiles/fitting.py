@@ -1,57 +1,57 @@
-"""Damped least squares for one profile."""
+"""Damped least squares for one profile, and the errors and roughness that a fit shows."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.linalg import lsqr
 
 from hpcseis.data.grid import Floats
-from hpcseis.methods.profiles.column import Column
-from hpcseis.methods.profiles.lateral import Estimate
-from hpcseis.methods.profiles.sounding import Prediction, Sounding
-
-_REJECTED = 2.5  # the growth of an outlier's error beyond which it counts as unused
-_LONGEST_STEP = 0.4  # of log Vs
-_TRAPPED = 0.05  # of log velocity, by which the half-space leads the fundamental Rayleigh mode
-_SETTLED = 0.05  # of the objective, in which 1 is one point that is one error off
+from hpcseis.methods.profiles import constants as c
+from hpcseis.methods.profiles.layering import Layering
+from hpcseis.methods.profiles.sounding import PredictedCurves, Sounding
+from hpcseis.numerics import robust
+from hpcseis.numerics.least_squares import damped_step, marquardt, posterior
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """The objective is |residuals / errors|² + |noise|², for unknowns = mean + spread @ noise."""
+class CurveProblem:
+    """Least |log(observed / predicted) / errors|² + |noise|²; unknowns = mean + spread @ noise."""
 
     sounding: Sounding
-    column: Column
+    layering: Layering
     errors: Floats
     jumps: Floats
     level: float
     solver: str = "svd"
-    pull: tuple[Floats, Floats] | None = None  # (A, b) of further residuals b - A @ unknowns
+    constraint: tuple[Floats, Floats] | None = None  # (A, b) of further residuals b - A @ unknowns
     shift: Floats | None = None  # of the expected noise, away from 0
 
     def prior(self) -> tuple[Floats, Floats]:
-        mean, spread = self.column.prior(self.level, self.jumps)
+        mean, spread = self.layering.prior(self.level, self.jumps)
         return (mean if self.shift is None else mean + spread @ self.shift), spread
 
 
-class State(NamedTuple):
+class TrialProfile(NamedTuple):
     unknowns: Floats
-    found: Prediction
+    found: PredictedCurves
     jacobian: Floats
     iterations: int = 0
     objective: float = np.inf
     settled: bool = False
 
 
-class Fit(NamedTuple):
-    problem: Problem
-    state: State
-    rivals: Sequence[State] = ()  # the minima that the starts led to, the chosen one first
+_Point = tuple[TrialProfile, Floats, Floats, Floats]  # with its noise, residuals and Jacobian
+
+
+class CurveFit(NamedTuple):
+    problem: CurveProblem
+    state: TrialProfile
+    rivals: Sequence[TrialProfile] = ()  # the minima that the starts led to, the chosen one first
 
     @property
     def residuals(self) -> Floats:
@@ -63,79 +63,105 @@ class Fit(NamedTuple):
         sounding, kept = self.problem.sounding, np.ones(len(self.residuals), bool)
         for points in sounding.curves():
             inflation = self.problem.errors[points] / sounding.error[points]
-            kept[points] = inflation < _REJECTED * np.median(inflation)
+            kept[points] = inflation < c.UNUSED_INFLATION * np.median(inflation)
         return kept
 
+    @property
+    def missed(self) -> NDArray[np.bool_]:
+        """Whether each point is far off, by its error and by its velocity."""
+        limit = np.maximum(c.OUTLIER * self.problem.sounding.error, c.MISSED_BY)
+        return (np.abs(self.residuals) > limit) | np.isnan(self.state.found.phase)
 
-def evaluate(problem: Problem, unknowns: Floats) -> State:
-    medium = problem.column.medium(unknowns)
+    @property
+    def is_poor(self) -> bool:
+        return bool(self.missed.mean() > c.MISSED_SHARE)
+
+
+def evaluate(problem: CurveProblem, unknowns: Floats) -> TrialProfile:
+    medium = problem.layering.medium(unknowns)
     found = problem.sounding.predict(medium)
-    return State(unknowns, found, problem.column.jacobian(medium, found))
+    return TrialProfile(unknowns, found, problem.layering.jacobian(medium, found))
 
 
-def damped(matrix: Floats, target: Floats, solver: str) -> Floats:
-    """The x that minimises |matrix @ x - target|² + |x|²."""
-    if solver == "cg":
-        return lsqr(matrix, target, 1.0, 1e-10, 1e-10, iter_lim=20 * matrix.shape[1])[0]
-    left, values, right = np.linalg.svd(matrix, full_matrices=False)
-    return right.T @ (values / (values**2 + 1) * (left.T @ target))
-
-
-def linearised(problem: Problem, state: State) -> tuple[Floats, Floats]:
+def linearised(problem: CurveProblem, state: TrialProfile) -> tuple[Floats, Floats]:
     """Residuals in units of their errors, and the Jacobian of what they are taken from."""
     residuals = np.log(problem.sounding.velocity / state.found.velocity) / problem.errors
     jacobian = state.jacobian / problem.errors[:, None]
     # A mode that is observed is trapped, so the half-space is faster than it.
-    sounding, half_space = problem.sounding, problem.column.layers - 1
-    margin = _TRAPPED * ((sounding.mode == 0) & ~sounding.love) - 2 * problem.errors
+    sounding, half_space = problem.sounding, problem.layering.layers - 1
+    margin = c.TRAPPING_LEAD * ((sounding.mode == 0) & ~sounding.love) - 2 * problem.errors
     least = np.max(np.log(sounding.velocity) + margin, where=~sounding.group, initial=0)
     rows = np.zeros((1, len(state.unknowns)))
-    rows[0, half_space] = (state.unknowns[half_space] < least) / (_TRAPPED / 5)
+    rows[0, half_space] = (state.unknowns[half_space] < least) / (c.TRAPPING_LEAD / 5)
     target = least * rows[:, half_space]
-    if problem.pull:
-        rows, target = np.vstack([rows, problem.pull[0]]), np.append(target, problem.pull[1])
+    if problem.constraint:
+        rows, target = (
+            np.vstack([rows, problem.constraint[0]]),
+            np.append(target, problem.constraint[1]),
+        )
     return np.append(residuals, target - rows @ state.unknowns), np.vstack([jacobian, rows])
 
 
-def descend(problem: Problem, state: State, iterations: int, settled: float = _SETTLED) -> State:
+def descend(
+    problem: CurveProblem, state: TrialProfile, iterations: int, settled: float = c.SETTLED
+) -> TrialProfile:
     """Gauss-Newton with Marquardt's damping, until a step promises less than `settled`."""
     mean, spread = problem.prior()
-    noise = spread.T @ np.linalg.solve(spread @ spread.T, state.unknowns - mean)
-    residuals, jacobian = linearised(problem, state)
-    objective = residuals @ residuals + noise @ noise
-    done, damping, finished = state.iterations, 1.0, False
-    for _ in range(iterations):
-        matrix, back, scale = jacobian @ spread, -noise / damping, 1 / np.sqrt(damping)
-        step = back + scale * damped(scale * matrix, residuals - matrix @ back, problem.solver)
+
+    def scored(trial: TrialProfile, noise: Floats) -> _Point:
+        residuals, jacobian = linearised(problem, trial)
+        objective = float(residuals @ residuals + noise @ noise)
+        return trial._replace(objective=objective), noise, residuals, jacobian
+
+    def advance(point: _Point, damping: float) -> _Point | None:
+        trial, noise, residuals, jacobian = point
+        matrix, back = jacobian @ spread, -noise / damping
+        step = back + damped_step(matrix, residuals - matrix @ back, damping, problem.solver)
         foreseen = np.sum((residuals - matrix @ step) ** 2) + np.sum((noise + step) ** 2)
-        if finished := objective - foreseen < settled:
-            break
-        step *= min(1.0, _LONGEST_STEP / np.abs(spread @ step)[: problem.column.layers].max())
-        trial = evaluate(problem, mean + spread @ (noise + step))
-        misfit, slopes = linearised(problem, trial)
-        reached = misfit @ misfit + np.sum((noise + step) ** 2)
-        done += 1
-        if reached < objective:
-            state, noise, objective = trial, noise + step, reached
-            residuals, jacobian, damping = misfit, slopes, max(damping / 4, 1.0)
-        else:
-            damping *= 8
-    return state._replace(iterations=done, objective=float(objective), settled=bool(finished))
+        if trial.objective - foreseen < settled:
+            return None
+        step *= min(1.0, c.LONGEST_STEP / np.abs(spread @ step)[: problem.layering.layers].max())
+        return scored(evaluate(problem, mean + spread @ (noise + step)), noise + step)
+
+    best = scored(state, spread.T @ np.linalg.solve(spread @ spread.T, state.unknowns - mean))
+    done = 0
+    for point, _ in islice(marquardt(best, advance, lambda each: each[0].objective), iterations):
+        best, done = point, done + 1
+    return best[0]._replace(iterations=state.iterations + done, settled=done < iterations)
 
 
-def posterior(matrix: Floats) -> Floats:
-    return np.linalg.inv(matrix.T @ matrix + np.eye(matrix.shape[1]))
+def likely_errors(fit: CurveFit) -> Floats:
+    """The stated errors, raised for a curve that the fit misses, and for single outliers."""
+    sounding = fit.problem.sounding
+    errors = sounding.error.copy()
+    for points in sounding.curves():
+        off = fit.residuals[points] / sounding.error[points]
+        limit = c.OUTLIER * max(robust.spread(off), 1)
+        errors[points] /= robust.trust(off, limit)
+        off = off.clip(-limit, limit)
+        # Neighbours that miss on the same side tell less than as many independent points.
+        alike = np.clip(off[1:] @ off[:-1] / (off @ off + 1e-12), 0, 0.99)
+        octaves = np.log2(sounding.frequency[points[-1]] / sounding.frequency[points[0]])
+        run = min((1 + alike) / (1 - alike), len(points) / (1 + c.INDEPENDENT_VELOCITIES * octaves))
+        errors[points] *= np.sqrt(max(np.mean(off**2) * max(run, 1), 1))
+    return errors
 
 
-def estimate(fit: Fit) -> Estimate:
-    problem, layers = fit.problem, fit.problem.column.layers
-    spread = problem.prior()[1]
-    covariance = spread @ posterior(linearised(problem, fit.state)[1] @ spread) @ spread.T
-    return Estimate(fit.state.unknowns[:layers], covariance[:layers, :layers])
-
-
-def pulled(fit: Fit, rows: Floats, target: Floats, iterations: int) -> Fit:
-    """The fit with the penalty |target - rows @ log Vs|² added."""
-    rows = np.pad(rows, ((0, 0), (0, len(fit.state.unknowns) - rows.shape[1])))
-    state = descend(replace(fit.problem, pull=(rows, target)), fit.state, iterations)
-    return Fit(fit.problem, state)
+def likely_jumps(problem: CurveProblem, state: TrialProfile) -> Floats:
+    """The roughness under which the data are most probable, with room for a few large jumps."""
+    residuals, jacobian = linearised(problem, state)
+    jumps, steps, count = problem.jumps, problem.layering.freedom, len(problem.jumps)
+    roughness = float(np.median(jumps**2 / steps))
+    for _ in range(8):
+        mean, spread = problem.layering.prior(problem.level, jumps)
+        matrix = jacobian @ spread
+        covariance = posterior(matrix)
+        noise = covariance @ matrix.T @ (residuals + jacobian @ (state.unknowns - mean))
+        taken, left = noise[:count] ** 2, covariance.diagonal()[:count]
+        # MacKay's (1992) update, with the usual roughness as one more observation.
+        growth = (taken.sum() + c.USUAL_ROUGHNESS**2 / roughness) / (count - left.sum() + 1)
+        roughness = float(np.clip(roughness * growth, c.LEAST_ROUGHNESS**2, c.MOST_ROUGHNESS**2))
+        expected = roughness * steps * np.where(noise[:count] < 0, c.FALL_VARIANCE, 1)
+        variance = (c.JUMP_FREEDOM * expected + jumps**2 * (taken + left)) / (c.JUMP_FREEDOM + 1)
+        jumps = np.sqrt(variance)
+    return jumps

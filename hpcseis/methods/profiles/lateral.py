@@ -7,39 +7,39 @@ run along the line from each end, so a profile with good data moves little, and 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcseis.data.grid import Floats
+from hpcseis.methods.profiles import constants as c
+from hpcseis.methods.profiles.fitting import CurveFit, descend, linearised
+from hpcseis.numerics.least_squares import posterior
 
-_DRIFT = 0.05  # of log Vs, over a distance of one smoothing length
-_STEP = 0.15  # of log Vs: the usual size of a step
-_ALIKE_LAYERS = 6.0  # a change is shared by about this many layers
 
-
-class Estimate(NamedTuple):
+class VsEstimate(NamedTuple):
     """Log Vs of a profile that was fitted alone, and its covariance."""
 
     mean: Floats
     covariance: Floats
-    poor: bool = False  # a step beside a poor fit is not believed
+    poor: bool  # a step beside a poor fit is not believed
 
 
-def _drift(one: Estimate, other: Estimate, share: float) -> Floats:
+def _drift(one: VsEstimate, other: VsEstimate, share: float) -> Floats:
     """The covariance of the change between neighbours. A clear step between them widens it."""
     change, layers = one.mean - other.mean, np.arange(len(one.mean))
-    alike = np.exp(-np.abs(np.subtract.outer(layers, layers)) / _ALIKE_LAYERS)
-    usual = _DRIFT**2 * share * alike
+    alike = np.exp(-np.abs(np.subtract.outer(layers, layers)) / c.ALIKE_LAYERS)
+    usual = c.DRIFT**2 * share * alike
     if one.poor or other.poor:
         return usual
     doubt = one.covariance + other.covariance
     surprise = change @ np.linalg.solve(doubt + usual, change) / len(change)
-    step = alike @ np.linalg.solve(alike + doubt / _STEP**2, change)
+    step = alike @ np.linalg.solve(alike + doubt / c.LATERAL_STEP**2, change)
     return usual + np.outer(step, step) * min(surprise / 2, 1) ** 2
 
 
-def _from_one_side(estimates: Sequence[Estimate], shares: Floats) -> list[tuple[Floats, Floats]]:
+def _from_one_side(estimates: Sequence[VsEstimate], shares: Floats) -> list[tuple[Floats, Floats]]:
     """For each profile, the precision and the precision times the mean of those before it."""
     count = len(estimates[0].mean)
     told: list[tuple[Any, Any]] = [(np.zeros((count, count)), np.zeros(count))]
@@ -52,7 +52,9 @@ def _from_one_side(estimates: Sequence[Estimate], shares: Floats) -> list[tuple[
     return told
 
 
-def pulls(x: Floats, estimates: Sequence[Estimate], length: float) -> list[tuple[Floats, Floats]]:
+def lateral_constraints(
+    x: Floats, estimates: Sequence[VsEstimate], length: float
+) -> list[tuple[Floats, Floats]]:
     """For each of two or more profiles, A and b of the penalty |b - A log Vs|²."""
     shares = np.diff(x) / length
     left, right = _from_one_side(estimates, shares), _from_one_side(estimates[::-1], shares[::-1])
@@ -61,3 +63,17 @@ def pulls(x: Floats, estimates: Sequence[Estimate], length: float) -> list[tuple
         root = np.linalg.cholesky(before[0] + after[0])
         result.append((root.T, np.linalg.solve(root, before[1] + after[1])))
     return result
+
+
+def estimate(fit: CurveFit) -> VsEstimate:
+    problem, layers = fit.problem, fit.problem.layering.layers
+    spread = problem.prior()[1]
+    covariance = spread @ posterior(linearised(problem, fit.state)[1] @ spread) @ spread.T
+    return VsEstimate(fit.state.unknowns[:layers], covariance[:layers, :layers], fit.is_poor)
+
+
+def constrained(fit: CurveFit, rows: Floats, target: Floats, iterations: int) -> CurveFit:
+    """The fit with the penalty |target - rows @ log Vs|² added."""
+    rows = np.pad(rows, ((0, 0), (0, len(fit.state.unknowns) - rows.shape[1])))
+    state = descend(replace(fit.problem, constraint=(rows, target)), fit.state, iterations)
+    return CurveFit(fit.problem, state)

@@ -1,7 +1,8 @@
 """Q of layers from Rayleigh attenuation: damped, non-negative least squares for 1/Q.
 
-The damping acts on the steps between layers and on their distance from their mean,
-so a layer that the data do not see follows its neighbours instead of losing all attenuation.
+It minimises |(kernel @ q - alpha) / errors|² + damping² |D q|² for q = 1/Q, with errors scaled to
+about 1. D takes the steps between layers and their distance from their mean, so a layer that the
+data do not see follows its neighbours instead of losing all attenuation.
 """
 
 from __future__ import annotations
@@ -12,16 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import nnls
 
+from hpcseis.data import rock
 from hpcseis.data.grid import Floats
-from hpcseis.physics.layered.dissipation import Kernel
-
-QP_OVER_QS = 2.0
-_TO_MEAN, _TO_TIE = 0.3, 2.0  # damping, beside that of the steps
-_DAMPINGS = np.logspace(-4.5, 1, 67)  # times the kernel's largest singular value
-_EXACT = 0.1  # of their errors: data that fit better than this are no measurements
-_MOST_ALIKE = 0.7  # the correlation of neighbouring residuals
-_LIKELY_STEP = 0.5  # of 1/Q, from one layer to the next
-_PER_OCTAVE = 2  # independent values of alpha, for the error of the mean
+from hpcseis.methods.profiles import constants as c
+from hpcseis.physics.layered.modes import AttenuationKernel
 
 
 class Tradeoff(NamedTuple):
@@ -53,7 +48,7 @@ def uniform_fit(
     leverage = float(np.sum((column / errors) ** 2))
     value = float(column @ (alpha / errors**2)) / leverage
     excess = max(1.0, float(np.mean(((alpha - value * column) / errors) ** 2)))
-    independent = 1 + _PER_OCTAVE * np.log2(frequencies.max() / frequencies.min())
+    independent = 1 + c.INDEPENDENT_ALPHAS * np.log2(frequencies.max() / frequencies.min())
     return value, float(np.sqrt(excess * max(1, len(alpha) / independent) / leverage))
 
 
@@ -63,17 +58,17 @@ def _noise_factor(left: Floats, spare: int, stated: bool) -> float:
     Residuals that run on from one frequency to the next are fewer than they seem.
     """
     size = max(float(np.sqrt(left @ left / max(spare, 1))), 1e-9)
-    if spare < 3 or (stated and size > _EXACT):
+    if spare < 3 or (stated and size > c.EXACT_FIT):
         size = max(size, 1.0)
     alike = float(left[1:] @ left[:-1] / (left @ left + 1e-300))
-    alike = min(alike, _MOST_ALIKE) * (alike > 2 / np.sqrt(len(left)))
+    alike = min(alike, c.MOST_ALIKE) * (alike > 2 / np.sqrt(len(left)))
     return size * float(np.sqrt((1 + alike) / (1 - alike)))
 
 
 class LayeredQ:
     def __init__(
         self,
-        kernel: Kernel,
+        kernel: AttenuationKernel,
         free: NDArray[np.bool_],
         alpha: Floats,
         errors: Floats,
@@ -85,14 +80,14 @@ class LayeredQ:
         Frequencies ascend. Errors that were not `stated` only set the weights.
         """
         count, self._free, self._least = len(free), free, least
-        self._kernel = np.hstack([kernel.s + kernel.p * ~free / QP_OVER_QS, kernel.p[:, free]])
+        self._kernel = np.hstack([kernel.s + kernel.p * ~free / rock.QP_OVER_QS, kernel.p[:, free]])
         unit = float(np.mean(errors**-2.0) ** -0.5)
         self._matrix, self._data = self._kernel * (unit / errors)[:, None], alpha * unit / errors
         s, p = np.split(np.eye(count + free.sum()), [count])
-        steps, ties = np.diff(s, axis=0), QP_OVER_QS * p - s[free]
-        self._damped = np.vstack([steps, _TO_MEAN * (s - s.mean(axis=0)), _TO_TIE * ties])
-        self._uniform = self._matrix @ (s.sum(axis=0) + p.sum(axis=0) / QP_OVER_QS)
-        self._dampings = _DAMPINGS * np.linalg.norm(self._matrix, 2)
+        steps, ties = np.diff(s, axis=0), rock.QP_OVER_QS * p - s[free]
+        self._damped = np.vstack([steps, c.TO_MEAN * (s - s.mean(axis=0)), c.TO_TIE * ties])
+        self._uniform = self._matrix @ (s.sum(axis=0) + p.sum(axis=0) / rock.QP_OVER_QS)
+        self._dampings = np.logspace(*c.DAMPING_DECADES) * np.linalg.norm(self._matrix, 2)
         closest = self._unknowns(self._dampings[0])
         left = (self._matrix @ closest - self._data) / unit
         self._noise = unit * _noise_factor(left, int(len(alpha) - np.sum(closest > least)), stated)
@@ -112,7 +107,7 @@ class LayeredQ:
         variance = 1 + np.outer(1 / self._dampings, gains) ** 2
         level = abs(float(uniform @ self._data)) / np.linalg.norm(self._uniform) + self._least
         # A damping that allows steps of 1/Q far beyond its mean is unlikely in itself.
-        steps = self._noise / self._dampings / (_LIKELY_STEP * level)
+        steps = self._noise / self._dampings / (c.LIKELY_Q_STEP * level)
         return -0.5 * ((seen**2 / variance + np.log(variance)).sum(axis=1) + steps**2)
 
     def tradeoff(self) -> Tradeoff:
@@ -127,7 +122,7 @@ class LayeredQ:
         unknowns, count = self._unknowns(damping), len(self._free)
         normal = self._matrix.T @ self._matrix
         # Data that ask for no change with depth do not prove that there is none.
-        wide = min(damping, self._noise / (_LIKELY_STEP * unknowns[:count].mean()))
+        wide = min(damping, self._noise / (c.LIKELY_Q_STEP * unknowns[:count].mean()))
         inverse = np.linalg.inv(normal + wide**2 * self._damped.T @ self._damped)
         resolution = np.clip(np.diag(inverse @ normal), 0, 1)
         parts = np.array([unknowns, self._noise * np.sqrt(np.abs(np.diag(inverse))), resolution])

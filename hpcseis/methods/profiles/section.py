@@ -1,56 +1,39 @@
-"""What the steps that make layered profiles along a line share."""
+"""The section that profiles take their given properties from, and that they are joined into."""
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import TypeVar
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from hpcseis.data.grid import Floats
+from hpcseis.data.grid import Floats, Grid
 from hpcseis.data.layers import Layers
-from hpcseis.data.model import Model
-from hpcseis.data.profiles import Profile, frame_for
+from hpcseis.data.model import Model, blank_model, sample, with_properties
+from hpcseis.data.profiles import Profile
 from hpcseis.errors import InputError
+from hpcseis.geometry.extent import covering
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.table import TableSource
 from hpcseis.io.topography import read_topography
-from hpcseis.messages import progress, say, warn
-from hpcseis.runtime.run import Run
+from hpcseis.messages import say, warn
+from hpcseis.methods.profiles import constants as c
 
-_QUIET_SECONDS = 10.0
-
-T = TypeVar("T")
-R = TypeVar("R")
-Ground = tuple[Floats, Floats]  # x, ascending, and elevation
+Elevations = tuple[Floats, Floats]  # x, ascending, and z
 
 
-def over_places(run: Run, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """`map`, spread over the ranks. Every rank gets all results."""
-    rank, size = run.world.rank, run.world.size
-    mine, told = [], time.monotonic()
-    for item in items[rank::size]:
-        mine.append(function(item))
-        if time.monotonic() > told + _QUIET_SECONDS:
-            progress(f"{len(mine)} of {len(items[rank::size])} done.")
-            told = time.monotonic()
-    parts = run.world.collect(mine)
-    return [parts[n % size][n // size] for n in range(len(items))]
-
-
-def section_or_layers(
-    source: ModelSource, x: Floats, needs: tuple[str, ...] = ()
-) -> Model | Layers:
-    """The MODEL argument, which has to lie under the places `x`."""
+def section_or_layers(source: ModelSource, needs: tuple[str, ...] = ()) -> Model | Layers:
     model = load_model(source, needs)
-    if isinstance(model, Layers):
-        return model
-    if model.y is not None:
+    if isinstance(model, Model) and model.y is not None:
         raise InputError(f"{model.origin}: this is a volume. Give a 2-D section or a layers table.")
-    outside = (x < model.x[0]) | (x > model.x[-1])
+    return model
+
+
+def check_places(model: Model | Layers, x: Floats) -> None:
+    """A model that `covering` has left alone will do if some of the places `x` lie in it."""
+    if isinstance(model, Layers):
+        return
+    outside = np.abs(x - x.clip(model.x[0], model.x[-1])) > 1e-6 * np.ptp(model.x)
     extent = f"{model.origin} has x from {model.x[0]:.10g} to {model.x[-1]:.10g}"
     if outside.all():
         raise InputError(
@@ -58,13 +41,21 @@ def section_or_layers(
             "Give both the same x."
         )
     if outside.any():
-        warn(f"{extent}; for {outside.sum()} profiles outside it, its edge is continued.")
+        warn(f"{extent}; {outside.sum()} profiles lie outside it, and use the values at its edge.")
+
+
+def under_places(model: Model | Layers, table: pd.DataFrame) -> Model | Layers:
+    """The model, continued under each x of a table. It hangs from their z, if all have one."""
+    z = table.reindex(columns=["x", "z"]).groupby("x")["z"].mean()
+    places = np.column_stack([z.index, np.zeros(len(z)), z.fillna(0) * z.notna().all()])
+    model = covering(model, places, places, noun="places")
+    check_places(model, places[:, 0])
     return model
 
 
 def ground_of(
     table: pd.DataFrame, model: Model | Layers | None, topography: TableSource | None
-) -> Ground | None:
+) -> Elevations | None:
     """From the topography, or from a column z. A gridded model has its own."""
     if isinstance(model, Model):
         if topography is not None:
@@ -93,18 +84,80 @@ def ground_of(
 
 
 def section_frame(
-    model: Model | Layers | None, profiles: Sequence[Profile], ground: Ground | None, margin: float
+    model: Model | Layers | None, profiles: list[Profile], ground: Elevations | None, margin: float
 ) -> Model:
-    """The section that the profiles go into, with all properties of the given model."""
+    """The section that the profiles go into, with all properties of the given model.
+
+    A new one resolves the thinnest layer, and reaches into the deepest half-space and `margin`
+    beyond the profiles. Without a ground, it is flat at z = 0.
+    """
     if isinstance(model, Model):
         return model
-    frame = frame_for(profiles, ground, margin)
+    thickness = [profile.layers.thickness for profile in profiles]
+    bottom = 1.1 * max(float(each.sum()) for each in thickness) or 10.0
+    step = min(float(each.min(initial=bottom / 20)) for each in thickness) / 2
+    step = float(f"{max(step, bottom / c.MOST_ROWS):.1g}")
+    depth = np.arange(np.ceil(bottom / step) + 1) * step
+    known_x, known_z = ground or (np.array([profiles[0].x]), np.zeros(1))
+    places = np.append(known_x, [profiles[0].x - margin, profiles[-1].x + margin])
+    margin = 0 if np.ptp(places) else depth[-1]
+    left, right = places.min() - margin, places.max() + margin
+    columns = int(np.clip((right - left) / (2 * step), 2 * len(profiles), c.MOST_COLUMNS))
+    x = np.linspace(left, right, columns + 1)
+    surface = np.interp(x, known_x, known_z)
+    step = max(step, float(np.ptp(surface)) / (4 * c.MOST_ROWS))
+    frame = blank_model(Grid(x, np.zeros(1), depth, surface[None]), step)
     return model.added_to(frame) if model else frame
 
 
-def with_coverage(section: Model, name: str, x: Floats, reach: Floats) -> Model:
-    """NAME_coverage is 1 down to the depths `reach` and as far sideways from a profile."""
-    below = np.interp(section.x, x, reach)
-    aside = np.abs(section.x - x[np.rint(np.interp(section.x, x, np.arange(len(x)))).astype(int)])
-    seen = 1.0 * ((section.surface - section.z[:, None] <= below) & (aside <= below))
-    return replace(section, properties=section.properties | {f"{name}_coverage": seen})
+def layer_values(model: Model | Layers, name: str, x: float, thickness: Floats) -> Floats:
+    """A property under x, as its harmonic mean in each layer and at the top of the half-space."""
+    tops = np.append(0, np.cumsum(thickness))
+    spans = np.append(thickness, thickness[-1] if len(thickness) else 1.0)
+    depth = (
+        tops[:, None] + spans[:, None] * (np.arange(c.LAYER_SAMPLES) + 0.5) / c.LAYER_SAMPLES
+    ).ravel()
+    if isinstance(model, Layers):
+        values = model.at(name, depth)
+    else:
+        ground = np.interp([x], model.x, model.surface)[None]
+        values = sample(model, name, Grid(np.array([x]), np.zeros(1), depth, ground))
+    with np.errstate(divide="ignore"):
+        return 1 / np.mean(1 / values.reshape(-1, c.LAYER_SAMPLES), axis=1)
+
+
+def with_profiles(frame: Model, profiles: Sequence[Profile], names: Sequence[str]) -> Model:
+    """The section `frame` with these properties of the profiles added or replaced.
+
+    Profiles ascend in x and hang from the ground. Between them, values at one depth are
+    interpolated; beyond the first and the last they stay the same.
+    """
+    bottom = max(1.01 * profile.layers.thickness.sum() for profile in profiles) or 1.0
+    depth = np.linspace(0, bottom, 5 * c.MOST_ROWS)
+    x = np.array([profile.x for profile in profiles])
+    grid = Grid(x, np.zeros(1), depth, np.interp(x, frame.x, frame.surface)[None])
+    values = {
+        name: np.array([[profile.layers.at(name, depth) for profile in profiles]]) for name in names
+    }
+    return with_properties(frame, grid, values)
+
+
+def graded(profiles: Sequence[Profile], reach: Floats, names: Sequence[str]) -> list[Profile]:
+    """Profiles that share their thin layers, made fit for a section.
+
+    Below its `reach` a profile gives way to the median of its neighbours. Steps between layers
+    become ramps of the reciprocal, which nearly keeps the vertical time.
+    """
+    thickness = profiles[0].layers.thickness
+    fine = np.repeat(np.append(thickness, thickness[-1]) / c.LAYER_SAMPLES, c.LAYER_SAMPLES)
+    depth = np.cumsum(fine) - fine / 2
+    middles = depth.reshape(-1, c.LAYER_SAMPLES).mean(axis=1)
+    lent = np.clip((middles / reach[:, None] - 1) / c.FADE, 0, 1)
+    found = [Profile(profile.x, Layers(fine[:-1], {})) for profile in profiles]
+    for name in names:
+        own = np.array([profile.layers.properties[name] for profile in profiles])
+        for n, values in enumerate(own):
+            around = np.median(own[max(n - c.NEIGHBOURS, 0) : n + c.NEIGHBOURS + 1], axis=0)
+            reciprocal = (1 - lent[n]) / values + lent[n] / around
+            found[n].layers.properties[name] = 1 / np.interp(depth, middles, reciprocal)
+    return found

@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.integrate import cumulative_trapezoid
 
 from hpcseis.data.grid import Floats
-from hpcseis.physics.layered.modes import Medium, group_sensitivity, phase_sensitivity
+from hpcseis.methods.profiles import constants as c
+from hpcseis.numerics import robust
+from hpcseis.physics.layered.modes import ElasticLayers, group_sensitivity, phase_sensitivity
 
-_SLOWEST_GROUP = 0.05  # of the phase velocity; a backward mode has no logarithm
 
-
-class Prediction(NamedTuple):
+class PredictedCurves(NamedTuple):
     """Derivatives are of log velocity by the log of a property, shaped (point, layer)."""
 
     velocity: Floats
@@ -68,7 +69,7 @@ class Sounding:
             self[order[first]], frequency=frequency, velocity=velocity, error=total**-0.5
         )
 
-    def predict(self, medium: Medium) -> Prediction:
+    def predict(self, medium: ElasticLayers) -> PredictedCurves:
         """Past its cut-off a mode keeps the half-space's vs, so that the misfit has no jump."""
         velocity, phase = np.empty((2, len(self)))
         slopes = np.empty((3, len(self), len(medium.vs)))
@@ -77,21 +78,32 @@ class Sounding:
             solve = group_sensitivity if label >= 2 else phase_sensitivity
             wave = "love" if label % 2 else "rayleigh"
             found = solve(medium, self.frequency[points], self.mode[points], wave)
-            floored = np.maximum(found.group, _SLOWEST_GROUP * found.phase)
+            floored = np.maximum(found.group, c.SLOWEST_GROUP * found.phase)
             velocity[points], phase[points] = floored if label >= 2 else found.phase, found.phase
             slopes[:, points] = found.vs * medium.vs, found.vp * medium.vp, found.rho * medium.rho
         slopes /= velocity[:, None]
         absent = ~np.isfinite(slopes.sum(axis=(0, 2)))
         velocity[absent], slopes[:, absent] = medium.vs[-1], 0
         slopes[0, absent, -1] = 1
-        return Prediction(velocity, phase, *slopes)
+        return PredictedCurves(velocity, phase, *slopes)
 
 
 def scatter(sounding: Sounding) -> Floats:
     """The relative noise of each point's curve, from how far points lie off their neighbours."""
     noise = np.zeros(len(sounding))
     for points in sounding.curves():
-        if len(points) >= 6:
+        if len(points) >= c.SCATTER_POINTS:
             jitter = np.diff(np.log(sounding.velocity[points]), 3) / np.sqrt(20)
-            noise[points] = 1.48 * np.median(np.abs(jitter))
+            noise[points] = robust.spread(jitter)
     return noise
+
+
+def rough_phase(sounding: Sounding) -> Floats:
+    """Phase velocity at each point. For a group curve, its slowness is integrated."""
+    phase = sounding.velocity.copy()
+    for points in sounding.curves():
+        if sounding.group[points[0]]:
+            f, slowness = sounding.frequency[points], 1 / sounding.velocity[points]
+            first = f[0] * slowness[0] / c.PHASE_PER_GROUP
+            phase[points] = f / (first + cumulative_trapezoid(slowness, f, initial=0))
+    return phase

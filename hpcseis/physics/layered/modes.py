@@ -18,7 +18,7 @@ from hpcseis.physics.layered.roots import find_roots
 _FREQUENCY_STEP = 1e-6
 
 
-class Medium(NamedTuple):
+class ElasticLayers(NamedTuple):
     """Layers from the top down. `thickness` is one shorter, as the half-space has none."""
 
     thickness: Floats
@@ -38,7 +38,7 @@ class Sensitivity(NamedTuple):
     rho: Floats
 
 
-def _stack(medium: Medium) -> Floats:
+def _stack(medium: ElasticLayers) -> Floats:
     modulus = np.multiply(medium.rho, np.square(medium.vs, dtype=float))
     return np.array([np.append(medium.thickness, 0), medium.vp, medium.vs, modulus / modulus[-1]])
 
@@ -48,7 +48,7 @@ def _angular(frequencies: ArrayLike) -> Floats:
 
 
 def phase_velocities(
-    medium: Medium, frequencies: ArrayLike, modes: int = 1, wave: str = "rayleigh"
+    medium: ElasticLayers, frequencies: ArrayLike, modes: int = 1, wave: str = "rayleigh"
 ) -> Floats:
     """The first `modes` modes, shaped (mode, frequency)."""
     omegas = _angular(frequencies)
@@ -58,7 +58,7 @@ def phase_velocities(
 
 
 def phase_velocity(
-    medium: Medium, frequencies: ArrayLike, mode: ArrayLike = 0, wave: str = "rayleigh"
+    medium: ElasticLayers, frequencies: ArrayLike, mode: ArrayLike = 0, wave: str = "rayleigh"
 ) -> Floats:
     """One value per frequency; `mode` is one number, or one for each frequency."""
     omegas, column = np.unique(_angular(frequencies), return_inverse=True)
@@ -70,7 +70,7 @@ def phase_velocity(
     return roots[numbers, column]
 
 
-def _at_roots(medium: Medium, omegas: Floats, phase: Floats, wave: str) -> Sensitivity:
+def _at_roots(medium: ElasticLayers, omegas: Floats, phase: Floats, wave: str) -> Sensitivity:
     group = np.full(len(phase), np.nan)
     out = np.full((4, len(phase), len(medium.vs)), np.nan)
     differentiate(_stack(medium), wave == "love", omegas, phase, group, out)
@@ -78,7 +78,7 @@ def _at_roots(medium: Medium, omegas: Floats, phase: Floats, wave: str) -> Sensi
 
 
 def phase_sensitivity(
-    medium: Medium, frequencies: ArrayLike, mode: ArrayLike = 0, wave: str = "rayleigh"
+    medium: ElasticLayers, frequencies: ArrayLike, mode: ArrayLike = 0, wave: str = "rayleigh"
 ) -> Sensitivity:
     """Phase and group velocity, and the analytic derivatives of phase velocity."""
     phase = phase_velocity(medium, frequencies, mode, wave)
@@ -86,7 +86,7 @@ def phase_sensitivity(
 
 
 def group_sensitivity(
-    medium: Medium, frequencies: ArrayLike, mode: ArrayLike = 0, wave: str = "rayleigh"
+    medium: ElasticLayers, frequencies: ArrayLike, mode: ArrayLike = 0, wave: str = "rayleigh"
 ) -> Sensitivity:
     """As `phase_sensitivity`, with the derivatives of group velocity.
 
@@ -105,3 +105,20 @@ def group_sensitivity(
         for low, middle, high in zip(lower[2:], here[2:], upper[2:], strict=True)
     )
     return Sensitivity(here.phase, here.group, *derivatives)
+
+
+class AttenuationKernel(NamedTuple):
+    """alpha = p @ (1 / Qp) + s @ (1 / Qs), in 1/m. Both are shaped (frequency, layer)."""
+
+    p: Floats
+    s: Floats
+
+
+def attenuation_kernel(medium: ElasticLayers, frequencies: Floats) -> AttenuationKernel:
+    """Of the fundamental Rayleigh mode, with phase velocity c; NaN where it is not trapped.
+
+    alpha = pi f / c² sum(vp dc/dvp / Qp + vs dc/dvs / Qs) over the layers (Anderson et al. 1965).
+    """
+    mode = phase_sensitivity(medium, frequencies)
+    factor = (np.pi * frequencies / mode.phase**2)[:, None]
+    return AttenuationKernel(factor * medium.vp * mode.vp, factor * medium.vs * mode.vs)

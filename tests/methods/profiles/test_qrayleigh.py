@@ -23,7 +23,7 @@ from helpers import cli, summary_of
 from hpcseis import InputError, Model, Survey
 from hpcseis.io.survey import store_survey
 from hpcseis.parallel.world import world
-from hpcseis.physics.layered.modes import Medium, phase_velocity
+from hpcseis.physics.layered.modes import ElasticLayers, phase_velocity
 
 FREQUENCIES = np.linspace(5, 70, 40)
 VELOCITIES = elastic(THREE_LAYERS)
@@ -42,6 +42,13 @@ def uniform(quality):
     return VELOCITIES | {"qs": [quality] * 3, "qp": [2 * quality] * 3}
 
 
+def section_to(end):
+    x, z = np.arange(0, end + 1, 2.0), -np.arange(0, 60, 0.25)
+    layer = np.searchsorted([3, 9], -z + 0.1)[:, None] + np.zeros(len(x), int)
+    properties = {name: np.take(VELOCITIES[name], layer) for name in ("vp", "vs", "rho")}
+    return Model(x=x, z=z, surface=0 * x, properties=properties)
+
+
 def warns(result, text):
     return any(text in each for each in result.summary["warnings"])
 
@@ -56,7 +63,7 @@ def test_the_kernel_gives_the_complex_root():
     thickness, *others = (np.array(each, float) for each in elastic(layers).values())
     for frequency in (8.0, 20.0, 55.0):
         omega = 2 * np.pi * frequency
-        start = omega / phase_velocity(Medium(thickness[:-1], *others), frequency)[0] + 0j
+        start = omega / phase_velocity(ElasticLayers(thickness[:-1], *others), frequency)[0] + 0j
         root = newton(lambda k, w=omega: 1 / compliance(layers, w, np.array([k]))[0], start)
         assert theory(layers, [frequency])[0] == pytest.approx(-root.imag, rel=2e-3)
 
@@ -107,7 +114,7 @@ def test_a_line_source_does_not_spread_and_one_q_comes_back():
     np.testing.assert_allclose(result.model["qs"], 30, rtol=0.1)
 
 
-def test_coupling_and_a_short_record_do_not_count_as_loss(survey):
+def test_coupling_and_a_short_record_do_not_count_as_attenuation(survey):
     gains = np.exp(np.random.default_rng(0).normal(0, 0.2, 48) + np.linspace(0, 0.7, 48))
     gathers = [survey.gather(n) for n in range(2)]
     gathers = [
@@ -133,11 +140,40 @@ def test_a_model_that_misses_the_surface_waves_gets_no_q(survey):
     assert not invert(survey, {"thickness": [0], "vp": [3000], "vs": [1500]}).summary["measurable"]
 
 
+def test_of_an_area_the_busiest_line_is_used(survey):
+    line = [survey.gather(n) for n in range(2)]
+    across = replace(line[0], receivers=line[0].receivers[:, [1, 0, 2]]).select(slice(30))
+    result = invert([*line, across])
+    assert warns(result, "busiest straight line")
+    np.testing.assert_allclose(result.tables["profiles"], invert(line).tables["profiles"], 1e-4)
+
+
+def test_an_area_with_no_line_is_one_site(survey):
+    gather, angle = survey.gather(0), 2.4 * np.arange(48)
+    around = np.column_stack([np.cos(angle), np.sin(angle), 0 * angle])
+    spiral = [replace(gather, receivers=gather.offsets[:, None] * around)]
+    result = invert(spiral)
+    assert warns(result, "one site") and not warns(result, "run one way")
+    np.testing.assert_allclose(result.tables["profiles"]["qs"][:2], [15, 25], rtol=0.1)
+    with pytest.raises(InputError, match="hold no line"):
+        invert(spiral, section_to(100))
+
+
+def test_a_short_section_is_continued_under_records_and_tables(survey):
+    for data, noun, end in ((survey, "traces", 102), (exact(THREE_LAYERS, 80), "places", 80)):
+        result = invert(data, section_to(60))
+        assert warns(result, f"{noun} lie outside") and result.model.x[-1] == pytest.approx(end)
+        np.testing.assert_allclose(result.model["qs"][2], 15, rtol=0.15)
+
+
+def test_no_band_is_refused(survey):
+    for low, high in ((0.001, 30), (30, 30.1), (900, 1000)):
+        result = invert(survey, min_frequency=low, max_frequency=high)
+        assert result.summary["measurable"] == (low < 30)
+
+
 def test_profiles_join_into_the_section_that_was_given():
-    x, z = np.arange(0, 101, 2.0), -np.arange(0, 60, 0.25)
-    layer = np.searchsorted([3, 9], -z + 0.1)[:, None] + np.zeros(len(x), int)
-    properties = {name: np.take(VELOCITIES[name], layer) for name in ("vp", "vs", "rho")}
-    section = Model(x=x, z=z, surface=0 * x, properties=properties)
+    section = section_to(100)
     nothing = exact(uniform(20), 50).assign(alpha=0.0)
     result = invert(pd.concat([exact(uniform(10), 20), nothing, exact(uniform(40), 80)]), section)
     np.testing.assert_allclose(result.model["qs"][:, [0, 25, 50]] / [10, 16, 40], 1, rtol=0.1)

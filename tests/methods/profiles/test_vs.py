@@ -7,8 +7,9 @@ from benchmarks._profiles import ASKARI, average_errors, inside_band, noisy_curv
 from benchmarks._secular import medium
 from helpers import cli, summary_of
 from hpcseis.data.layers import Layers
-from hpcseis.data.profiles import Profile, graded, time_average
-from hpcseis.methods.profiles.column import Column
+from hpcseis.data.profiles import Profile, time_average
+from hpcseis.methods.profiles.layering import Layering
+from hpcseis.methods.profiles.section import graded
 from hpcseis.methods.profiles.sounding import Sounding
 
 BAND = np.geomspace(6, 50, 30)
@@ -42,7 +43,7 @@ def tomogram(vp, x=(-20, 60)):
 def test_the_jacobian_matches_differences(fixed):
     love, group = np.tile([[0, 0, 1, 1], [0, 1, 0, 1]], 2).astype(bool)
     sounding = Sounding(love, group, np.repeat([0, 1], 4), np.linspace(20, 40, 8), *np.ones((2, 8)))
-    column = Column(SOIL.thickness, 3.0, **fixed)
+    column = Layering(SOIL.thickness, 3.0, **fixed)
     here = column.unknowns(SOIL.vs)
     change = np.random.default_rng(0).normal(size=len(here))
     up, down = (sounding.predict(column.medium(here + h * change)).velocity for h in (1e-5, -1e-5))
@@ -144,6 +145,13 @@ def test_a_tomogram_is_kept_and_the_section_stays_physical():
     assert np.nanmin(result.model["vp"] / result.model["vs"]) > 2**0.5
     assert np.nanmax(result.model["vp"]) == 500
     assert "does not allow" in result.summary["warnings"][0]
+
+
+@pytest.mark.parametrize(("x", "end", "text"), [(69, 70, "1 of 2 places"), (500, 60, "its edge")])
+def test_a_short_model_is_continued_unless_it_is_far_off(x, end, text):
+    curves = line([SOIL] * 2).replace({"x": {10: x}})
+    result = invert(curves, model=tomogram(lambda depth: 0 * depth + 1500))
+    assert result.model.x[-1] == pytest.approx(end) and text in result.summary["warnings"][0]
 
 
 def test_two_ranks_give_the_serial_section_under_the_topography(tmp_path):

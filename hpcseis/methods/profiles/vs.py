@@ -1,0 +1,282 @@
+"""`vs`: dispersion curves to Vs profiles and a section."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hpcseis.data import rock
+from hpcseis.data.curves import Curves
+from hpcseis.data.grid import Floats
+from hpcseis.data.layers import Layers
+from hpcseis.data.model import Model
+from hpcseis.data.profiles import Profile
+from hpcseis.errors import InputError
+from hpcseis.messages import say, warn
+from hpcseis.methods.context import Context
+from hpcseis.methods.profiles import constants as c
+from hpcseis.methods.profiles import section as sections
+from hpcseis.methods.profiles.fitting import CurveFit
+from hpcseis.methods.profiles.lateral import VsEstimate, constrained, estimate, lateral_constraints
+from hpcseis.methods.profiles.layering import Layering, thicknesses
+from hpcseis.methods.profiles.search import fit_profile, mostly_refused
+from hpcseis.methods.profiles.site import Site, describe
+from hpcseis.methods.profiles.sounding import Sounding, rough_phase, scatter
+from hpcseis.options.vs import VsOptions
+from hpcseis.parallel.shots import across
+from hpcseis.parallel.world import World
+
+
+class VsSection(NamedTuple):
+    model: Model
+    profiles: list[Profile]
+    sites: pd.DataFrame  # one row for each profile
+    predicted: pd.DataFrame  # all rows of the curves, with `predicted` and `used`
+    fitted: pd.DataFrame  # those that the options chose
+
+
+def invert_curves(
+    context: Context,
+    options: VsOptions,
+    data: Curves,
+    given: Model | Layers | None,
+    ground: sections.Elevations | None,
+) -> VsSection:
+    """Collective. At each x, the m = log Vs of fixed layers that minimises
+
+        |log(observed / predicted(m)) / errors|² + |m - expected|² + |m - neighbours|²,
+
+    with velocities in m/s and relative errors. The last two are weighed by their covariances:
+    those of a random walk in log depth, and of what the other profiles say of this place.
+    """
+    chosen = _chosen(data, options)
+    places = list(chosen.places())
+    x = np.array([place for place, _ in places])
+    given = given and sections.under_places(given, chosen.table)
+    soundings = [_sounding(rows) for _, rows in places]
+    wavelengths = [rough_phase(each) / each.frequency for each in soundings]
+    longest = float(np.quantile([each.max() for each in wavelengths], c.LONGEST_QUANTILE))
+    shortest = float(np.median([each.min() for each in wavelengths]))
+    thickness = thicknesses(shortest, options.depth or c.HALF_SPACE_DEPTH * longest, options.layers)
+    length = longest if options.horizontal_smoothing is None else options.horizontal_smoothing
+    context.resolve(depth=thickness.sum(), layers=len(thickness) + 1, horizontal_smoothing=length)
+    say(
+        f"Inverting {sum(map(len, soundings))} points at {len(x)} place{'s' * (len(x) > 1)}, with "
+        f"wavelengths of {shortest:.3g} to {longest:.3g} m, for {len(thickness) + 1} layers down "
+        f"to {thickness.sum():.3g} m."
+    )
+
+    plain = Layering(thickness, shortest, poisson=options.poisson)
+    tasks = list(zip(soundings, _layerings(options, given, x, plain), strict=True))
+    sites = _invert(context.world, options, x, tasks, length)
+    profiles = [Profile(place, site.layers) for place, site in zip(x, sites, strict=True)]
+    reach = np.array([site.depth_of_investigation for site in sites])
+    section = _section(sections.section_frame(given, profiles, ground, longest), profiles, reach)
+
+    predicted = data.table.assign(predicted=np.nan, used=0)
+    for (_, rows), sounding, site in zip(places, soundings, sites, strict=True):
+        predicted.loc[rows.index, "error"] = sounding.error * sounding.velocity
+        predicted.loc[rows.index, "predicted"] = site.predicted
+        predicted.loc[rows.index, "used"] = 1 * site.used
+    fitted = predicted.loc[np.concatenate([rows.index for _, rows in places])]
+    table = _sites_table(sites, fitted, section)
+    context.summary["optimiser"] = options.solver
+    _report(context, sites, fitted, table)
+    return VsSection(section, profiles, table, predicted, fitted)
+
+
+def _chosen(curves: Curves, options: VsOptions) -> Curves:
+    rows = curves.table
+    for name, wanted in (("wave", options.wave), ("kind", options.kind)):
+        rows = rows[rows[name] == wanted] if wanted else rows
+    rows = rows[rows["mode"] < options.modes] if options.modes else rows
+    if rows.empty:
+        raise InputError(f"{curves.origin}: no row matches --wave, --kind and --modes.")
+    count = rows.groupby("x")["x"].transform("size")
+    if count.max() > c.MOST_POINTS:
+        raise InputError(
+            f"{curves.origin}: {count.max()} rows have x = {rows['x'][count.idxmax()]:g}; the "
+            f"limit is {c.MOST_POINTS}. Use fewer frequencies."
+        )
+    if (few := count < c.FEWEST_POINTS).all():
+        raise InputError(
+            f"{curves.origin}: a profile needs {c.FEWEST_POINTS} or more rows with the same x. "
+            "Give all points of a curve one x."
+        )
+    if few.any():
+        warn(
+            f"{curves.origin}: left out {rows['x'][few].nunique()} places with fewer than "
+            f"{c.FEWEST_POINTS} points, the first at x = {rows['x'][few].min():g}."
+        )
+    rows = rows[~few]
+    if unknown := int(rows["error"].isna().sum()):
+        say(
+            f"{unknown} points have no error: it is taken from the other points or the scatter of "
+            f"their curve, and is at least {c.LEAST_GUESSED_ERROR:.0%}."
+        )
+    return Curves(rows, curves.origin)
+
+
+def _sounding(rows: pd.DataFrame) -> Sounding:
+    stated = (rows["error"] / rows["velocity"]).to_numpy()
+    sounding = Sounding(
+        (rows["wave"] == "love").to_numpy(),
+        (rows["kind"] == "group").to_numpy(),
+        rows["mode"].to_numpy(),
+        rows["frequency"].to_numpy(),
+        rows["velocity"].to_numpy(),
+        np.maximum(stated, c.LEAST_ERROR),
+    )
+    known = np.isfinite(stated)
+    usual = max(np.median(stated[known]) if known.any() else 0.0, c.LEAST_GUESSED_ERROR)
+    guessed = np.maximum(scatter(sounding), usual)
+    return replace(sounding, error=np.where(known, sounding.error, guessed))
+
+
+def _layerings(
+    options: VsOptions, model: Model | Layers | None, x: Floats, plain: Layering
+) -> list[Layering]:
+    held, thickness = model.properties if model else {}, plain.thickness
+    for name, option in (("vp", "poisson"), ("rho", "density")):
+        if model and name in held and getattr(options, option) is not None:
+            raise InputError(f"{model.origin} has `{name}`, which is kept. Leave out --{option}.")
+    if model and "vp" in held:
+        say(f"Vp is that of {model.origin}.")
+    elif options.poisson is None:
+        say(f"Poisson's ratio is about {rock.USUAL_POISSON}; the band allows for other values.")
+    density = np.full(len(thickness) + 1, options.density) if options.density else None
+
+    def under(place: float, name: str, otherwise: Floats | None = None) -> Floats | None:
+        if model and name in held:
+            return sections.layer_values(model, name, place, thickness)
+        return otherwise
+
+    return [replace(plain, vp=under(place, "vp"), rho=under(place, "rho", density)) for place in x]
+
+
+def _invert(
+    world: World,
+    options: VsOptions,
+    x: Floats,
+    tasks: list[tuple[Sounding, Layering]],
+    length: float,
+) -> list[Site]:
+    # `across` deals the same places to a rank each time, so fits need not travel.
+    fits: dict[int, tuple[CurveFit, NDArray[np.bool_]]] = {}
+
+    def first_fit(n: int) -> NDArray[np.bool_]:
+        fits[n] = fit_profile(*tasks[n], options.solver, options.iterations)
+        return fits[n][1]
+
+    banned = mostly_refused([task[0] for task in tasks], across(world, first_fit, range(len(x))))
+
+    def fit_alone(n: int) -> VsEstimate:
+        if np.isin(fits[n][0].problem.sounding.rank, banned).any():
+            fits[n] = fit_profile(*tasks[n], options.solver, options.iterations, banned)
+        return estimate(fits[n][0])
+
+    estimates = across(world, fit_alone, range(len(x)))
+    ties = lateral_constraints(x, estimates, length) if length and len(x) > 1 else None
+
+    def conclude(n: int) -> Site:
+        alone, kept = fits[n]
+        final = constrained(alone, *ties[n], options.iterations) if ties else alone
+        return describe(tasks[n][0], kept, alone, final, options.ensemble)
+
+    return across(world, conclude, range(len(x)))
+
+
+def _section(frame: Model, profiles: list[Profile], reach: Floats) -> Model:
+    x = np.array([profile.x for profile in profiles])
+    names = ["vs", *(name for name in ("vp", "rho") if name not in frame)]
+    section = sections.with_profiles(frame, sections.graded(profiles, reach, names), names)
+    # Covered are the depths that the waves reach, and as far sideways from a profile.
+    below = np.interp(frame.x, x, reach)
+    aside = np.abs(frame.x - x[np.rint(np.interp(frame.x, x, np.arange(len(x)))).astype(int)])
+    seen = (frame.surface - frame.z[:, None] <= below) & (aside <= below)
+    found = section.properties | {"vs_coverage": 1.0 * seen}
+    if (room := np.interp(x, frame.x, frame.surface) - frame.z[-1] - reach).min() < 0:
+        warn(
+            f"{frame.origin} ends up to {-room.min():.3g} m above the depth of investigation. Its "
+            "lowest values are continued downwards, and only profiles.csv shows Vs there."
+        )
+    if "vp" not in frame:  # it is assumed, not measured
+        return replace(section, properties=found | {"vp_coverage": np.zeros_like(found["vp"])})
+    most = frame["vp"] / rock.LEAST_VP_OVER_VS
+    capped = (found["vs"] > most)[seen & np.isfinite(found["vs"])]
+    if (share := np.mean(capped.tolist() or 0)) > c.CAPPED_SHARE:
+        warn(
+            f"In {share:.0%} of the resolved section the curves ask for a Vs that the Vp of "
+            f"{frame.origin} does not allow. There model.h5 keeps that Vp and holds Vs at Vp / "
+            f"{rock.LEAST_VP_OVER_VS}; profiles.csv keeps the Vs and raises Vp. Check the picks "
+            "and modes."
+        )
+    return replace(section, properties=found | {"vs": np.fmin(found["vs"], most)})
+
+
+def _misfit(rows: pd.DataFrame) -> dict[str, float]:
+    """Of the used points; of all, if none is."""
+    rows = rows[rows["used"] == 1] if rows["used"].any() else rows
+    off = rows["velocity"] - rows["predicted"].fillna(0)
+    chi2 = np.mean((off / rows["error"]) ** 2)
+    return {"rms": float(np.sqrt(np.mean(off**2))), "chi2": float(chi2)}
+
+
+def _sites_table(sites: list[Site], fitted: pd.DataFrame, section: Model) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "x": x,
+            "z": float(np.interp(x, section.x, section.surface)),
+            "depth_of_investigation": site.depth_of_investigation,
+            "vs30": site.vs30,
+            "vs30_error": site.vs30_error,
+            "vs30_extrapolated": int(site.depth_of_investigation < c.VS30_DEPTH),
+        }
+        | _misfit(rows)
+        for site, (x, rows) in zip(sites, fitted.groupby("x"), strict=True)
+    )
+
+
+def _span(values: pd.Series) -> str:
+    low, high = (f"{float(f'{value:.3g}'):g}" for value in (values.min(), values.max()))
+    return low if low == high else f"{low} to {high}"
+
+
+def _report(context: Context, sites: list[Site], fitted: pd.DataFrame, table: pd.DataFrame) -> None:
+    used, misfit = int(fitted["used"].sum()), _misfit(fitted)
+    settled = all(site.settled for site in sites)
+    context.summary |= misfit | {
+        "iterations": max(site.iterations for site in sites),
+        "used": used,
+        "rejected": len(fitted) - used,
+        "stop_reason": "converged" if settled else "iteration limit",
+        "profiles": len(sites),
+        "band": c.BAND,
+        "depth_of_investigation": float(table["depth_of_investigation"].median()),
+        "vs30": float(table["vs30"].median()),
+        "vs30_extrapolated": bool(table["vs30_extrapolated"].any()),
+    }
+    say(
+        f"RMS {misfit['rms']:.3g} m/s, chi2 {misfit['chi2']:.2f}, {len(fitted) - used} unused "
+        f"among {len(fitted)}. Depth of investigation {_span(table['depth_of_investigation'])} m."
+    )
+    short = int(table["vs30_extrapolated"].sum())
+    where = f" at {short} of {len(sites)} places" * (len(sites) > 1)
+    say(f"Vs30 is {_span(table['vs30'])} m/s{f', extrapolated{where}' if short else ''}.")
+    aside = fitted[~np.concatenate([site.kept for site in sites])]
+    for (wave, mode, kind), rows in aside.groupby(["wave", "mode", "kind"]):
+        where = f" at {rows['x'].nunique()} of {len(sites)} places" * (len(sites) > 1)
+        warn(
+            f"The {kind} velocity of {wave.title()} mode {mode} is set aside{where}, as it does "
+            "not fit with the other curves. Check its mode number and errors against fit.png."
+        )
+    if poor := [x for x, site in zip(fitted["x"].unique(), sites, strict=True) if site.poor]:
+        where = f" at {len(poor)} of {len(sites)} places, the first at x = {poor[0]:g}"
+        warn(
+            f"The fit is poor{where * (len(sites) > 1)}. See fit.png: a curve may mix modes, or "
+            "belong to a wave that leaks from a stiff top layer."
+        )
