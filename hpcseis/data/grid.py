@@ -51,14 +51,6 @@ class Grid:
         """Of every node."""
         return self.surface[..., None] - self.depth
 
-    def cell_sizes(self) -> Floats:
-        """The area (2-D) or volume (3-D) that belongs to each node."""
-        widths = []
-        for axis in (self.y, self.x, self.depth):
-            edges = np.concatenate([axis[:1], (axis[1:] + axis[:-1]) / 2, axis[-1:]])
-            widths.append(np.diff(edges) if len(axis) > 1 else np.ones(1))
-        return np.einsum("j,i,k->jik", *widths)
-
     def ground_at(self, points: Floats) -> Floats:
         """The ground elevation over rows of (x, y, ...)."""
         index = [fractional_index(self.y, points[:, 1]), fractional_index(self.x, points[:, 0])]

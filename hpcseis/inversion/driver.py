@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -49,7 +50,7 @@ def invert(
             stack.enter_context(request)
         checkpoints = Checkpoints(settings, objective, world, request)
         state = checkpoints.load() or _first_state(objective, settings)
-        schedule = Schedule(settings, **state.schedule | {"history": [*state.schedule["history"]]})
+        schedule = Schedule(settings, **copy.deepcopy(state.schedule))
         descent = kind(objective, schedule, state, checkpoints)
         while not descent.is_done:
             descent.turn()

@@ -147,7 +147,9 @@ class Rounds(Descent):
             return
         before, now = np.reshape(values[-2 * c.ROUND_WINDOW :], (2, -1)).mean(axis=1)
         if before - now < c.SETTLED * now * c.ROUND_WINDOW * c.ROUND_STEPS / c.SETTLED_OVER:
-            gain = max(0.0, 1 - np.mean(misfits[-c.ROUND_WINDOW :]) / max(misfits[0], 1e-300))
+            gain = max(
+                0.0, 1 - float(np.mean(misfits[-c.ROUND_WINDOW :])) / max(misfits[0], 1e-300)
+            )
             # A weight that costs less than a stage must gain is not the cause of a stall.
             is_free = values[-1] < (1 + c.STALL_GAIN) * fit.misfit
             schedule.end_stage(fit, gain, 1 if is_free else c.STALLS)

@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.fft import rfft, rfftfreq
 from scipy.ndimage import binary_opening
 
 from hpcseis.data import rock
 from hpcseis.data.grid import Floats
 from hpcseis.data.layers import Layers
 from hpcseis.data.model import Model
+from hpcseis.data.survey import Survey
 from hpcseis.errors import InputError
 from hpcseis.messages import say, warn
 from hpcseis.methods.context import Context
@@ -20,7 +22,8 @@ from hpcseis.methods.profiles.decay import Mode, TraceSpectra, combined, is_equa
 from hpcseis.methods.profiles.q_profiles import medium_under
 from hpcseis.methods.profiles.section import check_places
 from hpcseis.methods.records.surface_waves import SurfaceWaves
-from hpcseis.numerics.bands import log_frequencies
+from hpcseis.numerics.bands import Band, log_frequencies
+from hpcseis.numerics.fits import spread_over
 from hpcseis.options.qrayleigh import QrayleighOptions
 from hpcseis.parallel.shots import across
 from hpcseis.physics.layered.modes import ElasticLayers, phase_sensitivity, phase_velocity
@@ -46,6 +49,20 @@ def _mode(medium: ElasticLayers, frequencies: Floats) -> Mode:
     return Mode(frequencies, fundamental.phase, fundamental.group, higher)
 
 
+def _recorded_band(survey: Survey) -> Band:
+    """All frequencies with any power, and the one with the most per octave."""
+    bins = rfftfreq(2 * survey.shots[0].samples, survey.shots[0].dt)[2:]
+    total = np.zeros(len(bins))
+    for index in spread_over(len(survey), c.PILOT_SHOTS):
+        gather = survey.gather(index).live()
+        traces = gather.traces.astype(float) - gather.traces.mean(axis=1, keepdims=True)
+        power = np.abs(rfft(traces, 2 * traces.shape[1])) ** 2
+        power = (power / (power.sum(axis=1, keepdims=True) + 1e-300)).sum(axis=0)
+        total += np.interp(bins, rfftfreq(2 * traces.shape[1], gather.dt), power, right=0)
+    strong = bins[total >= c.WEAKEST * total.max()]
+    return Band(float(strong[0]), float(bins[(total * bins).argmax()]), float(strong[-1]))
+
+
 def _windows(
     context: Context, options: QrayleighOptions, waves: SurfaceWaves, model: Model | Layers
 ) -> list[_Aperture]:
@@ -53,10 +70,9 @@ def _windows(
     layout, (start, end) = waves.spreads.layout, np.nanquantile(waves.spreads.receiver, [0, 1])
     length, middle = end - start, medium_under(model, (start + end) / 2)
     # The longest wave must fit into the offsets, and the shortest between the receivers.
-    low = rock.RAYLEIGH_OVER_VS * middle.vs.min() / max(layout.distance.max(), 1e-3)
-    dominant = high = middle.vs.max() / layout.spacing
-    if signal := context.world.on_root(lambda: waves.signal_band(c.BAND_LEVELS)):
-        low, dominant, high = max(low, signal.low), signal.dominant, min(high, signal.top)
+    longest = rock.RAYLEIGH_OVER_VS * middle.vs.min() / max(layout.distance.max(), 1e-3)
+    low, dominant, high = context.world.on_root(lambda: _recorded_band(waves.survey))
+    low, high = max(low, longest), min(high, middle.vs.max() / layout.spacing)
     low, high = waves.band((options.min_frequency, options.max_frequency), (low, high), narrowest=0)
     aperture = options.aperture
     if aperture is None:

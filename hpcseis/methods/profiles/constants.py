@@ -73,7 +73,8 @@ CAPPED_SHARE = 0.02  # of the resolved section; Vs held down by Vp in less needs
 
 # Windows and band for attenuation
 ALPHA_PER_OCTAVE = 10  # frequencies; neighbours are already much alike
-BAND_LEVELS = (1e-3, 1e-3)  # of the peak power; wide, as each frequency is tested for the mode
+WEAKEST = 1e-3  # of the peak power; the band is wide, as each frequency is tested for the mode
+PILOT_SHOTS = 6  # enough for a mean spectrum
 WINDOW_STATIONS, WINDOW_WAVELENGTHS = 24, 8  # at least; a shorter window shows too little decay
 WHOLE_LINE = 0.7  # of the line; longer windows would share nearly all their traces
 FEWEST_SHOTS = 4  # to tell a change along the line from a change with offset

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-from itertools import islice
-
 import numpy as np
 
 from hpcseis.data.grid import Floats
 from hpcseis.methods.profiles import constants as c
-from hpcseis.numerics.least_squares import damped_step, marquardt, posterior
+from hpcseis.numerics.least_squares import damped_step, posterior
 from hpcseis.numerics.spectra import Complexes
 
 
@@ -30,27 +27,25 @@ class WaveSum:
         """By the exponents, and after them the log amplitudes."""
         return np.concatenate([self.waves * self.x[:, None], self.waves], axis=1)
 
-    @cached_property
-    def step(self) -> Complexes:
-        """Gauss-Newton's, of the exponents: at most a radian over half the spread."""
-        step = damped_step(self.jacobian(), self.left, c.WAVE_DAMPING, "normal")
-        step = step[: len(self.exponents)]
-        return np.divide(step, max(np.abs(step).max(), 1))
-
 
 def _refined(values: Complexes, x: Floats, exponents: Complexes) -> WaveSum:
-    """The damping shortens a step and does not turn it, since close waves must move together."""
+    """Gauss-Newton, with steps of at most a radian over half the spread.
 
-    def advance(fit: WaveSum, damping: float) -> WaveSum | None:
-        step = fit.step / damping**0.5
-        is_stuck = damping > 1 and np.abs(step).max() < c.SHORTEST_WAVE_STEP
-        return None if is_stuck else WaveSum(values, x, fit.exponents + step)
-
-    fit = WaveSum(values, x, exponents)
-    for best, _ in islice(marquardt(fit, advance, lambda each: each.misfit), c.WAVE_ITERATIONS):
-        if c.WAVE_SETTLED * fit.misfit < best.misfit < fit.misfit:
-            return best
-        fit = best
+    Close waves must move together, so a step is only shortened; Marquardt's damping would turn it.
+    """
+    fit, reach = WaveSum(values, x, exponents), 1.0
+    for _ in range(c.WAVE_ITERATIONS):
+        step = damped_step(fit.jacobian(), fit.left, c.WAVE_DAMPING, "normal")[: len(exponents)]
+        size = np.abs(step).max()
+        trial = WaveSum(values, x, fit.exponents + step * min(1, reach / (size + 1e-30)))
+        if not trial.misfit < fit.misfit:
+            reach = min(reach, size) / 3
+        elif trial.misfit > c.WAVE_SETTLED * fit.misfit:
+            return trial
+        else:
+            fit, reach = trial, min(2 * reach, 1.0)
+        if reach < c.SHORTEST_WAVE_STEP:
+            break
     return fit
 
 

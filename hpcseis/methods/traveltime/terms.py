@@ -149,7 +149,8 @@ class RayTerm(TimeTerm):
             lanes = (
                 np.flatnonzero(given & (batch.pack.lane == n)) for n in range(len(batch.shots))
             )
-            rays = [trace_rays(solved, *each).lengths(velocity.shape) for each in enumerate(lanes)]
+            shape = self.picks.arrivals.grid.shape
+            rays = [trace_rays(solved, *each).lengths(shape) for each in enumerate(lanes)]
             known = self._latest[key] = velocity, solved.times[given], vstack(rays, "csr")
         return known[1:]
 

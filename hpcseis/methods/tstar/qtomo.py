@@ -86,8 +86,8 @@ def invert_tstar(
     picks.use_errors(errors, coupling)
     data = PathLosses(sample.values - coupling, errors, sample.layout, options.shot_terms)
     known = np.isfinite(data.tstar)
-    columns = times, data.tstar, errors, sample.layout.shot
-    trend = fit_trend(*(each[known] for each in columns), options.shot_terms)
+    shot = sample.layout.shot[known]
+    trend = fit_trend(times[known], data.tstar[known], errors[known], shot, options.shot_terms)
 
     scale = np.nanquantile(np.abs(data.left_by(0.0, Loss(1.0))), 0.98) / np.median(times[known])
     parameters = _parameters(context, options, grid, layout, trend, float(scale))
@@ -103,7 +103,7 @@ def invert_tstar(
     explained, has_bodies = data.explained(path, loss, trend)
     doubt, relative = "" if trend.is_significant or has_bodies else trend.why_unmeasurable, None
     wanted = not doubt and (options.uncertainty or not trend.is_significant)
-    if wanted and len(np.unique(sample.layout.shot[known])) >= c.FEWEST_SHOTS:
+    if wanted and len(np.unique(shot)) >= c.FEWEST_SHOTS:
         say("Inverting each half of the shots, for the error of Q.")
         with muted():
             parts, unsaved = (

@@ -26,7 +26,7 @@ from hpcseis.numerics.robust import Fit, Loss
 from hpcseis.parallel.stopping import StopRequest
 
 
-class _Trial(NamedTuple):
+class _TriedVs(NamedTuple):
     vs: Floats
     residuals: Floats  # in errors
 
@@ -51,7 +51,7 @@ def _update(
         if np.count_nonzero(weights) > jacobian.shape[1]:
             root = np.sqrt(weights[rows := weights > 0])
             matrix = root[:, None] * jacobian[rows]
-            largest = np.linalg.norm(matrix, 2) ** 2 + 1e-300
+            largest = float(np.linalg.norm(matrix, 2)) ** 2 + 1e-300
             change = -damped_step(matrix, root * residuals[rows], damping * largest)
             found.append(place)
             updates.append(change / max(1, np.abs(change).max() / c.LONGEST_STEP))
@@ -78,18 +78,18 @@ def invert_by_layers(
     masks = _layer_masks(grid, wavelengths, layers)
     say(f"{layers} layers, so {layers + 1} simulations of each shot in an iteration.")
 
-    def tried(vs: Floats) -> _Trial:
+    def tried(vs: Floats) -> _TriedVs:
         medium = term.ties.medium({"vs": vs})
         values = inversion.over(term, term.shots, lambda number: term.predict(number, medium))
-        return _Trial(vs, (np.hstack(values) - observed) / errors)
+        return _TriedVs(vs, (np.hstack(values) - observed) / errors)
 
-    def step(at: _Trial, damping: float) -> _Trial:
+    def step(at: _TriedVs, damping: float) -> _TriedVs:
         change = _update(
             grid.x, np.array(spans), root[:, None] * slopes, root * at.residuals, damping
         )
         return tried(np.clip(at.vs * np.exp(change @ masks), *inversion.section.bounds["vs"]))
 
-    def cost(at: _Trial) -> float:
+    def cost(at: _TriedVs) -> float:
         return schedule.loss.value(at.residuals)
 
     saved = passes.load() or Progress(term.ties.values, 0, [{"weight": c.FIRST_DAMPING}])
