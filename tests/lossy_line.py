@@ -22,12 +22,14 @@ def invert(table, **options):
     return hpcseis.qtomo(table, model=gradient_model(2.0), **options)
 
 
-def assert_finds_the_body(model):
-    truth, seen = lossy_body(model.x, -model.z[:, None]), model["qp_coverage"] > 1
-    # Rays resolve the ground at least as finely as the shots are spaced, which is 5 nodes.
-    blurred = gaussian_filter(truth, 5, mode="nearest")
-    assert (
-        np.corrcoef(truth[seen], 1 / model["qp"][seen])[0, 1]
-        > np.corrcoef(truth[seen], blurred[seen])[0, 1]
-    )
-    assert np.max(1 / model["qp"][seen]) == pytest.approx(0.08, rel=0.2)
+def assert_finds_the_body(*models):
+    """Of several models, the median one must."""
+    gains, peaks = [], []
+    for model in models:
+        truth, seen = lossy_body(model.x, -model.z[:, None]), model["qp_coverage"] > 1
+        # Rays resolve the ground at least as finely as the shots are spaced, which is 5 nodes.
+        blurred, found = gaussian_filter(truth, 5, mode="nearest")[seen], 1 / model["qp"][seen]
+        gains.append(np.subtract(*np.corrcoef([truth[seen], found, blurred])[0, 1:]))
+        peaks.append(found.max())
+    assert np.median(gains) > 0
+    assert np.median(peaks) == pytest.approx(0.08, rel=0.2)

@@ -17,7 +17,6 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
-from hpcseis.io.tstar import read_tstar
 from numpy.testing import assert_allclose, assert_array_equal
 
 import hpcseis
@@ -135,7 +134,7 @@ def check_picks(path, _):
     stored, picks = pd.read_csv(path), read_picks(path)
     read = columns_of(picks.pairs, stored) | {"time": picks.time}
     read |= {"error": picks.error} if "error" in stored else {}
-    read |= {"tstar": read_tstar(path).tstar} if "tstar" in stored else {}
+    read |= {"tstar": read_picks(path, name="tstar").time} if "tstar" in stored else {}
     assert_same(read, stored)
 
 

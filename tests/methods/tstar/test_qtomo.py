@@ -52,16 +52,19 @@ def test_gradient_through_shot_terms_and_bounds():
 
 
 def test_a_body_is_found_through_shot_terms_coupling_and_outliers():
-    table, rng = noisy(lossy_body), np.random.default_rng(2)
-    by_shot = rng.normal(0, 1e-3, 20).repeat(51)
-    coupling = np.tile(rng.normal(0, 2e-4, 51), 20)
-    wrong = rng.random(len(table)) < 0.02
-    result = invert(table.assign(tstar=table["tstar"] + by_shot + coupling + 3e-3 * wrong))
-    assert_finds_the_body(result.model)
-    predicted = result.tables["predicted"]
-    assert not predicted["used"][wrong].any() and predicted["used"][~wrong].mean() > 0.98
-    assert np.corrcoef(predicted["shot_term"], by_shot)[0, 1] > 0.98
-    assert np.corrcoef(predicted["receiver_term"], coupling)[0, 1] > 0.8
+    models = []
+    for seed in range(5):  # with outliers, one draw of the noise moves the peak by a fifth
+        table, rng = noisy(lossy_body, seed), np.random.default_rng(2 + seed)
+        by_shot = rng.normal(0, 1e-3, 20).repeat(51)
+        coupling = np.tile(rng.normal(0, 2e-4, 51), 20)
+        wrong = rng.random(len(table)) < 0.02
+        result = invert(table.assign(tstar=table["tstar"] + by_shot + coupling + 3e-3 * wrong))
+        models.append(result.model)
+        predicted = result.tables["predicted"]
+        assert not predicted["used"][wrong].any() and predicted["used"][~wrong].mean() > 0.98
+        assert np.corrcoef(predicted["shot_term"], by_shot)[0, 1] > 0.98
+        assert np.corrcoef(predicted["receiver_term"], coupling)[0, 1] > 0.8
+    assert_finds_the_body(*models)
 
 
 @pytest.mark.parametrize("quality", [8, 60])

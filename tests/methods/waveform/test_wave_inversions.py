@@ -104,8 +104,10 @@ def test_wd_needs_no_model(survey):
 
 def test_qfwi_finds_vs_and_qs_together(survey):
     start = ground(0.1)  # far traces are under half a period off, so no cycle is skipped
-    result = hpcseis.qfwi(survey, model=start, update="both", start_q=20, iterations=12, **QUICK)
-    assert vs_error(result.model) < 0.5 * vs_error(start)
+    result = hpcseis.qfwi(survey, model=start, update="both", start_q=20, iterations=30, **QUICK)
+    assert vs_error(result.model) < vs_error(start)
+    step = result.model["vs"][LEFT].mean() / result.model["vs"][RIGHT].mean()
+    assert step == pytest.approx(0.85, abs=0.025)  # at least half the way from the start's 0.9
     left, right = (1 / np.mean(1 / result.model["qs"][part]) for part in (LEFT, RIGHT))
     assert left == pytest.approx(10, rel=0.3)  # as with the true Vs
     assert right > 2 * left
