@@ -1,4 +1,4 @@
-"""The course of a 2-D section on the map."""
+"""Where things lie on the map: the course of a 2-D section, and measured elevations."""
 
 from __future__ import annotations
 
@@ -30,3 +30,10 @@ class Line:
         share = (relative * tangent).sum(axis=1) / (tangent * tangent).sum(axis=1)
         aside = np.linalg.norm(relative - share[:, None] * tangent, axis=1)
         return self.x[piece] + share * np.diff(self.x)[piece], aside
+
+
+@dataclass(frozen=True, eq=False)
+class Topography:
+    positions: Floats  # rows of (x) along a line, or of (x, y) on a map
+    elevation: Floats
+    origin: str  # the file, for messages

@@ -12,6 +12,7 @@ UNSTABLE_VP_OVER_VS = (4 / 3) ** 0.5  # the bulk modulus is zero: input up to th
 USUAL_POISSON = 0.4  # between dry and wet soil
 RAYLEIGH_OVER_VS = 0.92  # the speed of a Rayleigh wave on a half-space, for Poisson's ratio 0.25
 QP_OVER_QS = 2.0  # where only one Q is known (Xia et al. 2010)
+ELASTIC_Q = 1e12  # stands in for an infinite Q, which cannot be interpolated
 USUAL_DENSITY = 1900.0  # kg/m3, of soil with a Vs of 300 m/s
 DENSITY_EXPONENT = 0.1  # density follows this power of Vs: 1700 kg/m3 at 100 m/s, 2300 at 2000
 

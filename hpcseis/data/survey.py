@@ -13,8 +13,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hpcseis.data.grid import Floats
+from hpcseis.data.line import Topography
 from hpcseis.data.picks import Pairs
-from hpcseis.data.topography import Topography
 from hpcseis.errors import InputError
 
 Samples: TypeAlias = NDArray[np.float32]

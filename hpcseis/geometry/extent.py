@@ -13,10 +13,10 @@ from typing import TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.layers import Layers
-from hpcseis.data.model import PHYSICAL, Model, grid_under, sample, with_properties
+from hpcseis.data import Floats, Layers, Model
+from hpcseis.data.model import PHYSICAL, grid_under, sample, with_properties
 from hpcseis.data.points import distinct_points, numbered_points
+from hpcseis.data.rock import ELASTIC_Q
 from hpcseis.geometry.ground import ground_from_stations
 from hpcseis.geometry.line import fit_line
 from hpcseis.messages import warn
@@ -24,7 +24,6 @@ from hpcseis.messages import warn
 M = TypeVar("M", bound=Model | Layers)
 _FARTHEST = 1.5  # lengths of the model; beyond this it is in the wrong place
 _AT_EDGE = 1e-6  # lengths of the model; `lay_out_in` allows as much for rounding
-_LOSSLESS = 1e12  # stands in for an infinite Q, which cannot be interpolated
 
 
 def _in_model(model: Model, points: Floats) -> Floats:
@@ -70,7 +69,7 @@ def _hung(model: Model, axes: list[Floats], surface: Floats, kept: NDArray[np.bo
     y = None if model.y is None else axes[1]
     frame = replace(model, x=axes[0], y=y, z=z, surface=surface, properties={})
     grid = grid_under(model, np.arange(0, model.surface.max() - model.z[-1] + rise / 2, rise / 2))
-    finite = {name: np.minimum(model[name], _LOSSLESS) for name in PHYSICAL if name in model}
+    finite = {name: np.minimum(model[name], ELASTIC_Q) for name in PHYSICAL if name in model}
     hung = {name: sample(replace(model, properties=finite), name, grid) for name in finite}
     continued, properties = with_properties(frame, grid, hung).properties, {}
     own = np.ix_(*map(np.searchsorted, [-z, *axes[::-1]], [-model.z, *_axes(model)[::-1]]))
@@ -110,7 +109,8 @@ def covering(
             x = np.unique(stations[:, 0])
             missed = np.abs(ground(x[:, None]) - np.interp(x, axes[0], surface))
             wrong = missed > -np.diff(model.z).min()
-            if wrong[(x >= model.x[0]) & (x <= model.x[-1])].sum() > len(x) / 2:
+            inside = (x >= model.x[0]) & (x <= model.x[-1])
+            if wrong[inside].sum() > inside.sum() / 2:
                 return model  # they have another datum
             wrong &= on_ground | (np.interp(x, axes[0], _level_margins(surface)) > 0)
             if (rehung := (np.interp(axes[0], x, wrong) > 0) & ~moved).any():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hpcseis.data.grid import Floats, Grid
+from hpcseis.data import Floats, Grid
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import LinearNDInterpolator, RBFInterpolator
 from scipy.spatial import QhullError, cKDTree
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.data.points import distinct_points
 from hpcseis.geometry.line import station_spacing
 

@@ -1,4 +1,4 @@
-"""Placing source-receiver pairs in a section or a volume, on or under its ground."""
+"""Source-receiver pairs in a section or a volume, on or under its ground."""
 
 from __future__ import annotations
 
@@ -8,12 +8,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.line import Line
-from hpcseis.data.model import Model, grid_under
-from hpcseis.data.picks import Pairs
+from hpcseis.data import Floats, Line, Model, Pairs, Topography
+from hpcseis.data.model import grid_under
 from hpcseis.data.points import distinct_points, numbered_points
-from hpcseis.data.topography import Topography
 from hpcseis.errors import InputError
 from hpcseis.geometry.ground import Ground, ground_from_stations, ground_through
 from hpcseis.geometry.line import fit_line, follows_line, station_spacing
@@ -206,3 +203,12 @@ def lay_out_in(pairs: Pairs, model: Model) -> Layout:
     deep = [points[:, 2] < model.z[-1] - 1e-6 for points in ends]
     refuse_stations(pairs, deep, f"is below {model.origin}, which ends at z = {model.z[-1]:g}.")
     return _layout(pairs, ends, grid.ground_at, is_3d, line)
+
+
+def elevations_at(stations: Floats, topography: Topography) -> Floats:
+    """The ground under rows of (x, y, z). A profile is measured along the line of stations."""
+    places, place = np.unique(stations * [1, 1, 0], axis=0, return_inverse=True)
+    on_map = topography.positions.shape[1] == 2
+    if not on_map and places[:, 1].any():
+        places = _onto_line(places, fit_line(places))
+    return _surveyed_ground(topography, places, on_map, None)(places)[place.ravel()]

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.spatial import cKDTree
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.line import Line
+from hpcseis.data import Floats, Line
 from hpcseis.data.points import distinct_points
 
 _MAX_DEGREE = 7

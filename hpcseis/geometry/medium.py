@@ -8,11 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcseis.data.grid import Floats, Grid
-from hpcseis.data.layers import Layers
-from hpcseis.data.model import Model, grid_under, sample
-from hpcseis.data.picks import Pairs
-from hpcseis.data.topography import Topography
+from hpcseis.data import Floats, Grid, Layers, Model, Pairs, Topography
+from hpcseis.data.model import grid_under, sample
+from hpcseis.data.rock import ELASTIC_Q
 from hpcseis.errors import InputError
 from hpcseis.geometry.gridding import check_size, deepest_station, grid_for, growing_depths
 from hpcseis.geometry.layout import Layout, lay_out, lay_out_in
@@ -20,7 +18,6 @@ from hpcseis.geometry.layout import Layout, lay_out, lay_out_in
 _CELLS_PER_OFFSET = {False: (300, 4000), True: (60, 200)}  # fewest and most, by is_3d
 _CELLS_PER_LAYER = 8
 _SKIN = 0.02  # of a cell: the gap between the rows on either side of an interface
-_LOSSLESS = 1e12  # stands in for an infinite Q
 
 
 class Placement(NamedTuple):
@@ -87,6 +84,6 @@ def dissipation_on(grid: Grid, model: Model | Layers, name: str) -> Floats:
     """1/Q at the nodes. It is 1/Q that adds up along a ray, so that is what is interpolated."""
     if isinstance(model, Layers):
         return 1 / model.on_grid(name, grid)
-    values = np.minimum(model[name], _LOSSLESS)
+    values = np.minimum(model[name], ELASTIC_Q)
     np.reciprocal(values, out=values, where=values > 0)  # `sample` refuses the others
     return sample(replace(model, properties={name: values}), name, grid)

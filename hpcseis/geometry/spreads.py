@@ -8,10 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.line import Line
-from hpcseis.data.picks import Pairs
-from hpcseis.data.survey import Survey
+from hpcseis.data import Floats, Line, Pairs, Survey
 from hpcseis.geometry.layout import Layout, lay_out
 from hpcseis.geometry.line import station_spacing
 from hpcseis.messages import warn
@@ -72,13 +69,15 @@ def _along_ground(layout: Layout) -> Floats:
     return np.abs(np.interp(receiver, x, extra) - np.interp(source, x, extra))
 
 
-def find_spreads(survey: Survey, line: Line | None = None) -> Spreads:
+def find_spreads(
+    survey: Survey, line: Line | None = None, dimensions: int | None = None
+) -> Spreads:
     """The one rule for a survey that covers an area: its busiest line; failing that, one site.
 
     x is the distance along the survey's own line, or along the `line` of a model if both have one.
     """
     pairs = replace(survey.pairs(), has_elevations=True)
-    layout, kept = lay_out(pairs, survey.topography), np.ones(len(pairs), bool)
+    layout, kept = lay_out(pairs, survey.topography, dimensions), np.ones(len(pairs), bool)
     offset = np.linalg.norm((pairs.receivers - pairs.sources)[:, :2], axis=1)
     if layout.is_3d:
         on_line = _busiest_line(pairs)

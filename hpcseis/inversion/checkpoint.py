@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.errors import InputError, Stopped
 from hpcseis.inversion import constants as c
 from hpcseis.inversion.objective import Evaluation, Objective

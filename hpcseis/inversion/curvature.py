@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.inversion import constants as c
 from hpcseis.inversion.objective import Objective
 from hpcseis.numerics.robust import Loss

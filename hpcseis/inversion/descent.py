@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import diags
 from scipy.sparse.linalg import LinearOperator, cg
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.inversion import constants as c
 from hpcseis.inversion.checkpoint import Checkpoints, State
 from hpcseis.inversion.objective import Evaluation, Objective

@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 from scipy.fft import dct
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.inversion import constants as c
 
 _ANCHOR = 1e-6  # holds the atoms that no patch uses where they are

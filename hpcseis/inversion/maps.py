@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import expit, logit
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.inversion import constants as c
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.inversion import constants as c
 from hpcseis.inversion.optimisers import choose_optimiser
 from hpcseis.inversion.parameters import Parameters

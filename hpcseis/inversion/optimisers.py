@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 import scipy.optimize
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.inversion import constants as c
 from hpcseis.messages import warn
 from hpcseis.parallel.world import World

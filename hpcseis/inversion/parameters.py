@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.inversion.maps import Map
 from hpcseis.inversion.regularisation import Smoothness
 from hpcseis.inversion.terms import Properties

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.fft import dct, dctn, idct, idctn
 
-from hpcseis.data.grid import Floats, Grid
+from hpcseis.data import Floats, Grid
 from hpcseis.inversion import constants as c
 
 

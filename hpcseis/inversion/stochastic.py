@@ -14,7 +14,7 @@ from dataclasses import asdict, dataclass, field
 import numpy as np
 from scipy.fft import dctn, idctn
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.inversion import constants as c
 from hpcseis.inversion.checkpoint import Checkpoints, State
 from hpcseis.inversion.descent import Descent

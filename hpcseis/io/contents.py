@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.model import Model
-from hpcseis.data.survey import Survey
+from hpcseis.data import Model, Survey
 from hpcseis.errors import InputError
 from hpcseis.io import hdf5
 from hpcseis.io.formats import UnknownFormat, open_recordings

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hpcseis.data.curves import KINDS, WAVES, Attenuation, Curves
+from hpcseis.data import Attenuation, Curves
+from hpcseis.data.curves import KINDS, WAVES
 from hpcseis.errors import InputError
 from hpcseis.io.table import Table, TableSource, read_table
 from hpcseis.messages import warn

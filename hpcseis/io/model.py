@@ -12,10 +12,8 @@ import numpy as np
 import pandas as pd
 
 from hpcseis._version import __version__
-from hpcseis.data.grid import Floats
-from hpcseis.data.layers import Layers
-from hpcseis.data.line import Line
-from hpcseis.data.model import UNITS, Model
+from hpcseis.data import Floats, Layers, Line, Model
+from hpcseis.data.model import UNITS
 from hpcseis.errors import InputError
 from hpcseis.io import hdf5
 from hpcseis.io.formats import trace_layout

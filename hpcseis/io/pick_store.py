@@ -17,8 +17,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.picks import Pairs
+from hpcseis.data import Floats, Pairs
 from hpcseis.errors import InputError
 from hpcseis.io import hdf5
 from hpcseis.io.picks import _pairs

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.data.points import numbered_points
 from hpcseis.errors import InputError
 from hpcseis.io import hdf5

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.picks import Pairs, Picks
+from hpcseis.data import Floats, Pairs, Picks
 from hpcseis.errors import InputError
 from hpcseis.io.files import read_lines
 from hpcseis.io.sgt import is_sgt, read_sgt
@@ -128,7 +127,9 @@ def read_picks(
     values = pairs.table[name] = column_values(table, name)
     error = pairs.table["error"].to_numpy(float) if "error" in table else None
     valid, similarity = (
-        column_values(table, each) if each in table else np.ones(len(table))
+        column_values(table, each)
+        if each in table and each in VALUES[name]
+        else np.ones(len(table))
         for each in ("valid", "similarity")
     )
     return Picks(pairs, values, error, valid > 0, similarity, name)

@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from hpcseis.data.survey import Samples
+from hpcseis.data import Samples
 from hpcseis.errors import InputError
 from hpcseis.io.files import opening_binary
 from hpcseis.io.traces import Integers, Recording

@@ -11,8 +11,7 @@ import numpy as np
 import segyio
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.survey import Samples
+from hpcseis.data import Floats, Samples
 from hpcseis.errors import InputError
 from hpcseis.io.files import opening_binary
 from hpcseis.io.segy_layout import IBM, SAMPLE_TYPES, TRACE_HEADER_BYTES, TraceLayout

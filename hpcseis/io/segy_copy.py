@@ -13,8 +13,7 @@ import numpy as np
 import segyio
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.survey import Samples
+from hpcseis.data import Floats, Samples
 from hpcseis.errors import InputError
 from hpcseis.io.files import opening_binary, replacing
 from hpcseis.io.formats import trace_layout

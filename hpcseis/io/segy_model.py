@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 from scipy.interpolate import interp1d
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.line import Line
-from hpcseis.data.model import UNITS, Model
+from hpcseis.data import Floats, Line, Model
+from hpcseis.data.model import UNITS
 from hpcseis.errors import InputError
 from hpcseis.io.files import opening_binary
 from hpcseis.io.segy import decode, raw_blocks, read_words, scaled

@@ -13,7 +13,7 @@ import segyio
 from numpy.typing import ArrayLike, NDArray
 
 from hpcseis._version import __version__
-from hpcseis.data.survey import Gather, Survey
+from hpcseis.data import Gather, Survey
 from hpcseis.errors import InputError
 from hpcseis.io.files import partial_name, publish
 from hpcseis.io.segy import DEAD_KIND, KINDS, TRACE_WORDS, header_type

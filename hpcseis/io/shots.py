@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpcseis.data.survey import COMPONENTS, Flag, Gather, Shot, Survey
+from hpcseis.data import Flag, Gather, Shot, Survey
+from hpcseis.data.survey import COMPONENTS
 from hpcseis.errors import InputError
 from hpcseis.io.formats import listing
 from hpcseis.io.survey import MAX_GATHER_SAMPLES

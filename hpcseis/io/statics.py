@@ -7,9 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcseis.data.picks import Pairs
-from hpcseis.data.statics import Statics
-from hpcseis.data.survey import Survey
+from hpcseis.data import Pairs, Statics, Survey
 from hpcseis.io.files import read_lines
 from hpcseis.io.picks import read_pairs
 from hpcseis.io.sgt import is_sgt

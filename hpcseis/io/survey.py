@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcseis._version import __version__
-from hpcseis.data.survey import COMPONENTS, Gather, Shot, SourceType, Survey
-from hpcseis.data.topography import Topography
+from hpcseis.data import Gather, Shot, Survey, Topography
+from hpcseis.data.survey import COMPONENTS, SourceType
 from hpcseis.errors import InputError
 from hpcseis.io import hdf5
 from hpcseis.parallel.world import World

@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.errors import InputError
 from hpcseis.io.files import read_lines, replacing
 from hpcseis.io.numbers import decimal_mark, is_number, parse_number

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from hpcseis.data.topography import Topography
+from hpcseis.data import Topography
 from hpcseis.errors import InputError
 from hpcseis.io.table import TableSource, read_table
 

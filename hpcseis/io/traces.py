@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.survey import COMPONENTS, Samples
+from hpcseis.data import Floats, Samples
+from hpcseis.data.survey import COMPONENTS
 
 Integers = NDArray[np.integer]
 

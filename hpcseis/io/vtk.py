@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hpcseis._version import __version__
-from hpcseis.data.model import Model
+from hpcseis.data import Model
 from hpcseis.io.files import replacing
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcseis._version import __version__
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.io import hdf5
 from hpcseis.parallel.world import World
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from hpcseis.errors import InputError
+from hpcseis.inversion import Outcome, Settings
 from hpcseis.inversion.sampling import Sampling
 from hpcseis.inversion.schedule import FITTED, OUT_OF_ITERATIONS, STALLED, START_FITS
-from hpcseis.inversion.settings import Outcome, Settings
 from hpcseis.messages import say, warn
 from hpcseis.methods.context import Context
 from hpcseis.options._inversion import InversionOptions

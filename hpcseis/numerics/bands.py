@@ -9,8 +9,7 @@ import numpy as np
 from scipy.fft import next_fast_len, rfft, rfftfreq
 from scipy.ndimage import gaussian_filter1d
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.survey import Gather
+from hpcseis.data import Floats, Gather
 from hpcseis.numerics.tapers import ramp
 
 _BURST = 20.0  # a trace's peak power over its median, if it holds an arrival: noise gives less

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 
 
 class Slope(NamedTuple):

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 
 _KNEE = 2.5  # in scales: where the pull of a residual peaks
 _OUTLIER = 4.0  # in scales: beyond this a datum is reported as not used

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 
 Spectra = NDArray[np.complex64]
 Complexes = NDArray[np.complex128]

@@ -3,24 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.model import Model
+from hpcseis.data import Floats, Model
 from hpcseis.geometry.layout import Layout
 from hpcseis.methods.tstar.shots import KEPT, Example
 from hpcseis.report import sections
-from hpcseis.report.style import LABELS, new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from hpcseis.report.style import LABELS, Figure, new_figure
 
 _MOST_POINTS = 20_000
-_LOSS_COLOURS = "magma_r"
+_DISSIPATION_COLOURS = "magma_r"
 
 
 def _down_to_coverage(model: Model) -> Model:
@@ -41,11 +36,11 @@ def q_figure(model: Model, name: str, layout: Layout | None = None) -> Figure:
     alpha, quality, label = sections.opacity(model), model[name], LABELS[name]
     seen = np.isfinite(quality) & (alpha >= min(0.5, alpha.max()))
     low, high = np.quantile(quality[seen], [0.002, 0.995]) * [0.9, 1.1]
-    loss = {"vmin": 0, "vmax": 1 / low, "cmap": _LOSS_COLOURS}
+    colours = {"vmin": 0, "vmax": 1 / low, "cmap": _DISSIPATION_COLOURS}
     if model.y is not None:
-        return sections._slices(model, 1 / quality, f"1 / {label}", layout, **loss)
+        return sections._slices(model, 1 / quality, f"1 / {label}", layout, **colours)
     panels = [
-        (model, 1 / quality, alpha, f"1 / {label}", loss),
+        (model, 1 / quality, alpha, f"1 / {label}", colours),
         (model, quality, alpha, label, {"norm": LogNorm(low, high), "cmap": "viridis"}),
     ]
     if f"{name}_error" in model:

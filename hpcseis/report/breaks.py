@@ -3,20 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.picks import Pairs
-from hpcseis.data.survey import Gather, Survey
+from hpcseis.data import Floats, Gather, Pairs, Survey
 from hpcseis.methods.first_breaks.picker import Signature
 from hpcseis.report.records import draw_traces
-from hpcseis.report.style import SEQUENTIAL, new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from hpcseis.report.style import SEQUENTIAL, Figure, new_figure
 
 _MOST_POINTS, _MOST_CURVES = 30_000, 60
 

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.physics.layered.modes import ElasticLayers
-from hpcseis.report.style import new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from hpcseis.report.style import Figure, new_figure
 
 FREQUENCY = "Frequency (Hz)"
 

@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hpcseis.data.survey import Gather, Samples, Survey
+from hpcseis.data import Gather, Samples, Survey
 from hpcseis.methods.dispersion.group import GroupImage
 from hpcseis.methods.dispersion.images import Image
 from hpcseis.numerics.spectra import divided
 from hpcseis.report.curves import FREQUENCY
-from hpcseis.report.style import DIVERGING, SEQUENTIAL, new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from hpcseis.report.style import DIVERGING, SEQUENTIAL, Figure, new_figure
 
 _AMPLITUDE = "Amplitude, over each frequency's peak"
 _MODE_COLOURS = ("red", "white", "orange", "magenta")

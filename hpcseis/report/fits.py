@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.model import Model
+from hpcseis.data import Floats, Model
 from hpcseis.data.points import numbered_points
 from hpcseis.geometry.layout import Layout
+from hpcseis.numerics.fits import spread_over
+from hpcseis.numerics.robust import spread
 from hpcseis.report.sections import _slices, opacity, section_panels
-from hpcseis.report.style import DIVERGING, new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from hpcseis.report.style import DIVERGING, Figure, new_figure
 
 _MOST_CURVES, _MOST_PER_CURVE = 16, 1000
 _MOST_POINTS = 100_000
@@ -30,7 +26,7 @@ def times_figure(
     """Time curves of shots spread over the survey: along a line, or against offset in 3-D."""
     count = len(layout.shots)
     most = 6 if layout.is_3d else _MOST_CURVES
-    shots = np.unique(np.linspace(0, count - 1, most).round().astype(int))
+    shots = spread_over(count, most)
     figure, panels = new_figure(6, *((2, 3) if layout.is_3d else (1, 1)), sharey=True)
     along = layout.distance if layout.is_3d else layout.receivers[:, 0]
     for number, shot in enumerate(shots):
@@ -62,7 +58,7 @@ def residuals_figure(layout: Layout, residuals: Floats, errors: Floats) -> Figur
     if len(rows) > _MOST_POINTS:
         rows = np.random.default_rng(0).choice(rows, _MOST_POINTS, replace=False)
     values = 1e3 * residuals[rows]
-    limit = 3 * max(1e3 * np.median(errors[rows]), 1.48 * np.median(np.abs(values)))
+    limit = 3 * max(1e3 * np.median(errors[rows]), spread(values))
     ends = [layout.sources[rows], layout.receivers[rows]]
     if layout.is_3d:
         places = [numbered_points(end)[1] + 1.0 for end in ends]
@@ -115,8 +111,8 @@ def convergence_figure(history: list[dict[str, float]], unit: tuple[str, float])
 
 
 def uncertainty_figure(model: Model, name: str, layout: Layout) -> Figure:
-    spread, label = 100 * model[f"{name}_uncertainty"], "Standard deviation (%)"
-    colours = {"vmin": 0, "vmax": max(np.nanquantile(spread, 0.995), 1e-3), "cmap": "magma_r"}
+    deviation, label = 100 * model[f"{name}_uncertainty"], "Standard deviation (%)"
+    colours = {"vmin": 0, "vmax": max(np.nanquantile(deviation, 0.995), 1e-3), "cmap": "magma_r"}
     if model.y is not None:
-        return _slices(model, spread, label, layout, **colours)
-    return section_panels([(model, spread, opacity(model), label, colours)], layout)
+        return _slices(model, deviation, label, layout, **colours)
+    return section_panels([(model, deviation, opacity(model), label, colours)], layout)

@@ -3,23 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.layers import Layers
-from hpcseis.data.model import Model
-from hpcseis.data.profiles import Profile
+from hpcseis.data import Floats, Layers, Model, Profile
 from hpcseis.methods.profiles.q_profiles import QSite
 from hpcseis.numerics.fits import spread_over
 from hpcseis.report.curves import FREQUENCY, staircase
 from hpcseis.report.sections import colour_range, opacity, section_panels
-from hpcseis.report.style import LABELS, new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from hpcseis.report.style import LABELS, Figure, new_figure
 
 
 def place_panels(x: Sequence[float], columns: int, rows: int, height: float) -> tuple[Figure, Any]:

@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from hpcseis.methods.dispersion.propagation import TypicalSide
 from hpcseis.methods.dispersion.wavenumbers import Wave
 from hpcseis.report.curves import FREQUENCY
-from hpcseis.report.style import SEQUENTIAL, new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from hpcseis.report.style import SEQUENTIAL, Figure, new_figure
 
 _MOST_TRACES = 32
 

@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from hpcseis.data.grid import Floats, Grid
+from hpcseis.data import Floats, Grid
 from hpcseis.geometry.layout import Layout
+from hpcseis.numerics.fits import spread_over
 from hpcseis.physics.eikonal.mesh import EikonalMesh
 from hpcseis.physics.eikonal.rays import trace_rays
 from hpcseis.physics.eikonal.solver import Traveltimes
 from hpcseis.physics.eikonal.survey import Shots
-from hpcseis.report.style import new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from hpcseis.report.style import Figure, new_figure
 
 _SHOTS, _RAYS_PER_SHOT = 12, 40
 
@@ -24,8 +20,7 @@ _SHOTS, _RAYS_PER_SHOT = 12, 40
 def _some_rays(grid: Grid, velocity: Floats, layout: Layout) -> list[list[Floats]]:
     """For shots spread over the survey, rays as rows of (x, y, elevation)."""
     shots, found = Shots(EikonalMesh(grid), layout), []
-    count = len(layout.shots)
-    for batch in shots.batches(np.unique(np.linspace(0, count - 1, _SHOTS).round().astype(int))):
+    for batch in shots.batches(spread_over(len(layout.shots), _SHOTS)):
         solved = Traveltimes(batch.pack, 1 / velocity)
         for lane in range(len(batch.pack.sources)):
             rows = np.flatnonzero(batch.pack.lane == lane)

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.survey import Flag, Gather, Survey
-from hpcseis.report.style import new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from hpcseis.data import Flag, Floats, Gather, Survey
+from hpcseis.report.style import Figure, new_figure
 
 _MOST_SHOTS, _MOST_POINTS, _MOST_WIGGLES = 400, 20_000, 120
 # In rising order of precedence, in colours that all eyes tell apart.

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter, grey_closing
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.model import Model, coverage_of
+from hpcseis.data import Floats, Model
+from hpcseis.data.model import coverage_of
 from hpcseis.geometry.layout import Layout
-from hpcseis.report.style import DIVERGING, LABELS, SEQUENTIAL, WIDTH, new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from hpcseis.report.style import DIVERGING, LABELS, SEQUENTIAL, WIDTH, Figure, new_figure
 
 _FAINTEST = 0.12
 _PANEL_HEIGHT, _STACKED_HEIGHT = (2.2, 5.0), (1.4, 2.8)  # inches

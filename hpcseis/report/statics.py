@@ -2,17 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.survey import Samples
-from hpcseis.report.style import SEQUENTIAL, new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from hpcseis.data import Floats, Samples
+from hpcseis.report.style import SEQUENTIAL, Figure, new_figure
 
 _LABELS = {"p_static": "P static", "s_static": "S static", "scaled_p_static": "Scaled P static"}
 

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+else:
+    Figure = object  # matplotlib is slow to import, so it loads only when something is drawn
 
 WIDTH = 11.0  # inches
 LABELS = {

@@ -4,23 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.model import Model
+from hpcseis.data import Floats, Model
 from hpcseis.geometry.layout import Layout
 from hpcseis.methods.waveform.constants import AMPLITUDE_SLACK
 from hpcseis.methods.waveform.rayleigh import Record
 from hpcseis.methods.waveform.verdict import WaveResult
 from hpcseis.report import sections
 from hpcseis.report.fits import convergence_figure
-from hpcseis.report.style import DIVERGING, LABELS, SEQUENTIAL, new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from hpcseis.report.style import DIVERGING, LABELS, SEQUENTIAL, Figure, new_figure
 
 _MOST_WIGGLES = 36
 

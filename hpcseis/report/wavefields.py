@@ -3,19 +3,14 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.survey import Survey
-from hpcseis.report.style import DIVERGING, WIDTH, new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from hpcseis.io.wavefields import Snapshots
+from hpcseis.data import Floats, Survey
+from hpcseis.io.wavefields import Snapshots
+from hpcseis.report.style import DIVERGING, WIDTH, Figure, new_figure
 
 _COMPONENTS = {"z": "vertical", "x": "in-line"}
 _FRAME_MILLISECONDS = 80

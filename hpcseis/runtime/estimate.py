@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from hpcseis.data.picks import Pairs
+from hpcseis.data import Pairs
 from hpcseis.geometry.line import fit_line, follows_line, station_spacing
 from hpcseis.io.hdf5 import is_hdf5
 from hpcseis.io.picks import read_pairs

@@ -10,13 +10,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from hpcseis.data.model import Model
-from hpcseis.data.survey import Survey
+from hpcseis.data import Model, Survey
 from hpcseis.io import hdf5
 from hpcseis.io.files import paths_among, replacing, write_text
 from hpcseis.io.folder import FolderLock, clean_staging, publish_staged, refuse_overwriting, staging
@@ -30,11 +29,8 @@ from hpcseis.parallel.failure import failing_together
 from hpcseis.parallel.stopping import noting_batch_warning
 from hpcseis.parallel.world import world
 from hpcseis.report.page import Chapter, write_report
-from hpcseis.report.style import save_png
+from hpcseis.report.style import Figure, save_png
 from hpcseis.runtime.stack import versions
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 SUMMARY_VERSION = 1
 _UNFINISHED = ("passes.h5", "checkpoint.h5")  # what an inversion resumes from

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcseis.data.model import Model
+from hpcseis.data import Model
 from hpcseis.errors import InputError
 from hpcseis.io.files import write_text
 from hpcseis.io.model import write_model

@@ -5,9 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from hpcseis.data.model import Model
-from hpcseis.data.picks import Picks
-from hpcseis.data.survey import Survey
+from hpcseis.data import Model, Picks, Survey
 from hpcseis.errors import InputError
 from hpcseis.io import hdf5
 from hpcseis.io.folder import refuse_overwriting

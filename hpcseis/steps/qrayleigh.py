@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hpcseis.data.curves import Attenuation
+from hpcseis.data import Attenuation
 from hpcseis.errors import InputError
 from hpcseis.io.curves import read_attenuation
 from hpcseis.io.files import opening_binary

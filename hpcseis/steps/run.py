@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from hpcseis.data.model import Model
+from hpcseis.data import Model
 from hpcseis.errors import InputError, Stopped
 from hpcseis.io.folder import refuse_overwriting
 from hpcseis.io.model import read_model

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from hpcseis.data.survey import Survey
+from hpcseis.data import Survey
 from hpcseis.errors import InputError
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.statics import read_stations

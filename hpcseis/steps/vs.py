@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from hpcseis.data.profiles import profiles_table
+from hpcseis.data.layers import profiles_table
 from hpcseis.io.curves import read_curves
 from hpcseis.io.model import ModelSource
 from hpcseis.io.table import TableSource

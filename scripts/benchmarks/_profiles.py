@@ -10,7 +10,7 @@ import pandas as pd
 from benchmarks._secular import medium
 from hpcseis.data.curves import curve_rows
 from hpcseis.data.grid import Floats
-from hpcseis.data.profiles import time_average
+from hpcseis.data.layers import time_average
 from hpcseis.physics.layered.modes import ElasticLayers, phase_sensitivity
 
 ASKARI = medium(  # Askari 2013, table 1.1

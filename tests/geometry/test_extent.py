@@ -111,3 +111,9 @@ def test_an_infinite_q_is_continued():
 def test_a_model_that_holds_the_stations_or_is_far_off_is_left_alone(stations):
     short = short_model()
     assert covering(short, stations, stations) is short
+
+
+@pytest.mark.parametrize("on_ground", [False, True])
+def test_a_short_model_on_another_datum_is_left_to_be_refused(on_ground):
+    model, stations = short_model(), np.column_stack([X, 0 * X, slope(X) + 500])
+    assert covering(model, stations, stations, on_ground=on_ground) is model

@@ -142,3 +142,8 @@ def test_a_spreadsheet_error_in_the_first_column_is_no_comment(tmp_path, cell):
     path.write_text(f"source_x,receiver_x,time\n#NOTE! shot 1\n0,2,0.01\n{cell},4,0.02\n")
     with pytest.raises(InputError, match="line 4"):
         read_picks(path)
+
+
+def test_a_table_of_times_may_have_a_similarity_of_its_own():
+    picks = read_picks({"source_x": [0], "receiver_x": [5], "time": [0.01], "similarity": [87]})
+    assert picks.pairs.table["similarity"].tolist() == [87]

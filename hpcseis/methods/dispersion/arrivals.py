@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.methods.dispersion import constants as c
 from hpcseis.methods.dispersion.stransform import STransform, Voice
 from hpcseis.numerics.fits import fit_slope, spread_over

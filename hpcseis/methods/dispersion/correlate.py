@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.survey import Flag, Gather, Samples, Survey
+from hpcseis.data import Flag, Floats, Gather, Samples, Survey
 from hpcseis.errors import InputError
 from hpcseis.geometry.line import station_spacing
 from hpcseis.io.survey import store_survey

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hpcseis.data import Survey
 from hpcseis.data.curves import curve_rows
-from hpcseis.data.survey import Survey
 from hpcseis.errors import InputError
 from hpcseis.messages import say, warn
 from hpcseis.methods.context import Context

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammainccinv, j0, y0
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.methods.dispersion import constants as c
 from hpcseis.methods.dispersion.panels import Panel
 from hpcseis.numerics.spectra import Spectra, divided, phasors, unit

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.methods.dispersion import constants as c
 from hpcseis.methods.dispersion.branches import Branch
 from hpcseis.methods.dispersion.images import Image

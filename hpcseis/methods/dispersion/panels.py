@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.errors import InputError
 from hpcseis.geometry.spreads import FEWEST_TRACES
 from hpcseis.methods.dispersion import constants as c

@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from hpcseis.data import Floats, Gather, Survey
 from hpcseis.data.curves import attenuation_rows, curve_rows
-from hpcseis.data.grid import Floats
-from hpcseis.data.survey import Gather, Survey
 from hpcseis.errors import InputError
 from hpcseis.geometry.spreads import FEWEST_TRACES, Spreads
 from hpcseis.messages import say, warn
@@ -164,7 +163,8 @@ def measure_propagation(
     """
     survey = replace(survey, source_type=options.source_type or survey.source_type)
     records, asked = SurfaceWaves(survey), (options.min_frequency, options.max_frequency)
-    band = records.band(asked, (0, np.inf), widest=c.WIDEST_VOICE_BAND)
+    length = min(shot.samples * shot.dt for shot in survey.shots)  # the trigger plays no part
+    band = records.band(asked, (0, np.inf), widest=c.WIDEST_VOICE_BAND, duration=length)
     frequencies, shots = log_frequencies(*band, c.VOICES_PER_OCTAVE), long_shots(records)
     costs = pd.Series(dtype=float) if options.scale else _scale_costs(context, records, frequencies)
     scale = options.scale or float(costs.idxmin())

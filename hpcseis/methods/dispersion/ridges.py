@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.methods.dispersion import constants as c
 from hpcseis.numerics.fits import vertex
 from hpcseis.numerics.robust import trust

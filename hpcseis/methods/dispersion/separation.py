@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.survey import Flag, Gather, Samples, Survey
+from hpcseis.data import Flag, Floats, Gather, Samples, Survey
 from hpcseis.errors import InputError
 from hpcseis.io.survey import store_survey
 from hpcseis.messages import say, warn

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.methods.dispersion import constants as c
 from hpcseis.numerics.fits import peak_positions
 from hpcseis.numerics.spectra import Complexes

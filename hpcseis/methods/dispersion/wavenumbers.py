@@ -15,7 +15,7 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import median_filter
 from scipy.optimize import dual_annealing
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.methods.dispersion import constants as c
 from hpcseis.methods.dispersion.arrivals import Arrivals
 from hpcseis.numerics.fits import Slope, fit_slope

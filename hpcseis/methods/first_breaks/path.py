@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.jit import inlined, kernel
 from hpcseis.methods.first_breaks import constants as c
 from hpcseis.methods.first_breaks.panel import BreakPanel

@@ -7,9 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.picks import Pairs
-from hpcseis.data.survey import Gather, Survey
+from hpcseis.data import Floats, Gather, Pairs, Survey
 from hpcseis.errors import InputError
 from hpcseis.io.formats import listing
 from hpcseis.messages import say, warn

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.survey import Gather
+from hpcseis.data import Floats, Gather
 from hpcseis.methods.first_breaks import constants as c
 from hpcseis.methods.first_breaks.onset import Onsets, find_onsets, leads_to_centre
 from hpcseis.methods.first_breaks.panel import BreakPanel, make_panel

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.spatial import cKDTree
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.picks import Pairs
+from hpcseis.data import Floats, Pairs
 from hpcseis.geometry.line import station_spacing
 from hpcseis.methods.first_breaks import constants as c
 from hpcseis.numerics.robust import spread

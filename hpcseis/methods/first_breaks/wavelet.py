@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.stats import theilslopes
 
-from hpcseis.data.survey import Gather
+from hpcseis.data import Gather
 from hpcseis.methods.first_breaks import constants as c
 from hpcseis.methods.first_breaks.picker import Signature, Trial, pickable, try_gather
 

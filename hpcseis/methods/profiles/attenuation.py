@@ -9,11 +9,7 @@ import pandas as pd
 from scipy.fft import rfft, rfftfreq
 from scipy.ndimage import binary_opening
 
-from hpcseis.data import rock
-from hpcseis.data.grid import Floats
-from hpcseis.data.layers import Layers
-from hpcseis.data.model import Model
-from hpcseis.data.survey import Survey
+from hpcseis.data import Floats, Layers, Model, Survey, rock
 from hpcseis.errors import InputError
 from hpcseis.messages import say, warn
 from hpcseis.methods.context import Context

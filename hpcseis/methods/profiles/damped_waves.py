@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.methods.profiles import constants as c
 from hpcseis.numerics.least_squares import damped_step, posterior
 from hpcseis.numerics.spectra import Complexes

@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 from scipy.fft import next_fast_len, rfft, rfftfreq
 from scipy.ndimage import median_filter
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.survey import Gather
+from hpcseis.data import Floats, Gather
 from hpcseis.methods.profiles import constants as c
 from hpcseis.methods.profiles.damped_waves import separated_decay
 from hpcseis.numerics import robust

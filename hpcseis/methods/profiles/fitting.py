@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.methods.profiles import constants as c
 from hpcseis.methods.profiles.layering import Layering
 from hpcseis.methods.profiles.sounding import PredictedCurves, Sounding

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.methods.profiles import constants as c
 from hpcseis.methods.profiles.fitting import CurveFit, descend, linearised
 from hpcseis.numerics.least_squares import posterior

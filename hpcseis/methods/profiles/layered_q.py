@@ -13,8 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import nnls
 
-from hpcseis.data import rock
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats, rock
 from hpcseis.methods.profiles import constants as c
 from hpcseis.physics.layered.modes import AttenuationKernel
 

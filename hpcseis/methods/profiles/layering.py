@@ -11,8 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, logit
 
-from hpcseis.data import rock
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats, rock
 from hpcseis.methods.profiles import constants as c
 from hpcseis.methods.profiles.sounding import PredictedCurves, Sounding, rough_phase
 from hpcseis.physics.layered.modes import ElasticLayers

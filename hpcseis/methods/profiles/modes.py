@@ -5,10 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from hpcseis.data import rock
+from hpcseis.data import Layers, Model, rock
 from hpcseis.data.curves import KINDS, WAVES, curve_rows
-from hpcseis.data.layers import Layers
-from hpcseis.data.model import Model
 from hpcseis.errors import InputError
 from hpcseis.messages import say, warn
 from hpcseis.methods.profiles import constants as c

@@ -8,11 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hpcseis.data import rock
-from hpcseis.data.grid import Floats
-from hpcseis.data.layers import Layers
-from hpcseis.data.model import Model
-from hpcseis.data.profiles import Profile
+from hpcseis.data import Floats, Layers, Model, Profile, rock
 from hpcseis.messages import warn
 from hpcseis.methods.profiles import constants as c
 from hpcseis.methods.profiles.layered_q import (

@@ -8,11 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hpcseis.data.curves import Attenuation
-from hpcseis.data.layers import Layers
-from hpcseis.data.model import Model
-from hpcseis.data.profiles import Profile, profiles_table
-from hpcseis.data.survey import Survey
+from hpcseis.data import Attenuation, Layers, Model, Profile, Survey
+from hpcseis.data.layers import profiles_table
 from hpcseis.errors import InputError
 from hpcseis.geometry.extent import covering
 from hpcseis.geometry.layout import Layout

@@ -7,10 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from hpcseis.data.grid import Floats, Grid
-from hpcseis.data.layers import Layers
-from hpcseis.data.model import Model, blank_model, sample, with_properties
-from hpcseis.data.profiles import Profile
+from hpcseis.data import Floats, Grid, Layers, Model, Profile
+from hpcseis.data.model import blank_model, sample, with_properties
 from hpcseis.errors import InputError
 from hpcseis.geometry.extent import covering
 from hpcseis.io.model import ModelSource, load_model

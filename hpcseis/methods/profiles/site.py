@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.layers import Layers
-from hpcseis.data.profiles import time_average
+from hpcseis.data import Floats, Layers
+from hpcseis.data.layers import time_average
 from hpcseis.methods.profiles import constants as c
 from hpcseis.methods.profiles.fitting import (
     CurveFit,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.methods.profiles import constants as c
 from hpcseis.numerics import robust
 from hpcseis.physics.layered.modes import ElasticLayers, group_sensitivity, phase_sensitivity

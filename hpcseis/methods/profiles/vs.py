@@ -9,12 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hpcseis.data import rock
-from hpcseis.data.curves import Curves
-from hpcseis.data.grid import Floats
-from hpcseis.data.layers import Layers
-from hpcseis.data.model import Model
-from hpcseis.data.profiles import Profile
+from hpcseis.data import Curves, Floats, Layers, Model, Profile, rock
 from hpcseis.errors import InputError
 from hpcseis.messages import say, warn
 from hpcseis.methods.context import Context

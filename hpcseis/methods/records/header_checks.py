@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.survey import Gather
+from hpcseis.data import Floats, Gather
 from hpcseis.methods.records import constants as c
 
 _MOST_TOLD = 10  # shots in doubt; the rest are only named

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcseis.data.survey import Gather, Survey
+from hpcseis.data import Gather, Survey
 from hpcseis.io.survey import write_survey
 from hpcseis.messages import say
 from hpcseis.methods.context import Context

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hpcseis.data.survey import Flag, Gather, Survey
+from hpcseis.data import Flag, Gather, Survey
 from hpcseis.io.formats import listing
 from hpcseis.messages import warn
 from hpcseis.methods.records.header_checks import Evidence, contradictions, gather_evidence

@@ -11,10 +11,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from hpcseis.data.survey import Gather, Survey, with_rows
-from hpcseis.data.topography import Topography
+from hpcseis.data import Gather, Survey, Topography
+from hpcseis.data.survey import with_rows
 from hpcseis.errors import InputError
-from hpcseis.geometry.elevations import elevations_at
+from hpcseis.geometry.layout import elevations_at
 from hpcseis.io.files import as_list
 from hpcseis.io.formats import listing, open_recordings
 from hpcseis.io.geometry import apply_geometry, write_template

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.line import Line
-from hpcseis.data.survey import Gather, Survey, with_rows
+from hpcseis.data import Floats, Gather, Line, Survey
+from hpcseis.data.survey import with_rows
 from hpcseis.errors import InputError
 from hpcseis.geometry.spreads import FEWEST_TRACES, find_spreads
 from hpcseis.methods.records import constants as c
@@ -35,13 +34,20 @@ class Side(NamedTuple):
 class SurfaceWaves:
     """Shots are loaded as they are asked for. `line` is that of a model, to measure x along."""
 
-    def __init__(self, survey: Survey, line: Line | None = None) -> None:
-        self.survey, self.spreads = survey, find_spreads(survey, line)
+    def __init__(
+        self, survey: Survey, line: Line | None = None, dimensions: int | None = None
+    ) -> None:
+        self.survey, self.spreads = survey, find_spreads(survey, line, dimensions)
+        self.numbers = np.arange(len(survey))  # of the shots, in the survey that the user gave
 
     def on_line(self) -> SurfaceWaves:
         """Without the traces that lie off the line."""
         kept = np.isfinite(self.spreads.distance)
-        return self if kept.all() else SurfaceWaves(with_rows(self.survey, kept))
+        if kept.all():
+            return self
+        waves = SurfaceWaves(with_rows(self.survey, kept))
+        waves.numbers = self.numbers[np.logical_or.reduceat(kept, self.survey.starts[:-1])]
+        return waves
 
     def sides(
         self, index: int, gather: Gather | None = None, fewest: int = FEWEST_TRACES
@@ -72,14 +78,15 @@ class SurfaceWaves:
         useful: tuple[float, float],
         narrowest: float = c.NARROWEST_BAND,
         widest: float = c.WIDEST_BAND,
+        duration: float = 0.0,
     ) -> tuple[float, float]:
         """The one band rule, in Hz: the ends `asked` for, or what is `useful` and recorded.
 
-        A record holds a few cycles of its lowest frequency, and a little over two samples of its
-        highest. A band whose ends have a ratio under `narrowest` is refused.
+        The `duration`, by default that after the shot, holds a few cycles of the lowest frequency,
+        and the highest has over two samples. A band whose ratio is under `narrowest` is refused.
         """
         shots = self.survey.shots
-        duration = max(shot.t0 + shot.samples * shot.dt for shot in shots)
+        duration = duration or max(shot.t0 + shot.samples * shot.dt for shot in shots)
         sampled = c.HIGHEST_SAMPLED / min(shot.dt for shot in shots)
         high = min(asked[1] or useful[1], sampled)
         if narrowest and duration * min(useful[1], sampled) < 2 * c.FEWEST_CYCLES:

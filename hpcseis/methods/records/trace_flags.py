@@ -8,7 +8,7 @@ import numpy as np
 from scipy.fft import rfft
 from scipy.ndimage import median_filter
 
-from hpcseis.data.survey import Flag, Gather, Samples
+from hpcseis.data import Flag, Gather, Samples
 from hpcseis.methods.records import constants as c
 
 

@@ -9,11 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.layers import Layers
-from hpcseis.data.model import Model
-from hpcseis.data.picks import Pairs
-from hpcseis.data.survey import COMPONENTS, Samples
+from hpcseis.data import Floats, Layers, Model, Pairs, Samples
+from hpcseis.data.survey import COMPONENTS
 from hpcseis.errors import InputError
 from hpcseis.geometry.extent import covering
 from hpcseis.geometry.layout import lay_out, lay_out_in

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.survey import Samples
+from hpcseis.data import Floats, Samples
 from hpcseis.methods.statics import constants as c
 
 

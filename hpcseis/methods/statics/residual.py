@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import fft
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.survey import Samples
+from hpcseis.data import Floats, Samples
 from hpcseis.errors import InputError
 from hpcseis.io.segy_copy import Block
 from hpcseis.io.traces import Integers

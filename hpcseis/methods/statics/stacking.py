@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 from scipy.sparse import csr_array
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.survey import Samples
+from hpcseis.data import Floats, Samples
 from hpcseis.geometry.layout import Layout
 from hpcseis.io.segy_copy import Block, SegyStream
 from hpcseis.io.traces import Integers, Traces

@@ -8,12 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hpcseis.data.grid import Floats, fractional_index
-from hpcseis.data.layers import Layers
-from hpcseis.data.line import Line
-from hpcseis.data.model import Model, continued_upward, coverage_of
-from hpcseis.data.picks import Pairs
-from hpcseis.data.topography import Topography
+from hpcseis.data import Floats, Layers, Line, Model, Pairs, Topography
+from hpcseis.data.grid import fractional_index
+from hpcseis.data.model import continued_upward, coverage_of
 from hpcseis.geometry.extent import covering
 from hpcseis.geometry.layout import lay_out, lay_out_in
 from hpcseis.messages import say, warn

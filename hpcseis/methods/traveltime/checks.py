@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.picks import Picks
+from hpcseis.data import Floats, Picks
 from hpcseis.data.points import numbered_points
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout

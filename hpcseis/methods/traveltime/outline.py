@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.picks import Picks
+from hpcseis.data import Floats, Picks
 from hpcseis.io.pick_store import Columns, PickStore
 from hpcseis.methods.traveltime import checks
 from hpcseis.methods.traveltime import constants as c
@@ -20,9 +19,7 @@ from hpcseis.parallel.shots import first_rank_with, share_shots
 from hpcseis.parallel.world import World
 
 _OUTERMOST = 5  # pairs of a shot: west, east, south, north and the farthest
-_NO_ERROR = len(
-    checks.FAULTS["time"]
-)  # counted like one more fault: a usable pick without an error
+_NO_ERROR = len(checks.FAULTS["time"])  # one more kind to count: a usable pick without an error
 
 
 def stored_faults(store: PickStore, picks: Columns, distance: Floats) -> Numbers:

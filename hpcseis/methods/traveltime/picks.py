@@ -8,9 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats, Grid
-from hpcseis.data.model import Model
-from hpcseis.data.picks import Picks
+from hpcseis.data import Floats, Grid, Model, Picks
 from hpcseis.geometry.layout import Layout
 from hpcseis.io.pick_store import Columns
 from hpcseis.methods.context import Context
@@ -40,6 +38,8 @@ class PickTable:
     `picks` and `layout` show where all stations are. What needs many picks at once, such as their
     errors, is judged on `sample`. A table is its own sample.
     """
+
+    noun = "rows"  # of `picks`, for messages
 
     def __init__(self, context: Context, picks: Picks) -> None:
         self.context, self.picks, self.sample = context, picks, self

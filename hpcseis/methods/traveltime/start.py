@@ -6,15 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpcseis.data.grid import Floats, Grid
-from hpcseis.data.layers import Layers
-from hpcseis.data.model import Model, blank_model, grid_under, sample
+from hpcseis.data import Floats, Grid, Layers, Model
+from hpcseis.data.model import blank_model, grid_under, sample
 from hpcseis.errors import InputError
 from hpcseis.geometry.gridding import check_size, deepest_station, grid_for, growing_depths
 from hpcseis.geometry.layout import Layout
-from hpcseis.inversion.maps import LogMap
-from hpcseis.inversion.parameters import Parameters
-from hpcseis.inversion.regularisation import Smoothness
+from hpcseis.inversion import LogMap, Parameters, Smoothness
 from hpcseis.messages import say
 from hpcseis.methods.context import Context
 from hpcseis.methods.traveltime import constants as c

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats, Grid
+from hpcseis.data import Floats, Grid
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout
 from hpcseis.io import hdf5
@@ -35,6 +35,8 @@ from hpcseis.physics.eikonal.survey import Batch
 
 class StoredPicks(PickTable):
     """Its `picks` and `layout` are those of the store's outline. It was made from `table`."""
+
+    noun = "sampled rows"
 
     def __init__(
         self,

@@ -12,8 +12,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix, vstack
 
-from hpcseis.data.grid import Floats
-from hpcseis.inversion.terms import Contribution, Properties
+from hpcseis.data import Floats
+from hpcseis.inversion import Contribution, Properties
 from hpcseis.io.pick_store import Columns
 from hpcseis.methods.traveltime import constants as c
 from hpcseis.methods.traveltime.arrivals import warn_if_rough
@@ -49,7 +49,7 @@ class ArrivalTerm(ABC):
 
     def __init__(self, picks: PickTable, name: str, shot_terms: bool) -> None:
         self.picks, self.name, self.shot_terms = picks, name, shot_terms
-        self.written = ["shot_term"] * shot_terms
+        self.written, self.outliers_cover = ["shot_term"] * shot_terms, True
 
     @property
     def shot_costs(self) -> Floats:
@@ -97,7 +97,8 @@ class ArrivalTerm(ABC):
             shifts[shots] = early.median().where(early.count() >= c.FEWEST_FOR_SHIFT)
             fit = Fit.of(residuals[given], errors[given], loss)
             columns = stored | found | {"used": loss.keeps(residuals)}
-            return columns, fit, batch.pack.window, solved.transpose(1.0 * given)
+            counted = given if self.outliers_cover else columns["used"]
+            return columns, fit, batch.pack.window, solved.transpose(1.0 * counted)
 
         def parts() -> Iterator[Columns]:
             for columns, fit, window, length in in_threads(solve, groups, picks.arrivals.threads):

@@ -7,16 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpcseis.data.grid import Floats, Grid
-from hpcseis.data.layers import Layers
-from hpcseis.data.model import Model, with_properties
-from hpcseis.data.topography import Topography
+from hpcseis.data import Floats, Grid, Layers, Model, Topography
+from hpcseis.data.model import with_properties
 from hpcseis.errors import InputError
 from hpcseis.geometry.extent import covering
 from hpcseis.geometry.layout import Layout, lay_out, lay_out_in
-from hpcseis.inversion.driver import bootstrap, invert
+from hpcseis.inversion import Settings, bootstrap, invert
 from hpcseis.inversion.schedule import FITTED
-from hpcseis.inversion.settings import Settings
 from hpcseis.messages import say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.inverting import MILLISECONDS, driver_settings, report_outcome
@@ -56,7 +53,7 @@ def invert_times(
     refuse_strays(picks.picks)
     refuse_too_few("time", pairs.origin, picks.usable, picks.total)
     check_times(picks.picks, picks.values)
-    given = given and covering(given, pairs.sources, pairs.receivers)
+    given = given and covering(given, pairs.sources, pairs.receivers, noun=picks.noun)
     layout = _lay_out(options, picks, given, topography)
     say(f"{picks.usable} picks from {len(layout.shots)} shots, in {2 + layout.is_3d}-D.")
     start = choose_start(context, options, layout, picks.values, given)

@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.layers import Layers
-from hpcseis.data.model import Model
-from hpcseis.data.picks import Pairs
-from hpcseis.data.topography import Topography
+from hpcseis.data import Floats, Layers, Model, Pairs, Topography
 from hpcseis.geometry.layout import Layout
 from hpcseis.geometry.medium import dissipation_on, place_in_medium
 from hpcseis.messages import say

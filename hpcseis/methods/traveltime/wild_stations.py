@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from hpcseis.data.picks import Pairs, Picks
+from hpcseis.data import Pairs, Picks
 from hpcseis.data.points import numbered_points
 from hpcseis.geometry.layout import refuse_stations
 from hpcseis.geometry.line import station_spacing

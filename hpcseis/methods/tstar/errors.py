@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout
 from hpcseis.messages import say

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.geometry.layout import Layout
 from hpcseis.methods.tstar import constants as c
 from hpcseis.methods.tstar.trend import Trend

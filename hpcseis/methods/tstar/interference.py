@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.survey import Gather
+from hpcseis.data import Floats, Gather
 from hpcseis.methods.tstar import constants as c
 from hpcseis.methods.tstar.pulses import Pulse
 

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 from scipy.ndimage import maximum_filter1d
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.survey import Gather
+from hpcseis.data import Floats, Gather
 from hpcseis.methods.tstar import constants as c
 from hpcseis.numerics.tapers import end_taper, ramp, window
 

@@ -7,18 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from hpcseis.data.grid import Floats, Grid
-from hpcseis.data.layers import Layers
-from hpcseis.data.model import Model, blank_model, with_properties
-from hpcseis.data.topography import Topography
+from hpcseis.data import Floats, Grid, Layers, Model, Topography
+from hpcseis.data.model import blank_model, with_properties
 from hpcseis.geometry.extent import covering
 from hpcseis.geometry.layout import Layout
 from hpcseis.geometry.medium import place_in_medium
-from hpcseis.inversion.driver import invert
-from hpcseis.inversion.maps import LinearMap
-from hpcseis.inversion.parameters import Parameters
-from hpcseis.inversion.regularisation import Smoothness
-from hpcseis.inversion.terms import Selection
+from hpcseis.inversion import LinearMap, Parameters, Selection, Smoothness, invert
 from hpcseis.io.pick_store import Columns
 from hpcseis.messages import muted, say, warn
 from hpcseis.methods.context import Context
@@ -57,7 +51,7 @@ def invert_tstar(
     gets a Q only if t* grows with time, or if its bodies predict shots that did not make them.
     """
     pairs, sample, name = picks.picks.pairs, picks.sample, f"q{options.wave}"
-    given = covering(given, pairs.sources, pairs.receivers)
+    given = covering(given, pairs.sources, pairs.receivers, noun=picks.noun)
     layout, grid, velocity = place_in_medium(
         pairs, given, f"v{options.wave}", topography, options.spacing, c.ROW_GROWTH
     )
@@ -66,7 +60,8 @@ def invert_tstar(
         return _without_data(context, sample, frame)
     say(f"{picks.usable} values of t* from {len(layout.shots)} shots, in {2 + layout.is_3d}-D.")
     picks.place(layout, grid)
-    picks.check_memory(options, frame, scattered=True, more=sample.bytes)
+    if picks is not sample:
+        picks.check_memory(options, frame, scattered=True, more=sample.bytes)
     memory = (
         c.FIELDS_SHARE * context.world.memory / 2**30 if options.memory is None else options.memory
     )

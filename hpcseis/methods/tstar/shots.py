@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from scipy.fft import rfft
 from scipy.interpolate import CubicSpline
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.survey import Gather
+from hpcseis.data import Floats, Gather
 from hpcseis.methods.traveltime.constants import LEAST_SIMILARITY
 from hpcseis.methods.tstar import constants as c
 from hpcseis.methods.tstar.interference import (

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.fft import irfft, rfft, rfftfreq
 from scipy.ndimage import gaussian_filter1d
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.methods.tstar import constants as c
 from hpcseis.methods.tstar.pulses import Pulse, Segments
 from hpcseis.numerics.fits import peak_positions

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.methods.traveltime.picks import Numbers, PickTable
 from hpcseis.methods.traveltime.terms import ArrivalTerm, Paths
 from hpcseis.methods.tstar import constants as c
@@ -23,7 +23,7 @@ class TstarTerm(ArrivalTerm):
     ) -> None:
         super().__init__(picks, name, shot_terms)
         self._slowness, self._budget = 1 / velocity, budget
-        self.written = ["shot_term", "receiver_term"]
+        self.written, self.outliers_cover = ["shot_term", "receiver_term"], False
         self.kept: dict[bytes, Traveltimes] = {}
 
     def batches(self, shots: Numbers) -> list[Numbers]:

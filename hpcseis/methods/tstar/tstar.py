@@ -7,10 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.layers import Layers
-from hpcseis.data.model import Model
-from hpcseis.data.survey import Gather, Survey, with_rows
+from hpcseis.data import Floats, Gather, Layers, Model, Survey
+from hpcseis.data.survey import with_rows
 from hpcseis.errors import InputError
 from hpcseis.geometry.extent import covering, outside
 from hpcseis.geometry.medium import place_in_medium

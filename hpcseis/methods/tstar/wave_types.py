@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.methods.tstar import constants as c
 from hpcseis.methods.tstar.spectral_ratios import RatioFit, SpectralRatios, either, integrated
 

@@ -16,6 +16,7 @@ STRAINS_PER_PERIOD = 3.2  # at the top of the band; the gradient is then within 
 BAND_LEVELS = (0.01, 0.06)  # of the peak power, at the bottom and the top: high ends cost the most
 HIGHEST_SAMPLED = 0.35  # of the sampling rate; the band's flank must fit under half of it
 BAND_RATIOS = (3.0, 10.0)  # the least and the most top over bottom, by default
+NARROWEST_BAND = 1.5  # top over bottom; the dominant frequency must lie well inside
 SAMPLES_PER_PERIOD = 4  # at the top of the band; twice what it needs
 GROUP_VELOCITIES = (30.0, 4000.0)  # m/s, from peat to rock
 WAVE_EDGE = 0.02  # of a wave's energy lies beyond either end of it

@@ -8,9 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.model import Model
-from hpcseis.data.survey import Gather
+from hpcseis.data import Floats, Gather, Model
 
 LENGTH = 142.0
 # At the ground, at depth, and the relative change in the channel. S slows more than P.

@@ -5,16 +5,14 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.errors import InputError
+from hpcseis.inversion import Outcome, Properties, Settings, invert
 from hpcseis.inversion.checkpoint import Passes, Progress
-from hpcseis.inversion.driver import invert
-from hpcseis.inversion.settings import Outcome, Settings
-from hpcseis.inversion.terms import Properties
 from hpcseis.messages import say
 from hpcseis.methods.context import Context
 from hpcseis.methods.inverting import driver_settings
@@ -24,6 +22,7 @@ from hpcseis.methods.waveform.records import WaveRecords
 from hpcseis.methods.waveform.section import MEDIUM_PROPERTIES, Section
 from hpcseis.methods.waveform.solver_setup import announce_scheme, shot_bytes, threads_within_memory
 from hpcseis.methods.waveform.term import SimulatedShot, WaveTerm
+from hpcseis.numerics.fits import spread_over
 from hpcseis.options._wave_inversion import WaveInversionOptions
 from hpcseis.parallel.shots import across
 
@@ -62,7 +61,7 @@ def _held_out(numbers: list[int], share: float) -> set[int]:
     count = max(1, round(share * len(numbers))) if share else 0
     if count >= len(numbers):
         raise InputError(f"--hold-out {share:g} leaves none of the {len(numbers)} shots to invert.")
-    kept = np.linspace(0, len(numbers) - 1, len(numbers) - count).round().astype(int)
+    kept = spread_over(len(numbers), len(numbers) - count)
     return set(numbers) - {numbers[index] for index in kept}
 
 
@@ -161,15 +160,17 @@ class WaveInversion:
             self.passes.save(progress)
         raise self.no_data()
 
-    def over(self, term: WaveTerm, numbers: list[int], work: Callable[[int], T]) -> list[T]:
-        """`work` for each of these shots, spread over ranks and threads."""
+    def over(
+        self, term: WaveTerm, numbers: list[int], work: Callable[..., T], *more: Any
+    ) -> list[T]:
+        """`map(work, numbers, *more)` for these shots, spread over ranks and threads."""
 
-        def prepared(number: int) -> int:
-            term.prepare([number])
-            return number
+        def prepared(task: tuple[Any, ...]) -> tuple[Any, ...]:
+            term.prepare(task[:1])
+            return task
 
-        costs = np.array([self.costs[number] for number in numbers])
-        return across(self.context.world, work, numbers, costs, self._threads, prepared)
+        tasks, costs = zip(numbers, *more, strict=True), np.array([self.costs[n] for n in numbers])
+        return across(self.context.world, lambda t: work(*t), tasks, costs, self._threads, prepared)
 
     def _spread(self, term: WaveTerm, model: Properties) -> float:
         """Of the residuals, in errors."""

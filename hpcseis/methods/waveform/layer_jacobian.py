@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcseis.data.grid import Floats, Grid
+from hpcseis.data import Floats, Grid
+from hpcseis.inversion import Outcome, Settings
 from hpcseis.inversion.checkpoint import Progress, stopped
 from hpcseis.inversion.constants import LEAST_SQUARES
 from hpcseis.inversion.schedule import FITTED, STALLED, Schedule, normal_scale
-from hpcseis.inversion.settings import Outcome, Settings
 from hpcseis.messages import say
 from hpcseis.methods.waveform import constants as c
 from hpcseis.methods.waveform.inversion import WaveInversion
@@ -78,10 +78,15 @@ def invert_by_layers(
     masks = _layer_masks(grid, wavelengths, layers)
     say(f"{layers} layers, so {layers + 1} simulations of each shot in an iteration.")
 
+    def residuals(models: list[Floats]) -> Floats:
+        """(model, datum). Each pair of a shot and a model is a task for any rank."""
+        media, count = [term.ties.medium({"vs": vs}) for vs in models], len(models)
+        shots = np.repeat(term.shots, count).tolist()
+        values = inversion.over(term, shots, term.predict, media * len(term.shots))
+        return (np.array([np.hstack(values[n::count]) for n in range(count)]) - observed) / errors
+
     def tried(vs: Floats) -> _TriedVs:
-        medium = term.ties.medium({"vs": vs})
-        values = inversion.over(term, term.shots, lambda number: term.predict(number, medium))
-        return _TriedVs(vs, (np.hstack(values) - observed) / errors)
+        return _TriedVs(vs, residuals([vs])[0])
 
     def step(at: _TriedVs, damping: float) -> _TriedVs:
         change = _update(
@@ -100,12 +105,12 @@ def invert_by_layers(
             if settings.robust:
                 schedule.scale = normal_scale(Fit.of(here.residuals, errors, Loss(LEAST_SQUARES)))
             began, fit = time.monotonic(), Fit.of(here.residuals, errors, schedule.loss)
-            schedule.reason = FITTED if schedule.excess(fit) <= 1 else schedule.reason
             schedule.record(fit)
+            schedule.reason = FITTED if schedule.excess(fit) <= 1 else schedule.reason
             if schedule.reason:
                 ended = schedule.loss, schedule.history, schedule.reason
                 return Outcome({"vs": here.vs}, fit, *ended, "damped svd")
-            nudged = [tried(here.vs * np.exp(-c.NUDGE * mask)).residuals for mask in masks]
+            nudged = residuals([here.vs * np.exp(-c.NUDGE * mask) for mask in masks])
             slopes = (here.residuals - nudged).T / c.NUDGE
             steady = np.abs(slopes).max(axis=1) * errors < c.RIDGE_JUMP * observed
             root, before = steady * np.sqrt(schedule.loss.weight(here.residuals)), here

@@ -7,9 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from hpcseis.data.layers import Layers
-from hpcseis.data.model import Model
-from hpcseis.data.survey import Survey
+from hpcseis.data import Layers, Model, Survey
 from hpcseis.methods.context import Context
 from hpcseis.methods.waveform.inversion import WaveInversion, broad_then_fine
 from hpcseis.methods.waveform.records import WaveRecords

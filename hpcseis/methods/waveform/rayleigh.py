@@ -12,8 +12,7 @@ from scipy.fft import ifft, next_fast_len, rfft, rfftfreq
 from scipy.ndimage import gaussian_filter1d, median_filter
 from scipy.stats import theilslopes
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.survey import Gather
+from hpcseis.data import Floats, Gather
 from hpcseis.methods.waveform import constants as c
 from hpcseis.numerics.bands import Band
 from hpcseis.numerics.spectra import Fourier

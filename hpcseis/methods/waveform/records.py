@@ -9,13 +9,11 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.layers import Layers
-from hpcseis.data.model import Model
-from hpcseis.data.survey import Gather, Survey
+from hpcseis.data import Floats, Gather, Layers, Model, Survey
 from hpcseis.errors import InputError
 from hpcseis.geometry.extent import covering
-from hpcseis.messages import say, warn
+from hpcseis.geometry.layout import Layout
+from hpcseis.messages import muted, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.records.constants import BAND_SHOTS
 from hpcseis.methods.records.surface_waves import SurfaceWaves
@@ -36,6 +34,12 @@ from hpcseis.physics.waves.section import below_ground, lay_out_section
 T = TypeVar("T")
 
 _DIRECTIONS = {"z": (0, 1), "x": (1, 0)}
+
+
+def _on_section(survey: Survey, model: Model | Layers) -> tuple[Model | Layers, Layout]:
+    pairs, ground = survey.pairs(), survey.topography if isinstance(model, Layers) else None
+    model = covering(model, pairs.sources, pairs.receivers, on_ground=True)
+    return model, lay_out_section(pairs, model, ground)
 
 
 class WaveRecords:
@@ -59,12 +63,14 @@ class WaveRecords:
                 f"{survey.origin}: cross-line records hold Love waves, and {context.command.name} "
                 "fits Rayleigh waves. Use --component z or x."
             )
-        self._waves = SurfaceWaves(survey).on_line()
-        survey = self._waves.survey
-        pairs, ground = survey.pairs(), survey.topography
-        if isinstance(model, Model):  # it has its own ground
-            model, ground = covering(model, pairs.sources, pairs.receivers, on_ground=True), None
-        self.model, layout = model, lay_out_section(pairs, model, ground)
+        try:  # a section takes stations from farther beside its line than a straight line does
+            with muted():
+                _on_section(survey, model)
+            self.waves = SurfaceWaves(survey, dimensions=2)
+        except InputError:
+            self.waves = SurfaceWaves(survey).on_line()
+        survey = self.waves.survey
+        self.model, layout = _on_section(survey, model)
         self.survey, self.layout, self._world = survey, layout, context.world
         self.direction = _DIRECTIONS[survey.components[0]]
         self._amplitudes = amplitudes
@@ -73,7 +79,7 @@ class WaveRecords:
         self._offsets = options.min_offset or 0.0, options.max_offset or np.inf
         order = np.argsort(self._sources[:, 0], kind="stable")
         sample = order[spread_over(len(order), BAND_SHOTS)]
-        found = context.world.on_root(lambda: self._waves.signal_band(c.BAND_LEVELS))
+        found = context.world.on_root(lambda: self.waves.signal_band(c.BAND_LEVELS))
         self.band, self._delay = self._band(options, found, np.inf), 0.0
         self._delay = self._usual_delay(sample)
         if velocities := [outline[0] for outline in self._across(self._outline, sample) if outline]:
@@ -136,7 +142,7 @@ class WaveRecords:
         least, most = c.BAND_RATIOS
         top = top or min(found.top, highest, max(useful, least * (low or found.low)))
         usual = float(np.clip(found.low, top / most, top / least))
-        low, top = self._waves.band((low, top), (usual, top))
+        low, top = self.waves.band((low, top), (usual, top), c.NARROWEST_BAND)
         return Band(low, float(np.clip(found.dominant, 1.1 * low, 0.7 * top)), top)
 
     def _usual_delay(self, sample: NDArray[np.intp]) -> float:
@@ -193,7 +199,7 @@ class WaveRecords:
         """In the order of the line."""
         along = self.layout.receivers[self.survey.rows(number), 0] - self._sources[number, 0]
         far, (least, most), fit = np.abs(along), self._offsets, np.zeros(len(gather), bool)
-        for side in self._waves.sides(number, gather, fewest=1):
+        for side in self.waves.sides(number, gather, fewest=1):
             fit[side.rows] = side.gather.usable(clipped=not self._amplitudes)
         fit &= (far > least) & (far <= most) & (np.ptp(gather.traces, axis=1) > 0)
         rows = np.flatnonzero(fit & (np.abs(gather.offsets - far) <= c.OFF_LINE * far))

@@ -9,9 +9,8 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import make_interp_spline
 
-from hpcseis.data.grid import Floats, Grid
-from hpcseis.data.layers import Layers
-from hpcseis.data.model import PHYSICAL, Model, blank_model, grid_under, sample, with_properties
+from hpcseis.data import Floats, Grid, Layers, Model
+from hpcseis.data.model import PHYSICAL, blank_model, grid_under, sample, with_properties
 from hpcseis.data.rock import (
     LEAST_VP_OVER_VS,
     QP_OVER_QS,
@@ -21,10 +20,7 @@ from hpcseis.data.rock import (
 )
 from hpcseis.errors import InputError
 from hpcseis.geometry.gridding import check_size
-from hpcseis.inversion.maps import LinearMap, LogMap, Map
-from hpcseis.inversion.parameters import Parameters
-from hpcseis.inversion.regularisation import Smoothness
-from hpcseis.inversion.terms import Properties
+from hpcseis.inversion import LinearMap, LogMap, Map, Parameters, Properties, Smoothness
 from hpcseis.messages import say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.waveform import constants as c

@@ -12,12 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
-from hpcseis.data.layers import Layers
-from hpcseis.data.model import Model
-from hpcseis.data.picks import Pairs
-from hpcseis.data.survey import Gather, Shot, Survey
-from hpcseis.data.topography import Topography
+from hpcseis.data import Floats, Gather, Layers, Model, Pairs, Shot, Survey, Topography
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout
 from hpcseis.io.survey import store_survey

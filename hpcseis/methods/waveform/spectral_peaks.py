@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.methods.waveform import constants as c
 from hpcseis.methods.waveform.rayleigh import Measured, Record
 from hpcseis.numerics.spectra import Fourier

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats, Grid
-from hpcseis.inversion.terms import Contribution, Properties
+from hpcseis.data import Floats, Grid
+from hpcseis.inversion import Contribution, Properties
 from hpcseis.methods.waveform import constants as c
 from hpcseis.methods.waveform.rayleigh import Measurement, Record
 from hpcseis.methods.waveform.ties import Ties

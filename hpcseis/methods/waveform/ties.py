@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.data.rock import LEAST_VP_OVER_VS
-from hpcseis.inversion.terms import Properties
+from hpcseis.inversion import Properties
 from hpcseis.physics.waves.medium import Gradient, Medium
 
 

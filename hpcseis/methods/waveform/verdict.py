@@ -8,10 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hpcseis.data.grid import Floats, Grid
-from hpcseis.data.model import Model
+from hpcseis.data import Floats, Grid, Model
 from hpcseis.geometry.layout import Layout
-from hpcseis.inversion.settings import Outcome
+from hpcseis.inversion import Outcome
 from hpcseis.messages import say, warn
 from hpcseis.methods.inverting import announce_outcome
 from hpcseis.methods.waveform import constants as c
@@ -84,7 +83,7 @@ def conclude(inversion: WaveInversion, term: WaveTerm, outcome: Outcome) -> Wave
             (term.predict(number, m) for m in media),
         )
         kept = outcome.loss.keeps((predicted - data.observed) / data.errors)
-        shot = {"shot": number + 1, "source_x": records[number].source[0]}
+        shot = {"shot": records.waves.numbers[number] + 1, "source_x": records[number].source[0]}
         values = {"observed": data.observed, "error": data.errors, "start": start}
         marks = {"used": kept * int(number not in held), "held_out": int(number in held)}
         return pd.DataFrame(shot | data.columns | values | {"predicted": predicted} | marks)
@@ -93,7 +92,7 @@ def conclude(inversion: WaveInversion, term: WaveTerm, outcome: Outcome) -> Wave
     _judge(inversion, table, outcome)
     start, model = section.result(outcome.model, _coverage(table[table["used"] > 0], section.grid))
     candidates = table[table["held_out"] == table["held_out"].max()]
-    number = int(candidates["shot"].mode()[0]) - 1
+    number = int(np.searchsorted(records.waves.numbers, candidates["shot"].mode()[0] - 1))
 
     def example() -> tuple[Record, list[Floats], str]:
         record, simulated = inversion.record_of(number), term.simulated(number)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.jit import kernel
 from hpcseis.methods.waveform import constants as c
 from hpcseis.methods.waveform.rayleigh import Measured, Record

@@ -12,10 +12,9 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial import KDTree
 
-from hpcseis.data.layers import Layers
-from hpcseis.data.model import Model, grid_under, sample, with_properties
+from hpcseis.data import Layers, Model, Survey
+from hpcseis.data.model import grid_under, sample, with_properties
 from hpcseis.data.rock import LEAST_VP_OVER_VS
-from hpcseis.data.survey import Survey
 from hpcseis.errors import InputError
 from hpcseis.messages import say
 from hpcseis.methods.context import Context

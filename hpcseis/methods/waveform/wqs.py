@@ -5,9 +5,7 @@ from __future__ import annotations
 import functools
 from dataclasses import replace
 
-from hpcseis.data.layers import Layers
-from hpcseis.data.model import Model
-from hpcseis.data.survey import Survey
+from hpcseis.data import Layers, Model, Survey
 from hpcseis.messages import say
 from hpcseis.methods.context import Context
 from hpcseis.methods.waveform import constants as c

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from hpcseis.data.grid import Floats, Grid
+from hpcseis.data import Floats, Grid
 
 # Second order fades out between these changes of ground slope from one cell to the next.
 # Past a sharp bend the wave diffracts, and first order follows the ground exactly.

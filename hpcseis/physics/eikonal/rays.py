@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.jit import kernel
 from hpcseis.physics.eikonal.solver import Traveltimes
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.jit.simd import PACK_BYTES, aligned_full, lanes
 from hpcseis.physics.eikonal import stations, sweep
 from hpcseis.physics.eikonal.mesh import EikonalMesh

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats, Grid
+from hpcseis.data import Floats, Grid
 from hpcseis.geometry.layout import Layout
 from hpcseis.jit.simd import lanes
 from hpcseis.physics.eikonal.mesh import EikonalMesh

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.jit import inlined, kernel
 from hpcseis.physics.layered import stiffness
 from hpcseis.physics.layered.stiffness import Matrix

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.physics.layered.derivatives import differentiate
 from hpcseis.physics.layered.roots import find_roots
 

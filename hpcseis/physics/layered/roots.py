@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.jit import inlined, kernel
 from hpcseis.physics.layered import stiffness
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 
 MOST_MECHANISMS = 5
 LOWEST_Q = 3.0  # below about this, the relaxed modulus is no longer positive

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.data.rock import RAYLEIGH_OVER_VS
 from hpcseis.errors import InputError
 from hpcseis.messages import warn

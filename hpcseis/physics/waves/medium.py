@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from hpcseis.data.grid import Floats, Grid
+from hpcseis.data import Floats, Grid
 from hpcseis.physics.waves.mesh import Mesh
 
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats, Grid
+from hpcseis.data import Floats, Grid
 from hpcseis.jit.simd import aligned_full, lanes
+from hpcseis.numerics.tapers import ramp
 from hpcseis.physics.waves.attenuation import Relaxation
 from hpcseis.physics.waves.stencil import Shape
 
@@ -78,7 +79,7 @@ class Mesh:
             (x - level[0]) / max(left - 2 * spacing - level[0], spacing),
             (level[1] - x) / max(level[1] - right - 2 * spacing, spacing),
         )
-        return (ahead - behind) / spacing * np.sin(np.pi / 2 * np.clip(share, 0, 1)) ** 2
+        return (ahead - behind) / spacing * ramp(share)
 
     def _profiles(self, inside: Floats, absorption: float, friction: float) -> Floats:
         """`inside` is the distance into a layer, in cells, of whole and half nodes."""

@@ -7,12 +7,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats, Grid
-from hpcseis.data.layers import Layers
-from hpcseis.data.model import Model, grid_under, sample
-from hpcseis.data.picks import Pairs
+from hpcseis.data import Floats, Grid, Layers, Model, Pairs, Topography
+from hpcseis.data.model import grid_under, sample
 from hpcseis.data.rock import QP_OVER_QS, UNSTABLE_VP_OVER_VS, USUAL_DENSITY
-from hpcseis.data.topography import Topography
 from hpcseis.errors import InputError
 from hpcseis.geometry.gridding import check_size
 from hpcseis.geometry.layout import Layout, lay_out, lay_out_in

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 
 RICKER_BAND = (1 / 3, 2.5)  # of the peak frequency
 _LOBES, _KAISER = 6, 9.0  # true to 1e-4 up to a quarter of the lower sampling rate

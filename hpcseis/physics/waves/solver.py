@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats, Grid
+from hpcseis.data import Floats, Grid
 from hpcseis.errors import InputError
 from hpcseis.physics.waves.kernels import PRODUCTS, Taps, Tile, advance, correlate, weigh
 from hpcseis.physics.waves.medium import Averaging, Gradient, Material, Medium

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 from hpcseis.physics.waves.kernels import Taps
 from hpcseis.physics.waves.mesh import Mesh
 from hpcseis.physics.waves.stencil import X, Z

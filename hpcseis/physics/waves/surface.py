@@ -11,7 +11,7 @@ import functools
 
 import numpy as np
 
-from hpcseis.data.grid import Floats
+from hpcseis.data import Floats
 
 TOP_ROWS, TAPS = 4, 6  # so many rows have their own weights, for so many rows of input
 # Operators, by what they act on. Each is followed by its twin for the half rows.

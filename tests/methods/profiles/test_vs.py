@@ -6,8 +6,7 @@ import hpcseis
 from benchmarks._profiles import ASKARI, average_errors, inside_band, noisy_curves
 from benchmarks._secular import medium
 from helpers import cli, summary_of
-from hpcseis.data.layers import Layers
-from hpcseis.data.profiles import Profile, time_average
+from hpcseis.data.layers import Layers, Profile, time_average
 from hpcseis.methods.profiles.layering import Layering
 from hpcseis.methods.profiles.section import graded
 from hpcseis.methods.profiles.sounding import Sounding

@@ -131,6 +131,13 @@ def test_a_survey_that_covers_an_area_is_inverted_along_its_line(gathers, survey
     pd.testing.assert_frame_equal(found.tables["predicted"], expected.tables["predicted"])
 
 
+def test_a_shot_beside_the_line_of_a_section_is_kept(gathers):
+    beside = replace(gathers[0], source=np.array([-3.0, 2.5, 0]))
+    records = Survey.from_gathers([beside, *gathers[1:]], "line")
+    table = hpcseis.wqs(records, model=TRUTH, iterations=0, **QUICK).tables["predicted"]
+    assert set(table["shot"]) == {1, 2, 3}
+
+
 def test_bad_traces_are_left_out_and_held_out_shots_take_no_part(gathers):
     def spoilt(gather):
         traces, flags = gather.traces.copy(), gather.flags.copy()
@@ -222,6 +229,7 @@ def test_two_ranks_write_the_model_of_one(tmp_path):
         ("wqs", {"tie_qp": False}, "no qp to hold"),
         ("wqs", {"max_offset": 3}, "no shot has 4 sound traces"),
         ("wqs", {"max_frequency": 5000}, "these records hold up to"),
+        ("wqs", {"min_frequency": 19}, "too narrow"),
         ("qfwi", {"hold_out": 0.9}, "leaves none of the 3 shots"),
         ("wd", {"window": 4}, "fewer than 6 traces"),
         ("wd", {"max_velocity": 100}, "outside the bounds"),
