@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data import Floats, Line, Model, Pairs, Topography
+from hpcseis.data import Floats, Layers, Line, Model, Pairs, Topography
 from hpcseis.data.model import grid_under
 from hpcseis.data.points import distinct_points, numbered_points
 from hpcseis.errors import InputError
@@ -203,6 +203,21 @@ def lay_out_in(pairs: Pairs, model: Model) -> Layout:
     deep = [points[:, 2] < model.z[-1] - 1e-6 for points in ends]
     refuse_stations(pairs, deep, f"is below {model.origin}, which ends at z = {model.z[-1]:g}.")
     return _layout(pairs, ends, grid.ground_at, is_3d, line)
+
+
+def lay_out_under(
+    pairs: Pairs,
+    model: Model | Layers | None,
+    topography: Topography | None,
+    dimensions: int | None = None,
+) -> Layout:
+    """Layers hang from the survey's ground; a gridded model brings its own."""
+    if not isinstance(model, Model):
+        return lay_out(pairs, topography, dimensions)
+    if topography or dimensions not in (None, model.surface.ndim + 1):
+        flags = "--topography" + " and --dimensions" * bool(dimensions)
+        raise InputError(f"{model.origin} sets the ground; leave out {flags}.")
+    return lay_out_in(pairs, model)
 
 
 def elevations_at(stations: Floats, topography: Topography) -> Floats:

@@ -11,9 +11,8 @@ import numpy as np
 from hpcseis.data import Floats, Grid, Layers, Model, Pairs, Topography
 from hpcseis.data.model import grid_under, sample
 from hpcseis.data.rock import ELASTIC_Q
-from hpcseis.errors import InputError
 from hpcseis.geometry.gridding import check_size, deepest_station, grid_for, growing_depths
-from hpcseis.geometry.layout import Layout, lay_out, lay_out_in
+from hpcseis.geometry.layout import Layout, lay_out_under
 
 _CELLS_PER_OFFSET = {False: (300, 4000), True: (60, 200)}  # fewest and most, by is_3d
 _CELLS_PER_LAYER = 8
@@ -61,15 +60,10 @@ def place_in_medium(
     spacing: float | None = None,
     growth: float | None = None,
 ) -> Placement:
-    """Layers hang from the survey's ground; a gridded model brings its own.
-
-    With `growth`, each row through a gridded model is that many times as thick as the last.
-    """
+    """With `growth`, each row through a gridded model is that many times as thick as the last."""
+    layout = lay_out_under(pairs, model, topography)
     if isinstance(model, Layers):
-        return _in_layers(lay_out(pairs, topography), model, name, spacing)
-    if topography:
-        raise InputError(f"{model.origin} sets the ground; leave out --topography.")
-    layout = lay_out_in(pairs, model)
+        return _in_layers(layout, model, name, spacing)
     step = min(spacing or np.inf, -float(np.diff(model.z).max()))
     bottom = float(model.surface.max() - model.z[-1])
     growing = growing_depths(step, bottom, growth) if growth else None

@@ -53,6 +53,10 @@ class Input:
     many: bool = False  # one or more files
 
 
+def optional(name: str, help: str, many: bool = False) -> Input:
+    return Input(name, help, flag=True, required=False, many=many)
+
+
 @dataclass(frozen=True)
 class Command:
     name: str

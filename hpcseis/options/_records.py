@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Literal
 
-from hpcseis.options._command import Input, Options
+from hpcseis.options._command import Input, Options, optional
 from hpcseis.options._shared import TOPOGRAPHY
 
 RECORDS = Input(
@@ -12,12 +12,10 @@ RECORDS = Input(
     "SEG-2, SEG-Y, SU, SAC or miniSEED files, a folder of them, or a survey.h5.",
     many=True,
 )
-GEOMETRY = Input(
+GEOMETRY = optional(
     "geometry",
     "Positions that replace those in the headers: a table with a row per trace, or, with the "
     "flag given twice, a list of shots and a list of receivers.",
-    flag=True,
-    required=False,
     many=True,
 )
 RECORD_INPUTS = (RECORDS, GEOMETRY, TOPOGRAPHY)

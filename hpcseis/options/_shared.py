@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import PositiveInt
+from pydantic import PositiveInt, model_validator
 
-from hpcseis.options._command import Input, Options
+from hpcseis.options._command import Options, flag, optional
 
-TOPOGRAPHY = Input(
+TOPOGRAPHY = optional(
     "topography",
     "Ground elevations, as a table of x, z or of x, y, z. Default: through the stations.",
-    flag=True,
-    required=False,
 )
 # They change how a run goes, not its result, so a checkpoint survives a change of them.
 RUNNING = frozenset({"threads", "quiet", "figures", "wall_time", "checkpoint_interval"})
@@ -25,6 +23,15 @@ class StepOptions(Options):
     """Draw figures into the output folder."""
     quiet: bool = False
     """Print only warnings and errors."""
+
+    @model_validator(mode="after")
+    def _ranges_ascend(self) -> Self:
+        for name in ("frequency", "offset", "velocity", "q"):
+            low, high = (getattr(self, f"{end}_{name}", None) for end in ("min", "max"))
+            if low and high and low >= high:
+                first, second = flag(f"min_{name}"), flag(f"max_{name}")
+                raise ValueError(f"{first} {low:g} must be below {second} {high:g}.")
+        return self
 
 
 class PairTableOptions(Options):

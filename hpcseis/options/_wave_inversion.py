@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Self
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
-
-from hpcseis.options._command import Input, flag
+from hpcseis.options._command import Input
 from hpcseis.options._inversion import InversionOptions
 from hpcseis.options._records import RecordsOptions
 from hpcseis.options._waves import SolverOptions
@@ -33,15 +31,6 @@ class WaveInversionOptions(SolverOptions, InversionOptions, RecordsOptions):
     memory: PositiveFloat | None = None
     """GiB per rank for wavefields; what does not fit is recomputed. Default: half of the rank's."""
 
-    @model_validator(mode="after")
-    def _ranges_ascend(self) -> Self:
-        for name in ("frequency", "offset", "velocity", "q"):
-            low, high = (getattr(self, f"{end}_{name}", None) for end in ("min", "max"))
-            if low and high and low >= high:
-                first, second = flag(f"min_{name}"), flag(f"max_{name}")
-                raise ValueError(f"{first} {low:g} must be below {second} {high:g}.")
-        return self
-
 
 class VelocityUpdateOptions(WaveInversionOptions):
     min_velocity: PositiveFloat | None = None
@@ -52,7 +41,7 @@ class VelocityUpdateOptions(WaveInversionOptions):
     """Keep Vp / Vs, and not Vp. Default: only if no model is given."""
 
 
-class LossUpdateOptions(WaveInversionOptions):
+class QUpdateOptions(WaveInversionOptions):
     start_q: float | None = Field(None, ge=3)
     """Start from this Qs everywhere. Default: the model's, or the mean that the records imply."""
     min_q: float = Field(4.0, ge=3)

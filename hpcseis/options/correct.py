@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from hpcseis.options._command import Command, Input
+from hpcseis.options._command import Command, optional
 from hpcseis.options._records import RECORD_INPUTS, RecordsOptions
 from hpcseis.options._shared import StepOptions
 
@@ -33,13 +33,8 @@ COMMAND = Command(
     CorrectOptions,
     (
         *RECORD_INPUTS,
-        Input("statics", "A statics.csv to apply.", flag=True, required=False),
-        Input(
-            "model",
-            "A model.h5 or a layers table whose Q is to be compensated.",
-            flag=True,
-            required=False,
-        ),
+        optional("statics", "A statics.csv to apply."),
+        optional("model", "A model.h5 or a layers table whose Q is to be compensated."),
     ),
     ("corrected.sgy", "applied.csv"),
 )

@@ -7,12 +7,12 @@ from hpcseis.options._records import RECORD_INPUTS
 from hpcseis.options._wave_inversion import (
     BACKGROUND,
     WRITES,
-    LossUpdateOptions,
+    QUpdateOptions,
     VelocityUpdateOptions,
 )
 
 
-class QfwiOptions(LossUpdateOptions, VelocityUpdateOptions):
+class QfwiOptions(QUpdateOptions, VelocityUpdateOptions):
     update: Literal["qs", "vs", "both"] = "qs"
     """What to solve for."""
 

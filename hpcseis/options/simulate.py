@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, NonNegativeInt, PositiveFloat
 
-from hpcseis.options._command import Command, Input
+from hpcseis.options._command import Command, Input, optional
 from hpcseis.options._shared import TOPOGRAPHY, PairTableOptions, StepOptions
 from hpcseis.options._waves import SolverOptions
 
@@ -32,11 +32,9 @@ COMMAND = Command(
     (
         Input("model", "A model.h5 or a layers table, with vp, vs, rho, and optionally qp and qs."),
         Input("table", "Sources and receivers, as CSV or .sgt."),
-        Input(
+        optional(
             "wavelet",
             "The source signal, as a table of time and amplitude. Default: a Ricker wavelet.",
-            flag=True,
-            required=False,
         ),
         TOPOGRAPHY,
     ),

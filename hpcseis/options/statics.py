@@ -2,7 +2,7 @@ from __future__ import annotations
 
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from hpcseis.options._command import Command, Input
+from hpcseis.options._command import Command, Input, optional
 from hpcseis.options._shared import TOPOGRAPHY, StepOptions
 
 
@@ -30,12 +30,10 @@ COMMAND = Command(
     StaticsOptions,
     (
         Input("model", "A model.h5 or a layers table."),
-        Input(
+        optional(
             "geometry",
             "The stations: a survey.h5, a table of sources and receivers, or one of x, z. "
             "Default: every column of the model.",
-            flag=True,
-            required=False,
         ),
         TOPOGRAPHY,
     ),

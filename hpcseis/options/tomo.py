@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
-from hpcseis.options._command import Command, Input
+from hpcseis.options._command import Command, Input, optional
 from hpcseis.options._inversion import InversionOptions
 from hpcseis.options._shared import TOPOGRAPHY, PairTableOptions
 
@@ -57,11 +57,9 @@ COMMAND = Command(
     TomoOptions,
     (
         Input("picks", "Picks, as CSV, .sgt or a store (picks.h5)."),
-        Input(
+        optional(
             "model",
             "Start model: a model.h5 or a layers table. Default: a profile fitted to the picks.",
-            flag=True,
-            required=False,
         ),
         TOPOGRAPHY,
     ),

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import PositiveFloat
 
-from hpcseis.options._command import Command, Input
+from hpcseis.options._command import Command, Input, optional
 from hpcseis.options._records import RECORD_INPUTS, RecordsOptions
 from hpcseis.options._shared import StepOptions
 
@@ -32,12 +32,10 @@ COMMAND = Command(
     (
         *RECORD_INPUTS,
         Input("model", "The velocity: a model.h5 or a layers table.", flag=True),
-        Input(
+        optional(
             "wavelet",
             "A direct wave as it would be recorded with no attenuation: a table of time and "
             "amplitude. Default: for each shot, the mean of its best near traces.",
-            flag=True,
-            required=False,
         ),
     ),
     ("tstar.csv", "rejected.csv"),

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
-from hpcseis.options._command import Command, Input
+from hpcseis.options._command import Command, Input, optional
 from hpcseis.options._shared import StepOptions
 
 
@@ -40,17 +40,10 @@ COMMAND = Command(
     VsOptions,
     (
         Input("curves", "A table of dispersion curves, such as curves.csv."),
-        Input(
-            "model",
-            "A model.h5 or a layers table whose Vp and density are used and kept.",
-            flag=True,
-            required=False,
-        ),
-        Input(
+        optional("model", "A model.h5 or a layers table whose Vp and density are used and kept."),
+        optional(
             "topography",
             "Ground elevations, as a table of x, z. Default: the model's, or the curves' column z.",
-            flag=True,
-            required=False,
         ),
     ),
     ("profiles.csv", "sites.csv", "predicted.csv", "model.h5"),

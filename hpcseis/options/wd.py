@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, NonNegativeInt, PositiveFloat
 
-from hpcseis.options._command import Command, Input
+from hpcseis.options._command import Command, optional
 from hpcseis.options._records import RECORD_INPUTS
 from hpcseis.options._wave_inversion import WRITES, VelocityUpdateOptions
 
@@ -27,12 +27,10 @@ COMMAND = Command(
     WdOptions,
     (
         *RECORD_INPUTS,
-        Input(
+        optional(
             "model",
             "The start: a model.h5 or a layers table. Default, or if it has no Vs: from 1-D "
             "inversions of the records.",
-            flag=True,
-            required=False,
         ),
     ),
     WRITES,

@@ -6,10 +6,10 @@ from pydantic import NonNegativeFloat
 
 from hpcseis.options._command import Command
 from hpcseis.options._records import RECORD_INPUTS
-from hpcseis.options._wave_inversion import BACKGROUND, WRITES, LossUpdateOptions
+from hpcseis.options._wave_inversion import BACKGROUND, WRITES, QUpdateOptions
 
 
-class WqsOptions(LossUpdateOptions):
+class WqsOptions(QUpdateOptions):
     measure: Literal["peak", "centroid"] | None = None
     """Of each spectrum; the centroid is steadier. Default: the peak, if the band holds it."""
     mixing: NonNegativeFloat | None = None

@@ -36,8 +36,6 @@ def qrayleigh(
     topography: TableSource | None,
 ) -> None:
     limits = (options.min_frequency or 0.0, options.max_frequency or np.inf)
-    if limits[0] >= limits[1]:
-        raise InputError(f"--min-frequency {limits[0]:g} must be below --max-frequency.")
     given = section_or_layers(model, needs=("vs", "vp"))
     if (table := _as_table(records)) is not None:
         data = _within(read_attenuation(table), limits)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from hpcseis.errors import InputError
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.pick_chunks import Reading
 from hpcseis.io.table import TableSource
@@ -23,8 +22,6 @@ def qtomo(
     model: ModelSource,
     topography: TableSource | None,
 ) -> None:
-    if options.min_q >= options.max_q:
-        raise InputError(f"--min-q {options.min_q:g} must be below --max-q {options.max_q:g}.")
     with opening_picks(
         run, tstar, Reading("tstar", options.column_names), options.elevation
     ) as data:

@@ -134,8 +134,6 @@ def measure_dispersion(context: Context, options: DispersionOptions, survey: Sur
     waves = SurfaceWaves(survey)
     spreads, asked = waves.spreads, (options.min_frequency, options.max_frequency)
     band = waves.band(asked, (0, c.FASTEST_WAVE / spreads.spacing), c.NARROWEST_BAND)
-    if (options.min_velocity or 0) >= (options.max_velocity or np.inf):
-        raise InputError("--min-velocity must be below --max-velocity.")
     shots = ShotPanels(waves, log_frequencies(*band, c.ROWS_PER_OCTAVE))
     is_spread = is_one_spread(shots) and not (options.aperture or options.interval)
     gather = options.gather or ("spread" if is_spread else "combined")

@@ -9,9 +9,8 @@ import numpy as np
 
 from hpcseis.data import Floats, Grid, Layers, Model, Topography
 from hpcseis.data.model import with_properties
-from hpcseis.errors import InputError
 from hpcseis.geometry.extent import covering
-from hpcseis.geometry.layout import Layout, lay_out, lay_out_in
+from hpcseis.geometry.layout import lay_out_under
 from hpcseis.inversion import Settings, bootstrap, invert
 from hpcseis.inversion.schedule import FITTED
 from hpcseis.messages import say, warn
@@ -54,7 +53,9 @@ def invert_times(
     refuse_too_few("time", pairs.origin, picks.usable, picks.total)
     check_times(picks.picks, picks.values)
     given = given and covering(given, pairs.sources, pairs.receivers, noun=picks.noun)
-    layout = _lay_out(options, picks, given, topography)
+    if not (topography or isinstance(given, Model)):
+        refuse_spikes(pairs)
+    layout = lay_out_under(pairs, given, topography, options.dimensions)
     say(f"{picks.usable} picks from {len(layout.shots)} shots, in {2 + layout.is_3d}-D.")
     start = choose_start(context, options, layout, picks.values, given)
     grid, frame = start.grid, output_frame(start.grid, layout, given)
@@ -93,19 +94,6 @@ def invert_times(
         test = _checkerboard(options, picks, replace(start, velocity=velocity), found, settings)
         board = with_properties(model, grid, test)
     return Tomogram(model, grid, velocity, found, outcome.history, board)
-
-
-def _lay_out(
-    options: TomoOptions, picks: PickTable, given: Model | Layers | None, ground: Topography | None
-) -> Layout:
-    pairs = picks.picks.pairs
-    if not isinstance(given, Model):
-        if ground is None:
-            refuse_spikes(pairs)
-        return lay_out(pairs, ground, options.dimensions)
-    if ground is None and options.dimensions in (None, given.surface.ndim + 1):
-        return lay_out_in(pairs, given)
-    raise InputError(f"{given.origin} sets the ground; leave out --topography and --dimensions.")
 
 
 def _warn_of_mistimed_shots(picks: PickTable, found: Assessment, allowed: bool) -> None:

@@ -15,11 +15,7 @@ from scipy.interpolate import CubicSpline
 from hpcseis.data import Floats, Gather
 from hpcseis.methods.traveltime.constants import LEAST_SIMILARITY
 from hpcseis.methods.tstar import constants as c
-from hpcseis.methods.tstar.interference import (
-    in_near_field,
-    near_crossovers,
-    under_ground_roll,
-)
+from hpcseis.methods.tstar.interference import in_near_field, near_crossovers, under_ground_roll
 from hpcseis.methods.tstar.pulses import Pulse, cut
 from hpcseis.methods.tstar.spectral_ratios import RatioFit, SpectralRatios
 from hpcseis.methods.tstar.wave_types import typed_fit

@@ -52,8 +52,6 @@ def measure_tstar(
     traces, whose own t* is then added. A head wave is compared with its time integral.
     """
     limits = (options.min_frequency or 0.0, options.max_frequency or np.inf)
-    if limits[0] >= limits[1]:
-        raise InputError(f"--min-frequency {limits[0]:g} must be below --max-frequency.")
     given = _timed(wavelet) if wavelet else None
     survey, medium = _under_one_model(survey, medium)
     pairs, ground = survey.pairs(), survey.topography if isinstance(medium, Layers) else None

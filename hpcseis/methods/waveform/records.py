@@ -18,12 +18,7 @@ from hpcseis.methods.context import Context
 from hpcseis.methods.records.constants import BAND_SHOTS
 from hpcseis.methods.records.surface_waves import SurfaceWaves
 from hpcseis.methods.waveform import constants as c
-from hpcseis.methods.waveform.rayleigh import (
-    Record,
-    find_wave,
-    mean_dissipation_sums,
-    source_delay,
-)
+from hpcseis.methods.waveform.rayleigh import Record, find_wave, mean_dissipation_sums, source_delay
 from hpcseis.methods.waveform.wavenumber_shifts import PhaseVelocities, Scale, usual_window
 from hpcseis.numerics.bands import Band
 from hpcseis.numerics.fits import spread_over

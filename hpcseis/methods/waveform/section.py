@@ -9,15 +9,8 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import make_interp_spline
 
-from hpcseis.data import Floats, Grid, Layers, Model
+from hpcseis.data import Floats, Grid, Layers, Model, rock
 from hpcseis.data.model import PHYSICAL, blank_model, grid_under, sample, with_properties
-from hpcseis.data.rock import (
-    LEAST_VP_OVER_VS,
-    QP_OVER_QS,
-    RAYLEIGH_OVER_VS,
-    UNSTABLE_VP_OVER_VS,
-    solid_vp,
-)
 from hpcseis.errors import InputError
 from hpcseis.geometry.gridding import check_size
 from hpcseis.inversion import LinearMap, LogMap, Map, Parameters, Properties, Smoothness
@@ -28,7 +21,7 @@ from hpcseis.methods.waveform.records import WaveRecords
 from hpcseis.methods.waveform.solver_setup import fixed_by
 from hpcseis.methods.waveform.ties import Ties
 from hpcseis.numerics.tapers import ramp
-from hpcseis.options._wave_inversion import LossUpdateOptions, VelocityUpdateOptions
+from hpcseis.options._wave_inversion import QUpdateOptions, VelocityUpdateOptions
 from hpcseis.physics.waves.design import SURFACE_WAVES, Demand, choose_scheme, longest_wavelength
 from hpcseis.physics.waves.medium import Medium
 from hpcseis.physics.waves.mesh import Scheme
@@ -60,10 +53,10 @@ def _averaged(medium: Medium, grid: Grid) -> Medium:
 def _solid(model: Model | Layers, grid: Grid) -> Medium:
     """If most of the model is no solid, it is refused."""
     vp, vs = (on_grid(model, name, grid) for name in ("vp", "vs"))
-    if not 0 < (vp <= UNSTABLE_VP_OVER_VS * vs).mean() < 0.5:
+    if not 0 < (vp <= rock.UNSTABLE_VP_OVER_VS * vs).mean() < 0.5:
         return medium_on(model, grid)
     stiff = replace(model, properties=model.properties | {"vp": 2 * model.properties["vs"]})
-    return replace(medium_on(stiff, grid), vp=solid_vp(vp, vs, model.origin))
+    return replace(medium_on(stiff, grid), vp=rock.solid_vp(vp, vs, model.origin))
 
 
 def _slowest(medium: Medium, frequency: float, depth: float) -> float:
@@ -96,12 +89,14 @@ class Section:
         self.depth = self._depth(np.inf)
         self._slowest = _slowest(medium, top, self.depth)
         self._measured = (
-            np.array(measured or (self._slowest * RAYLEIGH_OVER_VS,) * 2) / RAYLEIGH_OVER_VS
+            np.array(measured or (self._slowest * rock.RAYLEIGH_OVER_VS,) * 2)
+            / rock.RAYLEIGH_OVER_VS
         )
         self._slowest = min(self._slowest, self._measured[0])
         self._refuse_other_ground(medium)
         self._step = (
-            options.spacing or RAYLEIGH_OVER_VS * self._slowest / top / c.COLUMNS_PER_WAVELENGTH
+            options.spacing
+            or rock.RAYLEIGH_OVER_VS * self._slowest / top / c.COLUMNS_PER_WAVELENGTH
         )
         self.grid = self._grid(medium.grid)
         self.ties = Ties(_averaged(medium, self.grid), ())
@@ -156,7 +151,7 @@ class Section:
         ):
             say(f"The model has no Q. From the records, Qs is taken as {1 / dissipation:.0f}.")
             uniform = np.full(self.grid.shape[1:], dissipation)
-            self._start_with(inverse_qs=uniform, inverse_qp=uniform / QP_OVER_QS)
+            self._start_with(inverse_qs=uniform, inverse_qp=uniform / rock.QP_OVER_QS)
 
     def solve_for_vs(self, options: VelocityUpdateOptions, *, tied: bool) -> None:
         start = self.ties.start
@@ -171,10 +166,10 @@ class Section:
         self._context.resolve(min_velocity=lower, max_velocity=upper, tie_vp=tied)
         say(f"Vs: {lower:.0f} to {upper:.0f} m/s, with {'Vp / Vs' if tied else 'Vp'} held.")
         self.bounds["vs"] = lower, upper
-        most_vp = max(c.VP_ROOM * float(start.vp.max()), 1.1 * LEAST_VP_OVER_VS * upper)
+        most_vp = max(c.VP_ROOM * float(start.vp.max()), 1.1 * rock.LEAST_VP_OVER_VS * upper)
         self.ties = replace(self.ties, names=tuple(self.bounds), vp_tied=tied, most_vp=most_vp)
 
-    def solve_for_qs(self, options: LossUpdateOptions) -> None:
+    def solve_for_qs(self, options: QUpdateOptions) -> None:
         if options.mechanisms == 0:
             raise InputError("--mechanisms 0 ignores Q, so there is no Qs to solve for.")
         held = self._given.properties
@@ -191,10 +186,10 @@ class Section:
             dissipation, told = np.full(dissipation.shape, 1 / quality), f"Qs = {quality:.4g}"
             self._context.resolve(start_q=quality)
         self._context.resolve(tie_qp=tied)
-        say(f"Start: {told}, with Qp {f'{QP_OVER_QS:g} times Qs' if tied else 'held'}.")
+        say(f"Start: {told}, with Qp {f'{rock.QP_OVER_QS:g} times Qs' if tied else 'held'}.")
         self._start_with(inverse_qs=np.clip(dissipation, lower, upper))
         self.ties = replace(
-            self.ties, names=tuple(self.bounds), qp_over_qs=QP_OVER_QS if tied else None
+            self.ties, names=tuple(self.bounds), qp_over_qs=rock.QP_OVER_QS if tied else None
         )
 
     def parameters(self, start: Properties, widening: float = 1.0) -> Parameters:
@@ -259,8 +254,8 @@ class Section:
             after["vs"] = np.clip(after["vs"], *self.bounds["vs"])
             if not self.ties.vp_tied and (share := np.mean(medium.vp > start.vp)) > 0.01:
                 warn(
-                    f"the new Vs is above Vp / {LEAST_VP_OVER_VS} in {share:.0%} of the model. "
-                    "See --tie-vp."
+                    f"the new Vs is above Vp / {rock.LEAST_VP_OVER_VS} in {share:.0%} of the "
+                    "model. See --tie-vp."
                 )
         if "inverse_qs" in self.bounds:
             first_values, change = (

@@ -12,7 +12,7 @@ from hpcseis.data.model import grid_under, sample
 from hpcseis.data.rock import QP_OVER_QS, UNSTABLE_VP_OVER_VS, USUAL_DENSITY
 from hpcseis.errors import InputError
 from hpcseis.geometry.gridding import check_size
-from hpcseis.geometry.layout import Layout, lay_out, lay_out_in
+from hpcseis.geometry.layout import Layout, lay_out_under
 from hpcseis.messages import say, warn
 from hpcseis.physics.waves.attenuation import LOWEST_Q
 from hpcseis.physics.waves.medium import Medium
@@ -23,13 +23,7 @@ _MOST_COLUMNS = 20_000
 
 
 def lay_out_section(pairs: Pairs, model: Model | Layers, topography: Topography | None) -> Layout:
-    """Layers hang from the survey's ground; a gridded model brings its own."""
-    if isinstance(model, Layers):
-        layout = lay_out(pairs, topography)
-    elif topography:
-        raise InputError(f"{model.origin} sets the ground; leave out --topography.")
-    else:
-        layout = lay_out_in(pairs, model)
+    layout = lay_out_under(pairs, model, topography)
     if layout.is_3d:
         origin = pairs.origin if isinstance(model, Layers) else model.origin
         raise InputError(f"{origin} is 3-D, and waves are computed in 2-D. Give a single line.")
