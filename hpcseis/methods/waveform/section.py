@@ -22,6 +22,7 @@ from hpcseis.methods.waveform.solver_setup import fixed_by
 from hpcseis.methods.waveform.ties import Ties
 from hpcseis.numerics.tapers import ramp
 from hpcseis.options._wave_inversion import QUpdateOptions, VelocityUpdateOptions
+from hpcseis.physics.waves.attenuation import LOWEST_Q
 from hpcseis.physics.waves.design import SURFACE_WAVES, Demand, choose_scheme, longest_wavelength
 from hpcseis.physics.waves.medium import Medium
 from hpcseis.physics.waves.mesh import Scheme
@@ -48,6 +49,15 @@ def _averaged(medium: Medium, grid: Grid) -> Medium:
             1 / power
         )
     return Medium(grid, **found)
+
+
+def _with_possible_q(model: Model | Layers) -> Model | Layers:
+    """An earlier step may have found a lower Q than the relaxation mechanisms can give."""
+    held = model.properties
+    if low := [name for name in ("qp", "qs") if np.any(held.get(name, np.inf) < LOWEST_Q)]:
+        warn(f"{model.origin}: the modelling raises {' and '.join(low)} to {LOWEST_Q:g} in places.")
+    raised = {name: np.maximum(held[name], 1.001 * LOWEST_Q) for name in low}
+    return replace(model, properties=held | raised)
 
 
 def _solid(model: Model | Layers, grid: Grid) -> Medium:
@@ -82,7 +92,7 @@ class Section:
         given = records.model
         self._context, self._options, self._given, self._records = context, options, given, records
         layout, (low, dominant, top) = records.layout, records.band
-        medium = _solid(given, natural_grid(given, layout))
+        medium = _solid(_with_possible_q(given), natural_grid(given, layout))
         self.wavelength = longest_wavelength(medium, dominant)
         self._longest = longest_wavelength(medium, low)
         self._deepest = float(np.max(layout.ground(layout.stations) - layout.stations[:, 2]))

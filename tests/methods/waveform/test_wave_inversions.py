@@ -167,6 +167,13 @@ def test_a_vp_too_low_for_a_solid_is_kept_and_warned_of(survey):
     assert not result.model["vs_coverage"][deep].any()
 
 
+def test_a_q_too_low_to_simulate_is_raised_and_warned_of(survey):
+    start = ground(qs=np.where(DEPTH[:, None] < 1, 2.0, 30.0))
+    result = hpcseis.wqs(survey, model=start, iterations=1, **QUICK)
+    assert any("raises qs to 3" in text for text in result.summary["warnings"])
+    assert np.nanmin(result.model["qs"]) >= 3
+
+
 def test_an_unconvincing_broad_pass_is_undone(survey, monkeypatch):
     monkeypatch.setattr("hpcseis.methods.waveform.constants.UNCONVINCING", 0.0)
     history = hpcseis.wqs(survey, model=TRUTH, iterations=4, **QUICK).summary["history"]
