@@ -2,6 +2,7 @@
 
 import numpy as np
 
+import hpcseis
 from hpcseis import Gather
 
 
@@ -58,3 +59,11 @@ def line_of_shots(spacing, frequency, shots=5, channels=48, **settings):
         for n, x in enumerate(sources)
     ]
     return [gather for gather, _ in made], np.concatenate([true for _, true in made])
+
+
+def misfits(gathers, true, **options):
+    """The picks less the true times, their errors, and the summary."""
+    result = hpcseis.pick(gathers, quiet=True, **options)
+    picks = result.tables["picks"]
+    rows = (picks["shot"] - 1) * len(gathers[0]) + picks["channel"] - 1
+    return picks["time"] - true[rows], picks["error"], result.summary

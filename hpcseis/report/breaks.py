@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcseis.data import Floats, Gather, Pairs, Survey
-from hpcseis.methods.first_breaks.picker import Signature
+from hpcseis.methods.first_breaks.constants import PERIOD
+from hpcseis.methods.first_breaks.reading import Signature
+from hpcseis.methods.first_breaks.stacks import AT, LENGTH, Stacks
 from hpcseis.report.records import draw_traces
 from hpcseis.report.style import SEQUENTIAL, Figure, new_figure
 
@@ -38,7 +40,12 @@ def _draw_gather(
 
 
 def gathers_figure(
-    survey: Survey, shots: Sequence[int], time: Floats, error: Floats, wavelet: Signature
+    survey: Survey,
+    shots: Sequence[int],
+    time: Floats,
+    error: Floats,
+    wavelet: Signature,
+    verdicts: Sequence[str],
 ) -> Figure:
     columns = min(len(shots), 2)
     rows = -(-len(shots) // columns)
@@ -46,9 +53,24 @@ def gathers_figure(
     for axes, index in zip(panels.flat, shots, strict=False):
         gather, own = survey.gather(index), survey.rows(index)
         _draw_gather(axes, gather, time[own], error[own], wavelet)
-        axes.set_title(f"Shot {index + 1}: {gather.name}", fontsize="medium", parse_math=False)
+        title = f"Shot {index + 1}: {gather.name}\n{verdicts[index]}"
+        axes.set_title(title, fontsize="medium", parse_math=False)
     for axes in panels.flat[len(shots) :]:
         axes.set_visible(False)
+    return figure
+
+
+def stacks_figure(stacks: Stacks, wavelet: Signature) -> Figure:
+    """Right picks leave the stacks flat before zero. The second panel magnifies that part."""
+    figure, panels = new_figure(4.5, 1, 2)
+    times = 1e3 * wavelet.period * (np.arange(LENGTH) - AT) / PERIOD
+    for axes, height, title in zip(panels.flat, (3, 0.3), ("Stacks", "Magnified"), strict=True):
+        for (near, _, far), trace in zip(stacks.offsets, stacks.traces, strict=True):
+            axes.plot(times, trace, lw=1.2, label=f"{near:.3g} to {far:.3g} m")
+        axes.axvline(0, color="k", lw=0.6)
+        axes.set(title=title, xlabel="Time after the onset (ms)", ylim=(-height, height))
+    panels[0, 0].set(ylabel="Amplitude, first motion up")
+    panels[0, 0].legend(loc="upper left")
     return figure
 
 

@@ -1,66 +1,148 @@
-"""The best path of first arrivals through a panel, by dynamic programming over its tree.
+"""The best path of arrivals through a panel, by dynamic programming over its tree.
 
 A trace scores where energy rises out of a quiet past. A step from trace to trace scores where
 their waveforms agree, so the path keeps to one phase through noise, and it may not be slower
-than the path so far, so it cannot climb to the ground roll.
+than the path so far, so it cannot climb to the ground roll. Paths use every second sample.
 """
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d
 
-from hpcseis.data import Floats
+from hpcseis.data import Floats, Samples
 from hpcseis.jit import inlined, kernel
 from hpcseis.methods.first_breaks import constants as c
-from hpcseis.methods.first_breaks.panel import BreakPanel
+from hpcseis.methods.first_breaks.panel import BreakPanel, EarlyRecord
+
+_P = c.PERIOD // 2
 
 
-def _window_sums(total: Floats, start: int, stop: int) -> tuple[Floats, Floats]:
-    """From a running total: the sum over [t + start, t + stop) for each t, and its length."""
-    t = np.arange(total.shape[1] - 1)
-    low, high = np.clip(t + start, 0, len(t)), np.clip(t + stop, 0, len(t))
-    return total[:, high] - total[:, low], (high - low).astype(float)
+@dataclass(frozen=True, eq=False)
+class OnsetScores:
+    """How much each time looks like a first onset, as (time, trace)."""
+
+    panel: BreakPanel
+    burst: Samples  # of energy
+    motion: Samples  # positive if it is upward
+    times: Floats
+    quiet: Samples  # the mean square of each trace's noise
+
+    def noise_before(self, times: Floats) -> Floats:
+        """The RMS. Where the record starts too late to show it, its quiet parts stand in."""
+        panel, span = self.panel, 2 * c.PERIOD
+        ends = times - c.PERIOD // 8 * panel.dt
+        recorded = np.arange(-span, 0) >= ((panel.t0 - ends) / panel.dt)[:, None]
+        energy = np.sum(recorded * panel.windows(panel.smooth, ends, span, 0) ** 2, axis=1)
+        missing = np.maximum(c.PERIOD - recorded.sum(axis=1), c.PERIOD / 8)
+        return np.asarray(np.sqrt((energy + missing * self.quiet) / (recorded.sum(1) + missing)))
 
 
-def _running_total(values: Floats) -> Floats:
-    return np.pad(np.cumsum(values, axis=1), ((0, 0), (1, 0)))
+@kernel
+def _energies(traces: Samples, quiet: Samples, muted: NDArray[np.intp]) -> Samples:
+    """For each time, over the noise before it: the power of the next period, and the next lobe."""
+    length, rows = traces.shape
+    total, sums = np.zeros((length + 1, rows)), np.zeros((length + 1, rows))
+    for t in range(length):
+        for row in range(rows):
+            total[t + 1, row] = total[t, row] + traces[t, row] ** 2
+            sums[t + 1, row] = sums[t, row] + traces[t, row]
+    result = np.empty((2, length, rows), np.float32)
+    for t in range(length):
+        old, recent = max(t - 2 * _P, 0), max(t - _P // 2, 0)
+        lobe, ahead = min(t + _P // 4, length), min(t + _P, length)
+        missing = max(_P / 2 - (t - old), 0.5)  # at the start of a record there is no past
+        long, short = 1 / (t - old + missing), 0.35 / max(t - recent, _P / 4)
+        for row in range(rows):
+            power = (total[ahead, row] - total[t, row]) * (1 / _P)
+            noise = (total[t, row] - total[old, row] + quiet[row] * missing) * long + c.SILENCE**2
+            noise = max(noise, (total[t, row] - total[recent, row]) * short)
+            heard = (t >= muted[row]) / (noise + 4 * c.PRECURSOR**2 * power)
+            mean = (sums[lobe, row] - sums[t, row]) * (4 / _P)
+            result[0, t, row], result[1, t, row] = power * heard, mean * abs(mean) * heard
+    return result
 
 
-def _onset_scores(panel: BreakPanel) -> tuple[Floats, Floats]:
-    """How much each sample looks like a first onset: of an upward, and of a downward motion."""
-    traces, total = panel.smooth, _running_total(panel.smooth**2)
-    past, count = _window_sums(total, -2 * c.PERIOD, 0)
-    missing = np.maximum(c.PERIOD / 2 - count, 1)  # at the start of a record there is no past
-    noise = (past + panel.quiet[:, None] * missing) / (count + missing) + 1e-8
-    recent, count = _window_sums(total, -c.PERIOD // 2, 0)
-    ahead = maximum_filter1d(np.abs(traces), c.PERIOD + 1, axis=1, origin=-(c.PERIOD // 2))
-    before = np.maximum(noise, 0.35 * recent / np.maximum(count, c.PERIOD / 4))
-    before += (c.PRECURSOR * ahead) ** 2
-    rise = np.log(_window_sums(total, 0, c.PERIOD)[0] / c.PERIOD / before + 1e-3)
-    lobe = _window_sums(_running_total(traces), 0, c.PERIOD // 4)[0] / (c.PERIOD // 4)
-    size = np.log1p(lobe**2 / before)
+@kernel
+def _discount_air_wave(
+    traces: Samples, times: Floats, offsets: Floats, burst: Samples, motion: Samples, seen: Samples
+) -> None:
+    """Where sound arrives, what swings both ways within a lobe's length is no onset.
+
+    A wave in the ground may be as slow as sound, but its first lobe keeps to one side.
+    """
+    span, ahead = 3 * _P // 8, _P // 4 * (times[1] - times[0])
+    for row, offset in enumerate(offsets):
+        sound = offset / c.SOUND
+        least = c.AIR_SCORE if sound < 4 * ahead else c.AIR_SCORE / 2
+        first = np.searchsorted(times, (1 - c.SOUND_DOUBT) * sound - ahead)
+        last = np.searchsorted(times, (1 + c.SOUND_DOUBT) * sound + 2 * c.AIR_WAVE)
+        for t in range(first, min(last, len(times) - span - 1)):
+            way = 1e-30
+            for n in range(2 * t, 2 * (t + span)):
+                way += abs(traces[n + 1, row] - traces[n, row])
+            reach = -traces[2 * t, row]
+            for n in range(2 * t + span, 2 * (t + span)):
+                reach += traces[n, row] / span
+            share = min(max((abs(reach) / way - c.SWINGING) / c.SWINGING, 0.0), 1.0)
+            burst[t, row] *= max(share, least)
+            motion[t, row] *= max(share, least)
+            seen[t, row] *= share
+
+
+def _quiet_power(traces: Samples) -> Samples:
+    """The mean square of each trace's noise, from the quieter of its periods."""
+    count = max(len(traces) // _P, 1)
+    power = np.square(traces[: count * _P]).reshape(count, -1, traces.shape[1]).mean(axis=1)
+    return np.asarray(2 * np.sort(power, axis=0)[int(0.15 * count)])
+
+
+def onset_scores(panel: BreakPanel, earliest: Floats | None = None) -> OnsetScores:
+    """Whatever comes before the times `earliest` counts as noise."""
+    traces = np.ascontiguousarray(panel.smooth[::2])
+    times = panel.t0 + 2 * panel.dt * np.arange(len(traces))
+    muted = np.zeros(traces.shape[1], np.intp) if earliest is None else times.searchsorted(earliest)
+    quiet = _quiet_power(traces)
+    power, lobe = _energies(traces, quiet, muted)
+    rise, size = np.log(np.maximum(power, 1)), np.log(1 + np.abs(lobe))
     # Scores saturate: ground roll is far stronger than a first arrival, but no more of an onset.
-    burst, motion = np.tanh(np.maximum(rise, 0) / 3), np.sign(lobe) * np.tanh(size / 3)
-    seen = np.maximum.accumulate(np.clip((np.minimum(rise, size + 1) - 2.3) / 2, 0, 1), axis=1)
-    burst[:, c.PERIOD // 2 :] -= c.LATE_COST * seen[:, : -(c.PERIOD // 2)]
-    return burst + motion, burst - motion
+    burst, motion = np.tanh(rise / 3), np.copysign(np.tanh(size / 3), lobe)
+    seen = np.clip((np.minimum(rise, size + 1) - 2.3) / 2, 0, 1)
+    _discount_air_wave(panel.sharp, times, panel.record.offsets, burst, motion, seen)
+    # What is there before any wave can be is the trigger's crosstalk, and hides nothing.
+    seen = np.maximum.accumulate(seen * (times[:, None] > 1.5 * panel.record.offsets / c.FASTEST))
+    burst[_P // 2 :] -= c.LATE_COST * seen[: -(_P // 2)]
+    return OnsetScores(panel, burst, motion, times, quiet)
+
+
+@inlined
+def _window_products(one: Samples, other: Samples, count: int, work: Samples) -> None:
+    """Sums over a period go to `work[0]`, in short runs so that each loop vectorises."""
+    first, second = work[0], work[1]
+    for t in range(count + _P - 1):
+        first[t] = one[t] * other[t]
+    for t in range(count + _P - 4):
+        second[t] = first[t] + first[t + 1] + first[t + 2] + first[t + 3]
+    for t in range(count):
+        first[t] = second[t] + second[t + 4] + second[t + 8] + second[t + 12]
 
 
 @inlined
 def _try_step(
-    best: Floats,
+    best: Samples,
     choice: NDArray[np.int32],
     step: int,
-    reward: Floats,
-    slack: Floats,
-    allowed: Floats,
-    price: Floats,
+    reward: Samples,
+    slack: Samples,
+    allowed: Samples,
+    price: Samples,
 ) -> None:
     """Keep `step` for the parent's samples at which it pays best. Views let this loop vectorise."""
+    size = np.float32(step)
     for t in range(len(best)):
-        excess = max(step - allowed[t], -step - slack[t], 0.0)
+        excess = max(size - allowed[t], -size - slack[t], np.float32(0))
         value = reward[t] - price[t] * excess
         better = value > best[t]
         best[t] = value if better else best[t]
@@ -68,59 +150,47 @@ def _try_step(
 
 
 @inlined
-def _rewards(
-    reward: Floats, one: Floats, other: Floats, scale: Floats, other_scale: Floats, total: Floats
-) -> None:
-    """Add the correlation of two traces over a period, and what the child's subtree earns."""
-    running = 0.0
-    for t in range(c.PERIOD):
-        running += one[t] * other[t]
-    ahead, other_ahead = one[c.PERIOD :], other[c.PERIOD :]
+def _rewards(reward: Samples, scale: Samples, other: Samples, total: Samples, cost: float) -> None:
+    """From the product of two traces to their correlation, plus what the child's subtree earns."""
     for t in range(len(reward)):
-        reward[t] += total[t] + running * scale[t] * other_scale[t]
-        running += ahead[t] * other_ahead[t] - one[t] * other[t]
+        reward[t] = reward[t] * scale[t] * other[t] + total[t] - np.float32(cost)
 
 
 @kernel
-def _best_path(
-    scores: Floats,
-    padded: Floats,
-    scale: Floats,
-    parents: NDArray[np.intp],
-    steps: Floats,
-    age: Floats,
+def best_path(
+    total: Samples, padded: Samples, parents: NDArray[np.intp], steps: Floats, age: Samples
 ) -> NDArray[np.intp]:
-    """`steps` has a row per trace: gain in offset and gap, both over the parent's offset; the
-    largest step; the expected step; and the cost of each sample by which a step misses that.
+    """The sample of each trace. `total` holds the scores as (trace, time), and is used up.
 
-    A window of `padded` that starts at a sample has the norm 1 / `scale`. `age` is the number
+    `steps` has a row per trace: gain in offset and gap, both over the parent's offset; the least
+    and the largest step; the expected step; the cost of each sample by which a step misses
+    that; and the parent's last sample.
+    `padded` holds the traces from a quarter period earlier to a period later. `age` is the number
     of samples since the shot.
     """
-    count, length = scores.shape
-    total, choice = scores.copy(), np.zeros((count, length), np.int32)
-    work = np.empty((5, length))
-    best, reward, slack, allowed, price = work[0], work[1], work[2], work[3], work[4]
-    for child in range(count - 1, 0, -1):
-        parent = parents[child]
-        gain, gap, largest = steps[child, 0], steps[child, 1], steps[child, 2]
+    count, length = total.shape
+    choice, scale = np.zeros((count, length), np.int32), np.empty((count, length), np.float32)
+    work = np.empty((6, length + _P), np.float32)
+    reward, best, slack, allowed, price = work[0], work[2], work[3], work[4], work[5]
+    for row in range(count):
+        _window_products(padded[row], padded[row], length, work)
         for t in range(length):
-            best[t], slack[t] = -1e30, 0.2 * gap * age[t] + 1
-            allowed[t], price[t] = gain * age[t] + slack[t], c.SLOW_COST / (c.PERIOD + 4 * slack[t])
-        reach = min(min(largest, 2 * gap * age[-1]) + c.PERIOD / 2, length - 1)
-        for step in range(-int(min(reach, c.PERIOD / 2 + largest / 8)), int(reach) + 1):
-            a, b = max(0, -step), min(length, length - step)
-            reward[a:b] = -min(steps[child, 4] * abs(step - steps[child, 3]), c.MOST_BEND_COST)
+            scale[row, t] = np.float32(1) / np.sqrt(reward[t] + np.float32(1e-12))
+    for child in range(count - 1, 0, -1):
+        parent, (gain, gap, least, largest, expected, bend, last) = parents[child], steps[child]
+        end = min(int(last), length)
+        best[:] = -1e30
+        for t in range(end):
+            slack[t] = 0.2 * gap * age[t] + 1
+            allowed[t], price[t] = gain * age[t] + slack[t], c.SLOW_COST / (_P + 4 * slack[t])
+        for step in range(max(int(least), 1 - end), min(int(largest) + 1, length)):
+            a, b = max(0, -step), min(end, length - step)
+            _window_products(padded[parent, a:], padded[child, a + step :], b - a, work)
+            cost, own = min(bend * abs(step - expected), c.MOST_BEND_COST), a + step
             _rewards(
-                reward[a:b],
-                padded[parent, a:],
-                padded[child, a + step :],
-                scale[parent, a:],
-                scale[child, a + step :],
-                total[child, a + step :],
+                reward[: b - a], scale[parent, a:], scale[child, own:], total[child, own:], cost
             )
-            _try_step(
-                best[a:b], choice[child, a:], step, reward[a:], slack[a:], allowed[a:], price[a:]
-            )
+            _try_step(best[a:b], choice[child, a:], step, reward, slack[a:], allowed[a:], price[a:])
         for t in range(length):
             total[parent, t] += best[t]
     path = np.empty(count, np.intp)
@@ -130,64 +200,79 @@ def _best_path(
     return path
 
 
-def local_slopes(panel: BreakPanel, times: NDArray[np.number]) -> Floats:
+def local_slopes(record: EarlyRecord, times: NDArray[np.number]) -> Floats:
     """The median rate at which times grow with offset around each trace."""
-    gain = panel.offsets - panel.offsets[panel.parents]
-    slope = np.where(gain > 0.2 * panel.gaps, times - times[panel.parents], np.nan) / (gain + 1e-9)
+    gain = record.offsets - record.offsets[record.parents]
+    slope = (times - times[record.parents]) / np.where(gain > 0.2 * record.gaps, gain, np.nan)
     slope[0] = np.nan
-    around = np.sort(slope[panel.neighbours[:, :5]], axis=1)
+    around = np.sort(slope[record.neighbours[:, :5]], axis=1)
     known = np.isfinite(around).sum(axis=1)
-    return np.nan_to_num(around[np.arange(len(panel)), np.maximum(known - 1, 0) // 2])
+    middle = around[np.arange(len(record)), np.maximum(known - 1, 0) // 2]
+    return np.where(known > 0, middle, 0)
 
 
-def plausible_times(
-    panel: BreakPanel, times: Floats, trusted: NDArray[np.bool_], lead: float
-) -> tuple[Floats, Floats]:
-    """Bounds that nearer traces set: times hardly fall with offset, nor does mean slowness grow."""
-    period, offsets = c.PERIOD * panel.dt, np.maximum(panel.offsets, 1e-3)
-    travel, parents = np.maximum(times + lead, 0), np.maximum(panel.parents, 0)
-    three = np.array([parents, parents[parents], parents[parents[parents]]])  # must agree
-    slowness = np.where(trusted, (travel + period / 4) / offsets, np.inf)[three].max(axis=0)
-    reached = np.where(trusted, travel, 0)[three].min(axis=0)
-    few = three[1] == three[2]
-    slowness[few], reached[few] = 1 / c.SLOWEST, 0
-    for row, parent in enumerate(parents):
-        slowness[row] = min(slowness[row], slowness[parent])
-        reached[row] = max(reached[row], reached[parent])
-    earliest = np.maximum(0.75 * reached, offsets / 8000) - period / 2
-    return earliest - lead, np.where(few, np.inf, 1.4 * slowness * offsets + period / 4 - lead)
+@kernel
+def _bounds(
+    travel: Floats, trusted: NDArray[np.bool_], offsets: Floats, parents: NDArray[np.intp]
+) -> Floats:
+    """Times hardly fall with offset, nor does mean slowness grow. Three nearer traces must agree.
 
-
-def follow_arrivals(panel: BreakPanel, polarity: int, lead: float) -> tuple[NDArray[np.intp], int]:
-    """The sample of the arrival on each trace, and the sign of the first motion.
-
-    The gather keeps the given `polarity` unless its own evidence is clear. The wavelet begins
-    `lead` seconds before time 0.
+    Times are in periods.
     """
-    up, down = _onset_scores(panel)
-    rows, times = np.arange(len(panel)), panel.t0 + panel.dt * np.arange(up.shape[1])
+    count = len(travel)
+    slowness, reached = np.full(count, np.inf), np.zeros(count)
+    for row in range(1, count):
+        other, most, least = row, 0.0, np.inf
+        for _ in range(3):
+            other = parents[other] if other >= 0 else other
+            known = other >= 0 and trusted[other]
+            most = max(most, (travel[other] + 0.25) / offsets[other] if known else np.inf)
+            least = min(least, travel[other] if known else 0.0)
+        slowness[row] = min(most, slowness[parents[row]])
+        reached[row] = max(least, reached[parents[row]])
+    bounds = np.empty((2, count))
+    for row in range(count):
+        bounds[0, row] = 0.75 * reached[row] - 0.5
+        bounds[1, row] = 1.4 * slowness[row] * offsets[row] + 0.25
+    return bounds
 
-    def penalty(path: NDArray[np.intp], trusted: NDArray[np.bool_]) -> Floats:
-        earliest, latest = plausible_times(panel, times[path], trusted, lead)
-        return c.LATE_COST * ((times < earliest[:, None]) | (times > latest[:, None]))
 
-    detected = np.maximum(up, down) > c.SURE_SCORE
-    outside = penalty(detected.argmax(axis=1), detected.any(axis=1))
-    up, down = up - outside, down - outside
-    polarity = 1 if np.mean(up.max(axis=1) - down.max(axis=1)) + 0.3 * polarity > 0 else -1
-    scores = np.ascontiguousarray(up if polarity > 0 else down)
+def follow_arrivals(
+    scores: OnsetScores, signs: Floats, lead: float, slowness: float
+) -> tuple[Floats, Floats]:
+    """The time of the arrival on each trace, and its score as a first onset of these signs.
 
-    base = np.maximum(panel.offsets[panel.parents], 1e-3)
-    steps = np.zeros((len(panel), 5))
-    steps[:, 0], steps[:, 1] = panel.offsets / base - 1, panel.gaps / base
-    steps[:, 2] = panel.gaps / c.SLOWEST / panel.dt
-    age = np.maximum((times + lead) / panel.dt, c.PERIOD / 4)
-    padded = np.pad(panel.smooth, ((0, 0), (c.PERIOD // 4, c.PERIOD)))
-    energy = _window_sums(_running_total(padded**2), 0, c.PERIOD)[0][:, : len(times)]
-    scale = np.ascontiguousarray((np.maximum(energy, 0) + 1e-12) ** -0.5)
-    path = _best_path(scores, padded, scale, panel.parents, steps, age)
+    The wavelet begins `lead` seconds before time 0. The mean `slowness` to the farthest trace is
+    bounded; nearer in, the bound is that of ground whose time grows as the root of the offset.
+    """
+    panel, times, record = scores.panel, scores.times, scores.panel.record
+    rows, dt, offsets = np.arange(len(record)), 2 * panel.dt, record.offsets
+    signed = np.ascontiguousarray((scores.burst + signs.astype(np.float32) * scores.motion).T)
+    period = _P * dt
+
+    def bounded(values: Samples, path: NDArray[np.intp], trusted: NDArray[np.bool_]) -> Samples:
+        travel = np.maximum(times[path] + lead, 0) / period
+        low, high = period * _bounds(travel, trusted, offsets, record.parents) - lead
+        low = np.maximum(low, offsets / c.FASTEST - period / 2 - lead)
+        outside = (times < low[:, None]) | (times > high[:, None])
+        return np.asarray(values - np.float32(c.LATE_COST) * outside)
+
+    detected = (scores.burst + np.abs(scores.motion)) > c.SURE_SCORE
+    signed = bounded(signed, detected.argmax(axis=0), detected.any(axis=0))
+    base, steps = offsets[record.parents], np.zeros((len(record), 7))
+    age = np.maximum((times + lead) / dt, _P / 4).astype(np.float32)
+    steps[:, 0], steps[:, 1] = offsets / base - 1, record.gaps / base
+    latest = np.minimum(base / c.SLOWEST, slowness * np.sqrt(base * offsets[-1])) + c.TRIGGER_ROOM
+    steps[:, 6] = times.searchsorted(latest + period).clip(1, len(times))
+    largest = 1.5 * steps[:, 1] * age[steps[:, 6].astype(int) - 1]
+    largest = np.minimum(record.gaps / c.SLOWEST / dt, largest)
+    steps[:, 2], steps[:, 3] = -_P / 2 - largest / 8, largest + _P / 2
+    padded = np.zeros((len(record), len(times) + 5 * _P // 4), np.float32)
+    padded[:, _P // 4 : -_P] = panel.smooth[::2].T
+    path = best_path(signed.copy(), padded, record.parents, steps, age)
     # The second time, the first path gives bounds, and slopes to keep to.
-    steps[:, 3] = local_slopes(panel, path) * (panel.offsets - base)
-    steps[:, 4] = c.BEND_COST / (c.PERIOD + 2 * np.abs(steps[:, 3]))
-    scores = scores - penalty(path, scores[rows, path] > c.LIKELY_SCORE)
-    return _best_path(scores, padded, scale, panel.parents, steps, age), polarity
+    steps[:, 4] = local_slopes(record, path) * (offsets - base)
+    steps[:, 5] = c.BEND_COST / (_P + 2 * np.abs(steps[:, 4]))
+    signed = bounded(signed, path, signed[rows, path] > c.LIKELY_SCORE)
+    path = best_path(signed.copy(), padded, record.parents, steps, age)
+    return times[path], signed[rows, path].astype(float)

@@ -34,3 +34,13 @@ FEWEST_CYCLES = 2  # in a record, at the lowest frequency; fewer have no phase t
 HIGHEST_SAMPLED = 0.45  # of the sampling rate; above it the recorder's filter has cut the signal
 NARROWEST_BAND = 1.3  # top over bottom; a narrower band shows no dispersion
 WIDEST_BAND = 500.0  # top over bottom, by default; no source spans more
+
+# Hum and crosstalk
+MAINS = (50.0, 60.0)  # Hz
+HUM_HARMONICS = (1, 2, 3, 5)  # those that power lines carry most
+HUM_CYCLES = 4  # the quietest of a trace, from which the hum is taken; fewer fit noise
+HUM_SHARE = 0.4  # of the background's power; four cycles of noise seldom give as much
+LEAK_LEAD = 0.001  # s; a leak may begin this long before the shot, and lasts at least as long
+LEAK_SHARE = 0.7  # of the far traces' early power in one shape; noise has far less
+LEAK_SIZE = 0.2  # of a trace's peak; a smaller leak does not hold a fifth of its energy
+FAST_GROUND = 3000.0  # m/s; a mean velocity that the near surface seldom beats

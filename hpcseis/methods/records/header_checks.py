@@ -26,6 +26,14 @@ class Evidence:
     places: Floats  # of the receivers, as (x, y)
 
 
+def _without_crosstalk(size: Floats, times: Floats) -> Floats:
+    """Blank far traces with the trigger's leak. No wave is strong at the instant of the shot."""
+    far, at_shot = size[c.NEAR_TRACES :], np.abs(times) <= c.LEAK_LEAD
+    leaky = far[:, at_shot].max(axis=1, initial=0) > c.LEAK_SIZE * far.max(axis=1)
+    far[leaky] = 0
+    return size
+
+
 def gather_evidence(gather: Gather) -> Evidence | None:
     """None if too few traces hold a transient."""
     offsets, usable = gather.offsets, np.flatnonzero(gather.usable())
@@ -38,7 +46,7 @@ def gather_evidence(gather: Gather) -> Evidence | None:
     traces = gather.traces[rows]
     sparse = np.sort(traces[:, :: max(1, traces.shape[1] // 64)], axis=1)
     level = sparse[:, sparse.shape[1] // 2, None]
-    size = np.abs(traces - level)
+    size = _without_crosstalk(np.abs(traces - level), gather.times)
     peak, background = size.max(axis=1), np.sort(np.abs(sparse - level))[:, sparse.shape[1] // 4]
     if (clear := peak > c.CLEAR_PEAK * background).sum() < c.NEAR_TRACES:
         return None

@@ -10,15 +10,7 @@ import hpcseis
 from helpers import cli
 from hpcseis import InputError
 from hpcseis.io.picks import read_picks
-from shot_records import line_of_shots, ricker
-
-
-def misfits(gathers, true, **options):
-    """The picks less the true times, their errors, and the summary."""
-    result = hpcseis.pick(gathers, quiet=True, **options)
-    picks = result.tables["picks"]
-    rows = (picks["shot"] - 1) * len(gathers[0]) + picks["channel"] - 1
-    return picks["time"] - true[rows], picks["error"], result.summary
+from shot_records import line_of_shots, misfits, ricker
 
 
 @pytest.mark.parametrize(
