@@ -41,12 +41,13 @@ SETTLING_ROUNDS = 2  # more bands, each suited to the winner so far
 SAME_BAND = 1.2  # two periods that differ less pick alike
 FEWEST_SAMPLES = 6  # of a record in one period; fewer show no onset
 RISE_PERIODS = 0.28  # from the onset to the top of the first lobe; a sine takes 0.25
-TRACKED = 0.75  # periods; the first pass needs the detail of near traces, whose lobes are short
+TRACKED = 0.67  # periods; the first pass needs the detail of near traces, whose lobes are short
 DOUBT_COST = 0.6  # of a reading's merit, for each test that it fails outright
 LEAST_PICKED = 0.08  # of the pilots' traces; noise alone can give that many
 SLOWER_ELSEWHERE = 2.0  # times the pilots' slowness bounds that of all shots
 MOST = 0.6  # of traces or stacks; a clear majority
 ZERO_PHASE_LEAD = 0.6  # periods; about where a Ricker wavelet's side lobe begins to show
+SIDE_LOBES = 0.25  # of what follows; a sweep's outer lobes are weaker, and are passed over
 EARLY = 0.3  # periods of motion before the shot; a trigger is seldom later
 S_OVER_P = 1.35  # the least ratio of their times, a little under that of any solid
 P_LEAK = 0.25  # of a near trace's peak; the S wave itself is stronger
@@ -82,8 +83,8 @@ CLEAR_PEAK = 25.0  # a ratio; far above it the onset itself says more than the w
 MODEL_PULL = 1.0  # the cost of lying as far from the model as is allowed
 GUIDED_BEND = 0.3  # for each two samples by which a step departs from the model's
 CLEAR_RATIO = 5.0  # of the matched filter; noise does not reach it
-HELPED_RATIO, LEAST_RATIO = 1.9, 1.0  # the least for seven neighbours, and then for the trace
-TURNED = 0.2  # correlation gained upside down; an odd waveform gains less
+HELPED_RATIO, LEAST_RATIO = 2.3, 1.2  # the least for eleven neighbours, and then for the trace
+TURNED = 0.4  # the score gained upside down; an odd waveform gains less
 
 # Onsets
 OWN_RATIO = 6.0  # above it a trace needs no help from its neighbours, nor from the stacks
@@ -99,6 +100,7 @@ NOISE_ERROR = 0.15  # periods, over the ratio
 LEAD_ERROR = 0.06  # periods; how far a trace's onset lies from that of a stack that matches it
 APART_ERROR = 0.25  # of the gap between those two
 DISPERSION = 0.012  # of the time; with a Q of 20, the velocity changes by as much in an octave
+SYMMETRY = 0.9  # the correlation of a correlated sweep with its mirror image
 CENTRE_ERROR = PERIOD / 32  # samples; no zero-phase wavelet is quite the one that is fitted
 
 # Reciprocity and triggers

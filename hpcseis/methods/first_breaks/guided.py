@@ -101,7 +101,7 @@ def match_gather(
     """`signs` make the first motion of each trace positive. Onsets score best `lag` s late."""
     panel, record = scores.panel, scores.panel.record
     rows, sign, own = np.arange(len(record)), signs[:, None], stacks.range_of(record.offsets)
-    noise, lags = scores.noise_before(expected), np.arange(-_REACH, _REACH + 1)
+    noise, lags = scores.noise_before(expected - c.PERIOD / 2 * panel.dt), np.arange(-_REACH, _REACH + 1)
     raw = sign.astype(np.float32) * panel.windows(panel.smooth, expected, AT, LENGTH - AT)
     windows = _compressed(raw, noise)
     width, first = _MATCHED.stop - _MATCHED.start, _MATCHED.start - _REACH
@@ -129,12 +129,14 @@ def match_gather(
     times = expected + panel.dt * (peak_positions(likeness, top) - _REACH)
 
     ratio = _significance(scores, times, signs, stacks.smooth[own])
-    around = np.median(ratio[record.neighbours[:, :7]], axis=1)
+    around = np.median(ratio[record.neighbours[:, :11]], axis=1)
     helped = (around > c.HELPED_RATIO) & (ratio > np.maximum(c.LEAST_RATIO, around / 4))
     shown = (helped | (ratio > c.CLEAR_RATIO)) & (top > 0) & (top < len(lags) - 1)
     shown &= (times > panel.t0) & (times < scores.times[-1] - c.PERIOD / 2 * panel.dt)
-    turned = np.where(ratio > c.CLEAR_RATIO, -likeness.min(axis=1) - likeness.max(axis=1), np.nan)
-    turned_times = expected + panel.dt * lags[likeness.argmin(axis=1)]
+    signed = c.MATCH_GAIN * likeness[:, ::2] + sign * scores.motion[at]
+    upright, upset = scores.burst[at] + signed, scores.burst[at] - signed
+    turned = np.where(clarity > c.OWN_RATIO, upset.max(axis=1) - upright.max(axis=1), np.nan)
+    turned_times = expected + panel.dt * lags[2 * upset.argmax(axis=1)]
     return Match(times, ratio, shown, turned, turned_times)
 
 
@@ -146,7 +148,7 @@ def joined_picks(own: Onsets, match: Match, expected: Floats, period: float) -> 
     agreed = (np.abs(own.times - match.times) < reach) & (own.ratio > c.LEAST_OWN)
     agreed |= clear & (np.abs(own.times - expected) < reach)
     matched = period * np.hypot(c.LEAD_ERROR, c.NOISE_ERROR / np.maximum(match.ratio, 1))
-    share = agreed / (1 + (1.5 * c.NOISE_ERROR * period / own.ratio / matched) ** 2)
+    share = agreed / (1 + (0.7 * c.NOISE_ERROR * period / own.ratio / matched) ** 2)
     apart = np.where(agreed, own.times - match.times, 0)
     errors = np.hypot(share * own.errors + (1 - share) * matched, c.APART_ERROR * apart)
     return [np.where(match.shown | agreed & clear, match.times + share * apart, np.nan), errors]

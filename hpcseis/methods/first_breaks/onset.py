@@ -23,6 +23,7 @@ class Onsets(NamedTuple):
     times: Floats
     errors: Floats  # s
     ratio: Floats  # of signal to noise
+    short: Floats  # 1 where the first lobe is far shorter than the period
 
 
 def _first_rise(windows: Floats, reach: int) -> Floats:
@@ -57,6 +58,7 @@ def find_onsets(scores: OnsetScores, path: Floats, signs: Floats) -> Onsets:
     stacks = sharp + share * (closeness @ sharp[near[:, 1:9]])
 
     marks = _first_rise(stacks, c.PERIOD // 5)
+    brief = marks[2] - marks[:2].mean(axis=0) < 1.6 * c.SHORTEST_RISE
     # A lobe far shorter than the period is the air wave, or a rattle; smoothing passes over it.
     if (short := marks[2] - marks[:2].mean(axis=0) < c.SHORTEST_RISE).any():
         width = c.PERIOD / 16
@@ -71,4 +73,4 @@ def find_onsets(scores: OnsetScores, path: Floats, signs: Floats) -> Onsets:
     vagueness = np.abs(tangent - bend) + short * c.PERIOD / 8
     parts = [c.RISE_ERROR * (top - at), c.VAGUE_ERROR * vagueness, c.NOISE_ERROR * c.PERIOD / ratio]
     errors = np.hypot(panel.dt * np.linalg.norm(parts, axis=0), panel.record.dt / np.sqrt(12))
-    return Onsets(path + panel.dt * (at - _AT), errors, ratio)
+    return Onsets(path + panel.dt * (at - _AT), errors, ratio, brief.astype(float))

@@ -15,7 +15,7 @@ from hpcseis.methods.first_breaks.delay_model import DelayModel, Delays
 from hpcseis.methods.first_breaks.guided import Templates, joined_picks, match_gather
 from hpcseis.methods.first_breaks.onset import Onsets, find_onsets
 from hpcseis.methods.first_breaks.panel import early_record
-from hpcseis.methods.first_breaks.path import OnsetScores, follow_arrivals, local_slopes
+from hpcseis.methods.first_breaks.path import OnsetScores, follow_arrivals, in_air_wave, local_slopes
 from hpcseis.methods.first_breaks.reading import Signature
 from hpcseis.methods.first_breaks.stacks import Aligned, Stacks
 from hpcseis.methods.first_breaks.zero_phase import move_to_centres
@@ -25,8 +25,8 @@ from hpcseis.numerics.robust import group_medians
 from hpcseis.parallel.shots import across
 
 Rows = NDArray[np.intp]
-# From the scores of a gather and its rows in the survey to its columns, of which the first is time.
-Measure = Callable[[OnsetScores, Rows], list[Floats]]
+# From a gather's scores in two bands, and its rows in the survey, to columns; the first is time.
+Measure = Callable[[OnsetScores, OnsetScores, Rows], list[Floats]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,7 @@ class Passes:
                 return columns, None
             own = scores.panel.record.rows
             rows = survey.starts[index] + own
-            columns[own] = np.column_stack(measure(used, rows))
+            columns[own] = np.column_stack(measure(scores, used, rows))
             kept = np.flatnonzero(np.isfinite(times := columns[own, 0]))
             if index not in self._stacked or not len(kept):
                 return columns, None
@@ -113,14 +113,24 @@ class Passes:
             turned ^= ((usual > c.TURNED) & enough)[group]
         return turned
 
-    def _follow(self, scores: OnsetScores, rows: Rows) -> list[Floats]:
+    def _follow(self, wide: OnsetScores, narrow: OnsetScores, rows: Rows) -> list[Floats]:
+        """The columns of `Onsets`, and how long after each onset the path lies."""
         signs, signature = self._signs[rows], self._signature
-        path, values = follow_arrivals(scores, signs, signature.lead, signature.slowness)
-        times, errors, ratio = find_onsets(scores, path, signs)
-        return [np.where(values > c.LIKELY_SCORE, times, np.nan), errors, ratio, path - times]
+
+        def follow(scores: OnsetScores) -> Floats:
+            path, values = follow_arrivals(scores, signs, signature.lead, signature.slowness)
+            times, *more = find_onsets(scores, path, signs)
+            return np.array([np.where(values > c.LIKELY_SCORE, times, np.nan), *more, path - times])
+
+        found = follow(narrow)
+        # The air wave can pass for an arrival in the shorter band, but hardly in the longer.
+        airy = (found[3] > 0) & in_air_wave(found[0], self.offsets[rows], signature.period)
+        if airy.sum() > 2 and wide is not narrow:
+            found = np.where(self.offsets[rows] <= self.offsets[rows][airy].max(), follow(wide), found)
+        return list(found)
 
     def _match(
-        self, own: Floats, times: Floats, aligned: Aligned, onsets: Floats | None = None
+        self, own: Floats, times: Floats, aligned: Aligned, onsets: Floats | None, is_final: bool
     ) -> tuple[Floats, Aligned | None]:
         """Fit the model to `times`, and pick near it. `own` has the columns of `_follow`.
 
@@ -128,11 +138,15 @@ class Passes:
         """
         templates, period = Templates.of(aligned, onsets), self._signature.period
         expected = self._model.times(self._fit(times))
-        lag = float(np.nanmedian(own[:, 3]))
+        lag = float(np.nanmedian(own[:, 4]))
 
-        def measure(scores: OnsetScores, rows: Rows) -> list[Floats]:
+        def measure(scores: OnsetScores, _: OnsetScores, rows: Rows) -> list[Floats]:
             found = match_gather(scores, expected[rows], self._signs[rows], templates, lag)
-            picks = joined_picks(Onsets(*own[rows, :3].T), found, expected[rows], period)
+            first = own[rows, :4].T
+            if is_final:  # where the first pass lost the lobe, the trace gets another chance
+                lost = ~(np.abs(first[0] - found.times) < c.SAME_LOBE * period) & ~(np.abs(first[0] - expected[rows]) < c.SAME_LOBE * period)
+                first = np.where(lost, find_onsets(scores, found.times + lag, self._signs[rows]), first)
+            picks = joined_picks(Onsets(*first), found, expected[rows], period)
             slowness = local_slopes(scores.panel.record, expected[rows])
             return [*picks, slowness, found.turned, found.turned_times, picks[0] - expected[rows]]
 
@@ -144,7 +158,7 @@ class Passes:
         If it `steps_back`, the lobe before that is picked, which may be too weak to follow.
         """
         self._signs[:], step = polarity, self._signature.period / c.PERIOD
-        own, aligned = self._over_shots(self._follow, 4, first=True)
+        own, aligned = self._over_shots(self._follow, 5, first=True)
         if not aligned:
             return None
         stacks, times, onsets = Stacks.of(aligned), own[:, 0].copy(), None
@@ -155,21 +169,23 @@ class Passes:
             onsets[np.isnan(onsets)] = np.nanmedian(onsets)
             times += step * stacks.at(self.offsets, onsets)
             polarity, self._signs, own[:, 0] = -polarity, -self._signs, np.nan
-        found, aligned = self._match(own, times, aligned, onsets)
+        found, aligned = self._match(own, times, aligned, onsets, False)
         if not aligned:
             return None
         turned = self._turned(found[:, 3])
         self._signs[turned] *= -1
         own[turned, 0] = np.nan
         times = np.where(turned & np.isfinite(found[:, 0]), found[:, 4], found[:, 0])
-        found, aligned = self._match(own, times, aligned)
+        found, aligned = self._match(own, times, aligned, None, not steps_back)
         if not aligned:
             return None
         picks, stacks = found[:, :3], Stacks.of(aligned)
         delays = self._model.trigger_delays(self._fit(picks[:, 0]), picks[:, 0], c.PERIOD * step)
         if self._signature.lead:
-            move_to_centres(picks, self.offsets, stacks, self._signature.period)
+            move_to_centres(picks, self.offsets, stacks, c.PERIOD * step, self._signature.floor > c.PRECURSOR)
         else:
-            picks[:, 1] = np.hypot(picks[:, 1], c.DISPERSION * picks[:, 0])
+            # A stack shows more of a gradual start than its traces do.
+            hidden = step * stacks.at(self.offsets, [lobe.onset for lobe in stacks.lobes])
+            picks[:, 1] = np.linalg.norm([picks[:, 1], c.DISPERSION * picks[:, 0], hidden], axis=0)
         picks[~(picks[:, 0] > self.offsets / c.FASTEST)] = np.nan
         return Picked(picks, np.isfinite(own[:, 2]), turned, found[:, 5], delays, stacks, polarity)

@@ -41,7 +41,7 @@ class OnsetScores:
 
 
 @kernel
-def _energies(traces: Samples, quiet: Samples, muted: NDArray[np.intp]) -> Samples:
+def _energies(traces: Samples, quiet: Samples, muted: NDArray[np.intp], floor: float) -> Samples:
     """For each time, over the noise before it: the power of the next period, and the next lobe."""
     length, rows = traces.shape
     total, sums = np.zeros((length + 1, rows)), np.zeros((length + 1, rows))
@@ -59,7 +59,7 @@ def _energies(traces: Samples, quiet: Samples, muted: NDArray[np.intp]) -> Sampl
             power = (total[ahead, row] - total[t, row]) * (1 / _P)
             noise = (total[t, row] - total[old, row] + quiet[row] * missing) * long + c.SILENCE**2
             noise = max(noise, (total[t, row] - total[recent, row]) * short)
-            heard = (t >= muted[row]) / (noise + 4 * c.PRECURSOR**2 * power)
+            heard = (t >= muted[row]) / (noise + 4 * floor**2 * power)
             mean = (sums[lobe, row] - sums[t, row]) * (4 / _P)
             result[0, t, row], result[1, t, row] = power * heard, mean * abs(mean) * heard
     return result
@@ -99,13 +99,13 @@ def _quiet_power(traces: Samples) -> Samples:
     return np.asarray(2 * np.sort(power, axis=0)[int(0.15 * count)])
 
 
-def onset_scores(panel: BreakPanel, earliest: Floats | None = None) -> OnsetScores:
-    """Whatever comes before the times `earliest` counts as noise."""
+def onset_scores(panel: BreakPanel, floor: float, earliest: Floats | None) -> OnsetScores:
+    """What comes before the times `earliest`, or is under `floor` of what follows, is noise."""
     traces = np.ascontiguousarray(panel.smooth[::2])
     times = panel.t0 + 2 * panel.dt * np.arange(len(traces))
     muted = np.zeros(traces.shape[1], np.intp) if earliest is None else times.searchsorted(earliest)
     quiet = _quiet_power(traces)
-    power, lobe = _energies(traces, quiet, muted)
+    power, lobe = _energies(traces, quiet, muted, floor)
     rise, size = np.log(np.maximum(power, 1)), np.log(1 + np.abs(lobe))
     # Scores saturate: ground roll is far stronger than a first arrival, but no more of an onset.
     burst, motion = np.tanh(rise / 3), np.copysign(np.tanh(size / 3), lobe)
@@ -198,6 +198,11 @@ def best_path(
     for child in range(1, count):
         path[child] = path[parents[child]] + choice[child, path[parents[child]]]
     return path
+
+
+def in_air_wave(times: Floats, offsets: Floats, period: float) -> NDArray[np.bool_]:
+    late, reach = times - offsets / c.SOUND, c.SOUND_DOUBT * times + period / 8
+    return np.asarray((-reach < late) & (late < reach + c.AIR_WAVE))
 
 
 def local_slopes(record: EarlyRecord, times: NDArray[np.number]) -> Floats:

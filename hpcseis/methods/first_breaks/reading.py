@@ -10,13 +10,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpcseis.data import Floats, Gather
 from hpcseis.methods.first_breaks import constants as c
 from hpcseis.methods.first_breaks.panel import EarlyRecord, early_record, make_panel
-from hpcseis.methods.first_breaks.path import OnsetScores, follow_arrivals, onset_scores
+from hpcseis.methods.first_breaks.path import OnsetScores, follow_arrivals, in_air_wave, onset_scores
 from hpcseis.methods.first_breaks.reciprocity import Reciprocals, time_at_source
 from hpcseis.methods.first_breaks.stacks import Aligned, Stacks
+from hpcseis.methods.first_breaks.zero_phase import main_lobes
 from hpcseis.methods.records.constants import HUM_SHARE, MAINS
 from hpcseis.methods.records.nuisances import fit_hum
 from hpcseis.numerics.robust import spread
@@ -29,6 +31,7 @@ class Signature:
     period: float  # s
     polarity: int = 1  # of the lobe that is followed
     lead: float = 0.0  # roughly how long before its arrival time it begins; 0 if it is causal
+    floor: float = c.PRECURSOR  # of the motion that follows; a weaker lobe is no onset
     mains: float = 0.0  # Hz, of the hum to take off
     slowness: float = np.inf  # s/m; a bound on the mean slowness to far traces
     after_p: tuple[Floats, Floats] | None = None  # offsets, and times before which no S wave comes
@@ -40,7 +43,7 @@ class Signature:
         latest = self.slowness * record.offsets[-1] + c.TRIGGER_ROOM
         panel = make_panel(record, share * self.period, latest)
         earliest = np.interp(record.offsets, *self.after_p) if self.after_p else None
-        return panel and onset_scores(panel, earliest)
+        return panel and onset_scores(panel, self.floor, earliest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,10 +118,8 @@ class Pilots:
             rivals.append(Rival(own, found[0], found[1], Stacks.of(Aligned.joined(aligned))))
         return rivals
 
-    def in_air_wave(self, rival: Rival) -> Floats:
-        late = rival.times - self.offsets / c.SOUND
-        reach = c.SOUND_DOUBT * rival.times + rival.signature.period / 8
-        return np.asarray((-reach < late) & (late < reach + c.AIR_WAVE))
+    def in_air_wave(self, rival: Rival) -> NDArray[np.bool_]:
+        return in_air_wave(rival.times, self.offsets, rival.signature.period)
 
     def intercept(self, rival: Rival) -> float:
         times = np.where(rival.scores > c.LIKELY_SCORE, rival.times, np.nan)
@@ -127,10 +128,12 @@ class Pilots:
     def merit(self, rival: Rival, rivals: Sequence[Rival]) -> float:
         period, lead = rival.signature.period, rival.signature.lead
         credit = rival.clear * np.where(self.in_air_wave(rival), c.AIR_CREDIT, 1)
+        possible = self.offsets / c.FASTEST - 2 * lead
+        credit *= rival.times > possible
         for other in rivals:
             margin = max(period, other.signature.period) / 4 + 2 * lead
             earlier = (other.scores > c.SURE_SCORE) & (other.times < rival.times - margin)
-            credit = credit * ~(earlier & ~self.in_air_wave(other))
+            credit = credit * ~(earlier & (other.times > possible) & ~self.in_air_wave(other))
         doubts = [0.0 if lead else rival.stacks.lateness]
         gaps = self.reciprocals.differences(rival.times, rival.times / self.offsets)
         doubts.append(spread(gaps) / rival.suited if len(gaps) > 2 else 0.0)
@@ -219,6 +222,9 @@ def read_pilots(
     best = pilots.best(Signature(1.0, lead=float(bool(zero_phase))), periods, limits)
     if best and zero_phase is None and pilots.begins_early(best):
         best = pilots.best(Signature(1.0, lead=1.0), [best.signature.period], limits)
+    if best and best.signature.lead and np.nanmax([0, *main_lobes(best.stacks)]) > c.PERIOD:
+        swept = replace(best.signature, floor=c.SIDE_LOBES)
+        best = pilots.best(swept, [best.signature.period], limits)
     if best and gathers[0].component == "y" and (after_p := pilots.after_p(best)):
         best = pilots.best(replace(best.signature, after_p=after_p), periods, limits)
     if not best or np.mean(best.scores > c.SURE_SCORE) < c.LEAST_PICKED:

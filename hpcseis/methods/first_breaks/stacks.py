@@ -14,7 +14,7 @@ from hpcseis.methods.first_breaks import constants as c
 from hpcseis.methods.first_breaks.panel import BreakPanel
 
 AT = 2 * c.PERIOD  # the sample of a window at which its trace is aligned
-LENGTH = 4 * c.PERIOD
+LENGTH = 5 * c.PERIOD
 
 
 class Aligned(NamedTuple):

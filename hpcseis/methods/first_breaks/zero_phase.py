@@ -10,6 +10,7 @@ from scipy.ndimage import map_coordinates
 from hpcseis.data import Floats
 from hpcseis.methods.first_breaks import constants as c
 from hpcseis.methods.first_breaks.stacks import AT, Stacks
+from hpcseis.numerics.fits import peak_positions
 
 _LEADS = np.arange(0.1, 0.95, 0.0125) * c.PERIOD
 _PERIODS = np.geomspace(0.55, 1.5, 24) * c.PERIOD
@@ -45,9 +46,20 @@ def _leads_to_centre(windows: Floats, onsets: Floats) -> Floats:
     return leads
 
 
-def move_to_centres(picks: Floats, offsets: Floats, stacks: Stacks, period: float) -> None:
+def main_lobes(stacks: Stacks) -> Floats:
+    """The samples to the centre of a correlated sweep, which is its own mirror image; else NaN."""
+    size = np.abs(stacks.traces[:, : AT + 2 * c.PERIOD])
+    around = size.argmax(axis=1)[:, None] + np.arange(-3 * c.PERIOD // 4, 3 * c.PERIOD // 4 + 1)
+    part = np.take_along_axis(stacks.traces, around.clip(0), axis=1)
+    is_even = np.sum(part * part[:, ::-1], axis=1) > c.SYMMETRY * np.sum(part**2, axis=1)
+    return np.where(is_even & (is_even.mean() >= 0.4), peak_positions(size) - AT, np.nan)
+
+
+def move_to_centres(picks: Floats, offsets: Floats, stacks: Stacks, period: float, is_swept: bool) -> None:
     """`picks` has times and errors as its first columns, and the stacks are aligned on them."""
     leads = _leads_to_centre(stacks.traces, np.full(len(stacks.traces), float(AT)))
+    if is_swept and np.isfinite(main := main_lobes(stacks)).any():
+        leads = np.where(np.isnan(main), np.nanmedian(main), main)
     picks[:, 0] += np.median(leads) * period / c.PERIOD
     doubt = 0.7 * (stacks.at(offsets, leads) - np.median(leads))
     # Within a wavelength of the source, all waves overlap.

@@ -51,14 +51,15 @@ def without_leak(traces: Samples, t0: float, dt: float, offsets: Floats) -> Samp
     early = slice(*np.searchsorted(times, [-c.LEAK_LEAD, offsets[half] / c.FAST_GROUND]))
     if half < 3 or early.stop - early.start < 4:
         return traces
-    part = traces[early] - traces[early.stop - 1]
-    far = part[:, half:] / np.linalg.norm(part[:, half:], axis=0).clip(1e-30)
+    part = traces[early]
+    far = part[:, half:] - part[-1, half:]
+    far /= np.linalg.norm(far, axis=0).clip(1e-30)
     strengths, mixtures = np.linalg.eigh(far.T @ far)
     if strengths[-1] < c.LEAK_SHARE * far.shape[1]:
         return traces
     shape = far @ mixtures[:, -1]
-    clear = times[early, None] < np.maximum(offsets / c.FAST_GROUND, c.LEAK_LEAD)
-    seen = shape[:, None] * clear
-    shares = np.sum(seen * part, axis=0) / (np.sum(seen**2, axis=0) + 0.01 * shape @ shape)
+    clear = times[early, None] < np.maximum(offsets / c.FAST_GROUND, 2 * c.LEAK_LEAD)
+    seen = (shape[:, None] - shape @ clear / clear.sum(axis=0).clip(1)) * clear
+    shares = np.sum(seen * part, axis=0) / (np.sum(seen**2, axis=0) + 1e-4 * shape @ shape)
     traces[early] -= np.outer(shape, shares)
     return traces
