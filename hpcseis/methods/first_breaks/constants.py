@@ -47,7 +47,8 @@ LEAST_PICKED = 0.08  # of the pilots' traces; noise alone can give that many
 SLOWER_ELSEWHERE = 2.0  # times the pilots' slowness bounds that of all shots
 MOST = 0.6  # of traces or stacks; a clear majority
 ZERO_PHASE_LEAD = 0.6  # periods; about where a Ricker wavelet's side lobe begins to show
-SIDE_LOBES = 0.25  # of what follows; a sweep's outer lobes are weaker, and are passed over
+SIDE_LOBES = 0.08  # of what follows; a sweep's outer lobes are weaker, and are passed over
+SIDE_LOBE_DOUBT = 3.0  # times the noise; the onset of a side lobe is that much less sure
 EARLY = 0.3  # periods of motion before the shot; a trigger is seldom later
 S_OVER_P = 1.35  # the least ratio of their times, a little under that of any solid
 P_LEAK = 0.25  # of a near trace's peak; the S wave itself is stronger
@@ -84,7 +85,9 @@ MODEL_PULL = 1.0  # the cost of lying as far from the model as is allowed
 GUIDED_BEND = 0.3  # for each two samples by which a step departs from the model's
 CLEAR_RATIO = 5.0  # of the matched filter; noise does not reach it
 HELPED_RATIO, LEAST_RATIO = 2.3, 1.2  # the least for eleven neighbours, and then for the trace
+FAINT_REACH = 0.11  # periods from the model, for a trace that needs its neighbours
 TURNED = 0.4  # the score gained upside down; an odd waveform gains less
+NEARLY_ALL = 0.7  # of the traces of a shot or receiver must gain that
 
 # Onsets
 OWN_RATIO = 6.0  # above it a trace needs no help from its neighbours, nor from the stacks
@@ -94,12 +97,12 @@ SHORTEST_RISE = PERIOD / 9  # samples; a shorter lobe is the air wave, or a ratt
 SAME_LOBE = 0.35  # periods; two times that lie closer are on one lobe
 
 # Errors
-RISE_ERROR = 0.08  # of the rise time; the floor of a clear pick's error
+RISE_ERROR = 0.13  # of the rise time; a gradual start stays unseen for about so long
 VAGUE_ERROR = 0.35  # of the time from where the rise leaves the flat to where its tangent does
 NOISE_ERROR = 0.15  # periods, over the ratio
 LEAD_ERROR = 0.06  # periods; how far a trace's onset lies from that of a stack that matches it
 APART_ERROR = 0.25  # of the gap between those two
-DISPERSION = 0.012  # of the time; with a Q of 20, the velocity changes by as much in an octave
+DISPERSION = 0.011  # of the time; with a Q of 20, the velocity changes by as much in an octave
 SYMMETRY = 0.9  # the correlation of a correlated sweep with its mirror image
 CENTRE_ERROR = PERIOD / 32  # samples; no zero-phase wavelet is quite the one that is fitted
 

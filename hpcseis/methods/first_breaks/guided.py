@@ -130,7 +130,7 @@ def match_gather(
 
     ratio = _significance(scores, times, signs, stacks.smooth[own])
     around = np.median(ratio[record.neighbours[:, :11]], axis=1)
-    helped = (around > c.HELPED_RATIO) & (ratio > np.maximum(c.LEAST_RATIO, around / 4))
+    helped = (around > c.HELPED_RATIO) & (ratio > np.maximum(c.LEAST_RATIO, around / 3))
     shown = (helped | (ratio > c.CLEAR_RATIO)) & (top > 0) & (top < len(lags) - 1)
     shown &= (times > panel.t0) & (times < scores.times[-1] - c.PERIOD / 2 * panel.dt)
     signed = c.MATCH_GAIN * likeness[:, ::2] + sign * scores.motion[at]
@@ -151,4 +151,7 @@ def joined_picks(own: Onsets, match: Match, expected: Floats, period: float) -> 
     share = agreed / (1 + (0.7 * c.NOISE_ERROR * period / own.ratio / matched) ** 2)
     apart = np.where(agreed, own.times - match.times, 0)
     errors = np.hypot(share * own.errors + (1 - share) * matched, c.APART_ERROR * apart)
-    return [np.where(match.shown | agreed & clear, match.times + share * apart, np.nan), errors]
+    times = match.times + share * apart
+    # Noise looks like a faint arrival somewhere, but seldom just where one is expected.
+    vouched = (match.ratio > c.CLEAR_RATIO) | (np.abs(times - expected) < c.FAINT_REACH * period)
+    return [np.where(match.shown & vouched | agreed & clear, times, np.nan), errors]

@@ -48,7 +48,7 @@ def find_onsets(scores: OnsetScores, path: Floats, signs: Floats) -> Onsets:
     """`signs` make the first motion of each trace positive."""
     panel, near = scores.panel, scores.panel.record.neighbours
     closeness = 1 / (1 + (np.arange(near[:, 1:9].shape[1]) // 2) ** 2 / 4)
-    ahead = panel.windows(panel.smooth, path, 0, 3 * c.PERIOD // 4)
+    ahead = panel.windows(panel.smooth, path, 0, c.PERIOD // 2)
     signal = np.sqrt(np.mean(ahead**2, axis=1)) + 1e-12
     ratio = signal / (scores.noise_before(path) + 1e-3 * signal)
     # Weights make traces equally strong, less for those that are mostly noise.
@@ -66,7 +66,7 @@ def find_onsets(scores: OnsetScores, path: Floats, signs: Floats) -> Onsets:
         marks[:2, short] += width
     bend, tangent, top = marks
     # The bend is early by the smoothing, and the tangent is late on a gradual start.
-    at = 0.6 * bend + 0.4 * tangent
+    at = 0.67 * bend + 0.33 * tangent
     # The top of the lobe is surer than its foot, so odd rise times are drawn towards the usual.
     at += 0.2 * np.clip(top - at - np.median(top - at), -c.PERIOD / 4, c.PERIOD / 4)
     at = (at + np.median(at[near[:, :3]], axis=1)) / 2

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,6 @@ from hpcseis.methods.first_breaks.stacks import Aligned, Stacks
 from hpcseis.methods.first_breaks.zero_phase import move_to_centres
 from hpcseis.methods.records.inspection import Inspection
 from hpcseis.numerics.fits import spread_over
-from hpcseis.numerics.robust import group_medians
 from hpcseis.parallel.shots import across
 
 Rows = NDArray[np.intp]
@@ -40,6 +39,7 @@ class Picked:
     delays: Floats  # of each shot's trigger, where the model shows one; else 0
     stacks: Stacks  # aligned on the onsets
     polarity: int  # of the first motion
+    signature: Signature
 
 
 class Passes:
@@ -108,9 +108,9 @@ class Passes:
         known, turned = np.isfinite(gain), np.zeros(len(gain), bool)
         for group in (self.shot, self._model.station) if known.any() else ():
             count = group.max() + 1
-            usual = group_medians(np.where(turned, -gain, gain)[known], group[known], count)
-            enough = np.bincount(group[known], minlength=count) > 1
-            turned ^= ((usual > c.TURNED) & enough)[group]
+            better = (np.where(turned, -gain, gain) > c.TURNED)[known]
+            votes, voters = (np.bincount(group[known], x, count) for x in (better, None))
+            turned ^= ((votes > 1) & (votes >= c.NEARLY_ALL * voters))[group]
         return turned
 
     def _follow(self, wide: OnsetScores, narrow: OnsetScores, rows: Rows) -> list[Floats]:
@@ -145,12 +145,20 @@ class Passes:
             first = own[rows, :4].T
             if is_final:  # where the first pass lost the lobe, the trace gets another chance
                 lost = ~(np.abs(first[0] - found.times) < c.SAME_LOBE * period) & ~(np.abs(first[0] - expected[rows]) < c.SAME_LOBE * period)
-                first = np.where(lost, find_onsets(scores, found.times + lag, self._signs[rows]), first)
+                again = find_onsets(scores, found.times + lag, self._signs[rows])
+                first = np.where(lost & (again.ratio > 2 * c.LEAST_OWN), again, first)
+            if self._signature.lead:  # its side lobe is weak, and the whole wavelet tells more
+                first = first / np.array([1, 1, c.SIDE_LOBE_DOUBT, 1])[:, None]
             picks = joined_picks(Onsets(*first), found, expected[rows], period)
             slowness = local_slopes(scores.panel.record, expected[rows])
             return [*picks, slowness, found.turned, found.turned_times, picks[0] - expected[rows]]
 
         return self._over_shots(measure, 6)
+
+    def widen(self) -> None:
+        """Double the period of the passes to come."""
+        self._signature = replace(self._signature, period=2 * self._signature.period)
+        self._held, self._room = {}, c.HELD_BYTES
 
     def run(self, polarity: int, steps_back: bool = False) -> Picked | None:
         """Begin by following the lobe of this sign. None if no arrival is found.
@@ -182,10 +190,10 @@ class Passes:
         picks, stacks = found[:, :3], Stacks.of(aligned)
         delays = self._model.trigger_delays(self._fit(picks[:, 0]), picks[:, 0], c.PERIOD * step)
         if self._signature.lead:
-            move_to_centres(picks, self.offsets, stacks, c.PERIOD * step, self._signature.floor > c.PRECURSOR)
+            move_to_centres(picks, self.offsets, stacks, c.PERIOD * step)
         else:
             # A stack shows more of a gradual start than its traces do.
             hidden = step * stacks.at(self.offsets, [lobe.onset for lobe in stacks.lobes])
-            picks[:, 1] = np.linalg.norm([picks[:, 1], c.DISPERSION * picks[:, 0], hidden], axis=0)
+            picks[:, 1] = np.linalg.norm([picks[:, 1], c.DISPERSION * picks[:, 0], hidden.clip(max=0)], axis=0)
         picks[~(picks[:, 0] > self.offsets / c.FASTEST)] = np.nan
-        return Picked(picks, np.isfinite(own[:, 2]), turned, found[:, 5], delays, stacks, polarity)
+        return Picked(picks, np.isfinite(own[:, 2]), turned, found[:, 5], delays, stacks, polarity, self._signature)

@@ -54,22 +54,30 @@ def _nothing_found(survey: Survey) -> InputError:
     )
 
 
-def _best_lobe(passes: Passes, reciprocals: Reciprocals, wavelet: Signature) -> Picked | None:
+def _best_lobe(passes: Passes, reciprocals: Reciprocals, wavelet: Signature, is_given: bool) -> Picked | None:
     """The whole survey can overrule the pilots: while its stacks show an earlier lobe, rivals run.
 
-    A lobe that is followed on some traces and lost on others shows in the reciprocal gaps.
+    A lobe that is followed on some traces and lost on others shows in the reciprocal gaps, which
+    alone decide among rivals that are all late.
     """
 
     def doubt(found: Picked) -> float:
         gaps = reciprocals.differences(found.picks[:, 0], found.picks[:, 2])
         gaps = gaps[np.isfinite(gaps)] / wavelet.period
         scatter = np.sqrt(np.mean(np.minimum(gaps**2, 1))) if len(gaps) >= c.ERROR_PAIRS else 0
-        return float(found.stacks.lateness + c.GAP_COST * scatter)
+        lateness = found.stacks.lateness
+        return float((lateness if lateness <= c.LATE_STACKS else 1) + c.GAP_COST * scatter)
 
     best, sign = passes.run(wavelet.polarity), wavelet.polarity
-    for polarity, steps_back in ((-sign, False), (sign, True), (-sign, True)):
+    for n, (polarity, steps_back) in enumerate(
+        [(-sign, False), (sign, True), (-sign, True), (sign, False), (-sign, False)]
+    ):
         if not best or wavelet.lead or best.stacks.lateness <= c.LATE_STACKS:
             break
+        if n == 3:  # far arrivals may be far longer than those of the pilots
+            if is_given:
+                break
+            passes.widen()
         rival = passes.run(polarity, steps_back)
         if rival and steps_back and rival.stacks.lateness > c.LATE_STACKS:
             continue  # a lobe that only the stacks show must at least be their first
@@ -127,14 +135,14 @@ def pick_survey(context: Context, options: PickOptions, survey: Survey) -> First
     Its error is one standard deviation.
     """
     wavelet = context.world.on_root(lambda: _wavelet(survey, options))
-    _tell_of_records(context, survey, wavelet)
     passes = Passes(context, survey, wavelet, options.max_offset or np.inf)
     shot = passes.shot
     reciprocals = Reciprocals(passes.sources, passes.receivers, shot)
-    found = _best_lobe(passes, reciprocals, wavelet)
+    found = _best_lobe(passes, reciprocals, wavelet, bool(options.frequency))
     context.summary["flagged"] = passes.inspection.conclude(context.world)
     if not found:
         raise _nothing_found(survey)
+    _tell_of_records(context, survey, wavelet := found.signature)
     if found.turned.any():
         say(f"{found.turned.sum()} traces of reversed shots or receivers are picked upside down.")
     result = Reconciled(found.picks[:, 0], found.picks[:, 1], np.zeros(len(survey)), np.zeros(0))

@@ -18,7 +18,7 @@ from hpcseis.methods.first_breaks.panel import EarlyRecord, early_record, make_p
 from hpcseis.methods.first_breaks.path import OnsetScores, follow_arrivals, in_air_wave, onset_scores
 from hpcseis.methods.first_breaks.reciprocity import Reciprocals, time_at_source
 from hpcseis.methods.first_breaks.stacks import Aligned, Stacks
-from hpcseis.methods.first_breaks.zero_phase import main_lobes
+from hpcseis.methods.first_breaks.zero_phase import has_side_lobes
 from hpcseis.methods.records.constants import HUM_SHARE, MAINS
 from hpcseis.methods.records.nuisances import fit_hum
 from hpcseis.numerics.robust import spread
@@ -222,7 +222,7 @@ def read_pilots(
     best = pilots.best(Signature(1.0, lead=float(bool(zero_phase))), periods, limits)
     if best and zero_phase is None and pilots.begins_early(best):
         best = pilots.best(Signature(1.0, lead=1.0), [best.signature.period], limits)
-    if best and best.signature.lead and np.nanmax([0, *main_lobes(best.stacks)]) > c.PERIOD:
+    if best and best.signature.lead and has_side_lobes(best.stacks):
         swept = replace(best.signature, floor=c.SIDE_LOBES)
         best = pilots.best(swept, [best.signature.period], limits)
     if best and gathers[0].component == "y" and (after_p := pilots.after_p(best)):

@@ -47,7 +47,7 @@ def _leads_to_centre(windows: Floats, onsets: Floats) -> Floats:
 
 
 def main_lobes(stacks: Stacks) -> Floats:
-    """The samples to the centre of a correlated sweep, which is its own mirror image; else NaN."""
+    """The samples to the centre of each stack that is its own mirror image; else NaN."""
     size = np.abs(stacks.traces[:, : AT + 2 * c.PERIOD])
     around = size.argmax(axis=1)[:, None] + np.arange(-3 * c.PERIOD // 4, 3 * c.PERIOD // 4 + 1)
     part = np.take_along_axis(stacks.traces, around.clip(0), axis=1)
@@ -55,10 +55,17 @@ def main_lobes(stacks: Stacks) -> Floats:
     return np.where(is_even & (is_even.mean() >= 0.4), peak_positions(size) - AT, np.nan)
 
 
-def move_to_centres(picks: Floats, offsets: Floats, stacks: Stacks, period: float, is_swept: bool) -> None:
+def has_side_lobes(stacks: Stacks) -> bool:
+    """Whether the wavelet rings, as a correlated sweep does: its centre then lies far behind."""
+    main = main_lobes(stacks)
+    main = main[np.isfinite(main)]
+    return len(main) > 0 and bool(main.max() > c.PERIOD or np.ptp(main) > c.PERIOD / 4)
+
+
+def move_to_centres(picks: Floats, offsets: Floats, stacks: Stacks, period: float) -> None:
     """`picks` has times and errors as its first columns, and the stacks are aligned on them."""
     leads = _leads_to_centre(stacks.traces, np.full(len(stacks.traces), float(AT)))
-    if is_swept and np.isfinite(main := main_lobes(stacks)).any():
+    if np.isfinite(main := main_lobes(stacks)).any():
         leads = np.where(np.isnan(main), np.nanmedian(main), main)
     picks[:, 0] += np.median(leads) * period / c.PERIOD
     doubt = 0.7 * (stacks.at(offsets, leads) - np.median(leads))
