@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hpcseis.data import Floats, Gather, Pairs, Survey
+from hpcseis.data import Floats, Gather, Survey
 from hpcseis.methods.first_breaks.constants import PERIOD
 from hpcseis.methods.first_breaks.reading import Signature
 from hpcseis.methods.first_breaks.stacks import AT, LENGTH, Stacks
+from hpcseis.numerics.fits import spread_over
 from hpcseis.report.records import draw_traces
 from hpcseis.report.style import SEQUENTIAL, Figure, new_figure
 
@@ -44,6 +44,7 @@ def gathers_figure(
     shots: Sequence[int],
     time: Floats,
     error: Floats,
+    delays: Floats,
     wavelet: Signature,
     verdicts: Sequence[str],
 ) -> Figure:
@@ -52,7 +53,7 @@ def gathers_figure(
     figure, panels = new_figure(max(3.8 * rows, 5), rows, columns)
     for axes, index in zip(panels.flat, shots, strict=False):
         gather, own = survey.gather(index), survey.rows(index)
-        _draw_gather(axes, gather, time[own], error[own], wavelet)
+        _draw_gather(axes, gather, time[own] + delays[index], error[own], wavelet)
         title = f"Shot {index + 1}: {gather.name}\n{verdicts[index]}"
         axes.set_title(title, fontsize="medium", parse_math=False)
     for axes in panels.flat[len(shots) :]:
@@ -74,21 +75,21 @@ def stacks_figure(stacks: Stacks, wavelet: Signature) -> Figure:
     return figure
 
 
-def times_figure(pairs: Pairs, shot: NDArray[np.intp], time: Floats, error: Floats) -> Figure:
+def times_figure(survey: Survey, time: Floats, error: Floats, on_line: bool) -> Figure:
     """Along the line if there is one, and against offset."""
-    on_line = "source_y" not in pairs.table
     figure, panels = new_figure(4 * (1 + on_line), 1 + on_line)
     if on_line:
-        for number in range(0, shot[-1] + 1, 1 + shot[-1] // _MOST_CURVES):
-            rows = np.arange(*np.searchsorted(shot, [number, number + 1]))
-            x, t = np.append(pairs.receivers[rows, 0], pairs.sources[rows[0], 0]), time[rows]
+        for number in spread_over(len(survey), _MOST_CURVES):
+            shot = survey.shots[number]
+            x, t = np.append(shot.receivers[:, 0], shot.source[0]), time[survey.rows(number)]
             order = np.argsort(x, kind="stable")
             panels[0, 0].plot(x[order], 1e3 * np.append(t, 0)[order], ".-", ms=3, lw=0.7)
         panels[0, 0].set(xlabel="x (m)", ylabel="Time (ms)")
     rows = np.flatnonzero(np.isfinite(time))
     rows, axes = rows[:: 1 + len(rows) // _MOST_POINTS], panels[-1, 0]
+    offsets = [np.linalg.norm(shot.receivers - shot.source, axis=1) for shot in survey.shots]
     dots = axes.scatter(
-        pairs.distance[rows],
+        np.concatenate(offsets)[rows],
         1e3 * time[rows],
         min(14, 2e4 / len(rows)),
         1e3 * error[rows],

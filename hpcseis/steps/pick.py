@@ -5,7 +5,9 @@ from __future__ import annotations
 import functools
 
 import numpy as np
+import pandas as pd
 
+from hpcseis.data import Floats, Survey
 from hpcseis.io.sgt import write_sgt
 from hpcseis.io.table import TableSource
 from hpcseis.methods.first_breaks.pick import pick_survey
@@ -18,6 +20,23 @@ from hpcseis.runtime.run import Run, step
 _SHOTS_IN_FIGURE, _MOST_FIGURES = 6, 4
 
 
+def _table(survey: Survey, time: Floats, error: Floats) -> pd.DataFrame:
+    """A column at a time, so that little is held beside the table itself."""
+    rows = np.flatnonzero(np.isfinite(time))
+    shot = np.searchsorted(survey.starts, rows, "right") - 1
+    sources = np.array([each.source for each in survey.shots])
+    on_map = sources[:, 1].any() or any(each.receivers[:, 1].any() for each in survey.shots)
+    axes = [(n, axis) for n, axis in enumerate("xyz") if axis != "y" or on_map]
+    columns = {f"source_{axis}": sources[shot, n] for n, axis in axes}
+    for n, axis in axes:
+        columns[f"receiver_{axis}"] = np.concatenate([s.receivers[:, n] for s in survey.shots])[
+            rows
+        ]
+    columns |= {"time": time[rows].round(7), "error": error[rows].round(7)}
+    columns |= {"shot": shot + 1, "channel": rows - survey.starts[shot] + 1}
+    return pd.DataFrame(columns, copy=False)
+
+
 @step(COMMAND)
 def pick(
     run: Run,
@@ -27,21 +46,17 @@ def pick(
     topography: TableSource | None,
 ) -> None:
     survey = load_survey(run, options, records, geometry, topography)
-    pairs, shot, time, error, delay, wavelet, stacks, verdicts = pick_survey(run, options, survey)
-    channel = np.arange(len(shot)) - survey.starts[shot] + 1
-    table = pairs.table.assign(
-        time=time.round(7), error=error.round(7), shot=shot + 1, channel=channel
-    )
-    table = table[np.isfinite(time)].reset_index(drop=True)
+    time, error, delays, wavelet, stacks, verdicts = pick_survey(run, options, survey)
+    table = _table(survey, time, error)
     run.keep_table("picks", table)
     if output := run.output:
         run.world.on_root(lambda: write_sgt(output / "picks.sgt", table))
-    run.keep_figure("times", lambda: times_figure(pairs, shot, time, error))
+    run.keep_figure("times", lambda: times_figure(survey, time, error, "source_y" not in table))
     run.keep_figure("stacks", lambda: stacks_figure(stacks, wavelet))
     shown = spread_over(len(survey), _SHOTS_IN_FIGURE * _MOST_FIGURES).tolist()
     for page, first in enumerate(range(0, len(shown), _SHOTS_IN_FIGURE), 1):
         some = shown[first : first + _SHOTS_IN_FIGURE]
         draw = functools.partial(
-            gathers_figure, survey, some, time + delay, error, wavelet, verdicts
+            gathers_figure, survey, some, time, error, delays, wavelet, verdicts
         )
         run.keep_figure(f"gathers_{page}", draw)

@@ -110,7 +110,12 @@ def _inverse(a: Matrix) -> Matrix:
 
 @numba.njit(cache=True)
 def _flexibility(
-    wavenumbers: Floats, omega: complex, thickness: Floats, vp: Complexes, vs: Complexes, rho: Floats
+    wavenumbers: Floats,
+    omega: complex,
+    thickness: Floats,
+    vp: Complexes,
+    vs: Complexes,
+    rho: Floats,
 ) -> Complexes:
     """The vertical motion of the surface under a unit vertical load.
 

@@ -12,6 +12,7 @@ DRIFT = 0.03  # of the dominant frequency; a higher corner would bend the onset
 SHARP_WIDTH = 0.7  # samples; a Gaussian that only guards against aliasing
 RUMBLE = 1.4  # of the dominant frequency; this corner weakens the ground roll
 SMOOTH_WIDTH = 2.0  # samples; more hides short first arrivals, less lets in noise
+BLOCK_TRACES, BLOCK_SHOTS = 20_000, 8  # the most traces of a block, unless it has that few shots
 HELD_BYTES = 64 << 20  # of panels kept between passes; the rest are made again
 
 # The path. A perfect onset scores 2, and a perfect match of waveforms 1.
@@ -23,6 +24,7 @@ SLOW_COST = 4.0  # for each period by which a step is too slow; likewise
 BEND_COST = 5.0  # for each period off the local slope; less skips cycles in noise
 MOST_BEND_COST = 1.5  # so that a clear onset can still follow a real step
 PRECURSOR = 0.01  # of the motion within the next period; a recorder's filter rings by less
+FAR_PRECURSOR = 0.35  # of that share holds for the motion within three periods
 SILENCE = 1e-4  # of a trace's peak; less is crosstalk or rounding
 
 # The air wave
@@ -32,6 +34,12 @@ AIR_WAVE = 0.005  # s; how long the crack of a blow rings
 SWINGING = 0.17  # the level that a wiggle reaches, over the way it covers; a lobe has twice that
 AIR_SCORE = 0.65  # of a wiggle's score remains, as real lobes near the source are short too
 AIR_CREDIT = 0.3  # for a reading's picks at the speed of sound; some ground is that slow
+AIR_LEAD, AIR_TAIL = 0.003, 0.025  # s about its arrival in which its waveform is sought
+AIR_STEP = 0.0005  # s; what is shorter, the panels smooth away
+AIR_DECAY = 0.006  # s in which it is expected to fall by e
+AIR_LIKENESS = 0.7  # the correlation of a trace that shows it; noise gives under 0.5
+AIR_SHARE = 0.4  # of the pilots' traces must; a direct wave as slow as sound fades sooner
+AIR_GROUND, AIR_STEADY = 0.3, 0.02  # of the ground's covariance, and of its mean over lags
 
 # Readings
 PILOT_SHOTS = 7  # their median outvotes three bad ones
@@ -43,6 +51,10 @@ FEWEST_SAMPLES = 6  # of a record in one period; fewer show no onset
 RISE_PERIODS = 0.28  # from the onset to the top of the first lobe; a sine takes 0.25
 TRACKED = 0.67  # periods; the first pass needs the detail of near traces, whose lobes are short
 DOUBT_COST = 0.6  # of a reading's merit, for each test that it fails outright
+FASTER = 1.5  # a ratio of times that tells two waves apart; P and Rayleigh differ by 1.6 or more
+OVERTAKEN = 0.05  # of the pilots' traces; runs of a faster wave on so many refute a reading
+SLOWNESS_RANGES = 30  # of offset, in which the usual mean slowness is measured
+SLOW_WAVE = 600.0  # m/s; P waves to far traces are mostly faster, and ground roll slower
 LEAST_PICKED = 0.08  # of the pilots' traces; noise alone can give that many
 SLOWER_ELSEWHERE = 2.0  # times the pilots' slowness bounds that of all shots
 MOST = 0.6  # of traces or stacks; a clear majority
@@ -63,7 +75,11 @@ ONSET_LEVEL = 0.07  # of the first lobe; about where people pick, and above a st
 WEAKEST_LOBE = 0.03  # of the next; a recorder's filter can ring by almost as much
 STRONG_LOBE = 0.3  # of the next; such a lobe is no near-field term
 SURE_LOBE = 4.0  # interquartile ranges over the root of the count; about four standard errors
+RUN_TRACES = 9  # a trace and its neighbours; they cut the noise by three
+FADED_CYCLE = 0.5  # of the picked lobe; so strong a lobe before it means that a cycle was missed
 LATE_STACKS = 0.4  # of `Stacks.lateness`; the near field alone gives less
+LATE_LOBE = 0.8  # the doubt in any reading whose stacks are late; losing half the picks costs 0.7
+MIXED_LOBES = 0.3  # periods; reciprocal gaps of this RMS have a tenth of the pairs a cycle apart
 GAP_COST = 2.0  # of lateness, for reciprocal gaps of one period; half a period is a wrong lobe
 
 # The model of delays. Times are in periods.
@@ -75,6 +91,7 @@ DELAY_STEP, DELAY_SIZE = 0.2, 1.0  # from one node or range to the next, and in 
 SHOT_TERM = 0.3  # the usual error of a trigger that is wrong at all
 MODEL_ERROR = 0.07  # of a pick on the right lobe
 SKIP = 0.17  # a pick farther from the model begins to lose its pull
+EARLY_SKIP = 1.5  # times as far for an early pick, as skips are nearly always late
 LOOSENINGS = (8, 4, 2, 1, 1)  # a stiff model first, which cannot bend to a run of skips
 MOST_FITTED = 100_000  # picks; more do not change so smooth a model
 
@@ -114,7 +131,7 @@ LEAST_CLASH = 1 / 3  # periods; a smaller difference is on the same lobe
 OUTLYING = 4  # robust deviations of all differences; chance gives less
 
 # Verdicts
-WIDE_GAPS = 2.0  # reciprocal gaps over what the errors allow
+WIDE_GAPS = 1.7  # the RMS of reciprocal gaps over what the errors allow
 FEW_PICKS = 0.25  # of a shot's traces
 OFF_MODEL = 0.25  # of a shot's picks on another lobe than the model; fewer may be real ground
 OFF_SOURCE = 0.5  # periods by which the picks may miss time zero; thin slow soil gives less

@@ -113,7 +113,9 @@ class DelayModel:
             normal = (weighted @ design + loosening**2 * prior).tocsc()
             unknowns = spsolve(normal, weighted @ (values - terms[station]))
             left = values - design @ unknowns
-            weights = trust(left - terms[station], c.SKIP * np.sqrt(loosening)) ** 2
+            misfits = left - terms[station]
+            knee = c.SKIP * np.sqrt(loosening) * np.where(misfits < 0, c.EARLY_SKIP, 1)
+            weights = trust(misfits, knee) ** 2
             sums = (np.bincount(station, x, self._stations) for x in (weights * left, weights))
             terms = next(sums) / (next(sums) + loosening)
         return Delays(period * unknowns, period * unknowns[self._first_shot :], period * terms)

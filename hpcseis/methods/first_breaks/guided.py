@@ -6,6 +6,7 @@ The model only says where to look. Whether an arrival is there, each trace must 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,12 +14,13 @@ from numpy.typing import NDArray
 
 from hpcseis.data import Floats, Samples
 from hpcseis.methods.first_breaks import constants as c
-from hpcseis.methods.first_breaks.onset import Onsets
-from hpcseis.methods.first_breaks.path import OnsetScores, best_path
+from hpcseis.methods.first_breaks.onset import Onsets, find_onsets
+from hpcseis.methods.first_breaks.path import OnsetScores, best_path, local_slopes
 from hpcseis.methods.first_breaks.stacks import (
     AT,
     LENGTH,
     Aligned,
+    is_preceded,
     median_trace,
     offset_ranges,
     scaled,
@@ -101,7 +103,10 @@ def match_gather(
     """`signs` make the first motion of each trace positive. Onsets score best `lag` s late."""
     panel, record = scores.panel, scores.panel.record
     rows, sign, own = np.arange(len(record)), signs[:, None], stacks.range_of(record.offsets)
-    noise, lags = scores.noise_before(expected - c.PERIOD / 2 * panel.dt), np.arange(-_REACH, _REACH + 1)
+    noise, lags = (
+        scores.noise_before(expected - c.PERIOD / 2 * panel.dt),
+        np.arange(-_REACH, _REACH + 1),
+    )
     raw = sign.astype(np.float32) * panel.windows(panel.smooth, expected, AT, LENGTH - AT)
     windows = _compressed(raw, noise)
     width, first = _MATCHED.stop - _MATCHED.start, _MATCHED.start - _REACH
@@ -140,7 +145,7 @@ def match_gather(
     return Match(times, ratio, shown, turned, turned_times)
 
 
-def joined_picks(own: Onsets, match: Match, expected: Floats, period: float) -> list[Floats]:
+def _joined(own: Onsets, match: Match, expected: Floats, period: float) -> tuple[Floats, Floats]:
     """Times and errors in s. A trace's own onset counts if it is on the right lobe, and as far as
     it is clear; the rest is the time at which the trace matches the stack.
     """
@@ -154,4 +159,42 @@ def joined_picks(own: Onsets, match: Match, expected: Floats, period: float) -> 
     times = match.times + share * apart
     # Noise looks like a faint arrival somewhere, but seldom just where one is expected.
     vouched = (match.ratio > c.CLEAR_RATIO) | (np.abs(times - expected) < c.FAINT_REACH * period)
-    return [np.where(match.shown & vouched | agreed & clear, times, np.nan), errors]
+    return np.where(match.shown & vouched | agreed & clear, times, np.nan), errors
+
+
+class Guided(NamedTuple):
+    """A value for each trace, in s and m."""
+
+    times: Floats  # NaN if it has no pick
+    errors: Floats
+    slowness: Floats
+    misfits: Floats  # the times less the model's
+    preceded: Floats  # 1 where a strong lobe comes before the pick
+    turned: Floats  # as in `Match`
+    turned_times: Floats
+
+
+def pick_near(
+    scores: OnsetScores,
+    expected: Floats,
+    signs: Floats,
+    stacks: Templates,
+    own: Onsets,
+    lag: float,
+    again: bool,
+) -> Guided:
+    """`own` is of the first pass. With `again`, where that lost the lobe, it is sought anew."""
+    panel, match = scores.panel, match_gather(scores, expected, signs, stacks, lag)
+    period = c.PERIOD * panel.dt
+    gap = np.minimum(np.abs(own.times - match.times), np.abs(own.times - expected))
+    if again and (lost := ~(gap < c.SAME_LOBE * period)).any():
+        anew = find_onsets(scores, match.times + lag, signs)
+        own = Onsets(*np.where(lost & (anew.ratio > 2 * c.LEAST_OWN), anew, own))
+    times, errors = _joined(own, match, expected, period)
+    # A faint pick counts only near others.
+    others = np.isfinite(times)[panel.record.neighbours[:, 1 : c.RUN_TRACES]]
+    is_lone = ~others.any(axis=1) & (others.shape[1] > 3)
+    times[is_lone & ~(own.ratio > c.OWN_RATIO)] = np.nan
+    slowness, preceded = local_slopes(panel.record, expected), is_preceded(panel, times, signs)
+    turned = match.turned, match.turned_times
+    return Guided(times, errors, slowness, times - expected, preceded.astype(float), *turned)

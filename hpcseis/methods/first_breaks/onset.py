@@ -12,7 +12,8 @@ from scipy.ndimage import gaussian_filter1d
 
 from hpcseis.data import Floats
 from hpcseis.methods.first_breaks import constants as c
-from hpcseis.methods.first_breaks.path import OnsetScores
+from hpcseis.methods.first_breaks.path import OnsetScores, follow_arrivals, in_air_wave
+from hpcseis.methods.first_breaks.reading import Signature
 
 _AT = c.PERIOD  # where the path crosses a window
 
@@ -24,6 +25,7 @@ class Onsets(NamedTuple):
     errors: Floats  # s
     ratio: Floats  # of signal to noise
     short: Floats  # 1 where the first lobe is far shorter than the period
+    lag: Floats  # s from the onset to the path
 
 
 def _first_rise(windows: Floats, reach: int) -> Floats:
@@ -73,4 +75,23 @@ def find_onsets(scores: OnsetScores, path: Floats, signs: Floats) -> Onsets:
     vagueness = np.abs(tangent - bend) + short * c.PERIOD / 8
     parts = [c.RISE_ERROR * (top - at), c.VAGUE_ERROR * vagueness, c.NOISE_ERROR * c.PERIOD / ratio]
     errors = np.hypot(panel.dt * np.linalg.norm(parts, axis=0), panel.record.dt / np.sqrt(12))
-    return Onsets(path + panel.dt * (at - _AT), errors, ratio, brief.astype(float))
+    lag = panel.dt * (_AT - at)
+    return Onsets(path - lag, errors, ratio, brief.astype(float), lag)
+
+
+def follow_lobe(
+    wide: OnsetScores, narrow: OnsetScores, signs: Floats, signature: Signature
+) -> Onsets:
+    """Along the best path in the narrow band. Times are NaN where it shows no likely onset."""
+
+    def follow(scores: OnsetScores) -> Onsets:
+        path, values = follow_arrivals(scores, signs, signature.lead, signature.slowness)
+        found = find_onsets(scores, path, signs)
+        return found._replace(times=np.where(values > c.LIKELY_SCORE, found.times, np.nan))
+
+    found, offsets = follow(narrow), narrow.panel.record.offsets
+    # The air wave can pass for an arrival in the shorter band, but hardly in the longer.
+    airy = (found.short > 0) & in_air_wave(found.times, offsets, signature.period)
+    if airy.sum() > 2 and wide is not narrow:
+        return Onsets(*np.where(offsets <= offsets[airy].max(), follow(wide), found))
+    return found

@@ -11,7 +11,19 @@ from scipy.spatial import cKDTree
 from hpcseis.data import Floats, Gather, Samples
 from hpcseis.jit import kernel
 from hpcseis.methods.first_breaks import constants as c
+from hpcseis.methods.first_breaks.air_wave import AirWave, Traces
 from hpcseis.methods.records.nuisances import without_hum, without_leak
+
+
+@dataclass(frozen=True, eq=False)
+class Nuisances:
+    """What is taken off the traces that show it."""
+
+    mains: float = 0.0  # Hz
+    air_wave: AirWave | None = None
+
+
+NO_NUISANCES = Nuisances()
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +87,10 @@ def _tree(places: Floats) -> tuple[NDArray[np.intp], Floats, NDArray[np.intp]]:
 
 
 def early_record(
-    gather: Gather, reach: float = np.inf, most: int | None = None, mains: float = 0.0
+    gather: Gather,
+    reach: float = np.inf,
+    most: int | None = None,
+    nuisances: Nuisances = NO_NUISANCES,
 ) -> EarlyRecord | None:
     """Of the `most` nearest live traces within `reach`, in m. None if there is nothing to pick."""
     arms = gather.receivers - gather.source
@@ -95,9 +110,11 @@ def early_record(
         size[arms[rows, np.ptp(arms[:, :2], axis=0).argmax()] < 0] *= -1
     t0 = gather.t0 + first * gather.dt
     traces = np.divide(traces, size, order="C")
-    if mains:
-        traces = without_hum(traces, gather.dt, mains)
+    if nuisances.mains:
+        traces = without_hum(traces, gather.dt, nuisances.mains)
     traces = without_leak(traces, t0, gather.dt, offsets[rows])
+    if nuisances.air_wave:
+        nuisances.air_wave.take_off(Traces(traces, t0, gather.dt, offsets[rows]))
     return EarlyRecord(rows, traces, t0, gather.dt, offsets[rows], *_tree(gather.receivers[rows]))
 
 

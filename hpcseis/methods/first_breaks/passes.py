@@ -1,9 +1,9 @@
-"""The passes over a survey: follow a lobe, then twice fit the model and match the stacks."""
+"""The passes over a block of shots: follow a lobe, then twice fit a model and match the stacks."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,62 +12,83 @@ from hpcseis.data import Floats, Gather, Survey
 from hpcseis.methods.context import Context
 from hpcseis.methods.first_breaks import constants as c
 from hpcseis.methods.first_breaks.delay_model import DelayModel, Delays
-from hpcseis.methods.first_breaks.guided import Templates, joined_picks, match_gather
-from hpcseis.methods.first_breaks.onset import Onsets, find_onsets
+from hpcseis.methods.first_breaks.guided import Guided, Templates, pick_near
+from hpcseis.methods.first_breaks.onset import Onsets, follow_lobe
 from hpcseis.methods.first_breaks.panel import early_record
-from hpcseis.methods.first_breaks.path import OnsetScores, follow_arrivals, in_air_wave, local_slopes
+from hpcseis.methods.first_breaks.path import OnsetScores
 from hpcseis.methods.first_breaks.reading import Signature
 from hpcseis.methods.first_breaks.stacks import Aligned, Stacks
 from hpcseis.methods.first_breaks.zero_phase import move_to_centres
-from hpcseis.methods.records.inspection import Inspection
 from hpcseis.numerics.fits import spread_over
 from hpcseis.parallel.shots import across
 
 Rows = NDArray[np.intp]
-# From a gather's scores in two bands, and its rows in the survey, to columns; the first is time.
-Measure = Callable[[OnsetScores, OnsetScores, Rows], list[Floats]]
+# From a gather's scores in two bands, and its rows in the block, to columns; the first is time.
+Measure = Callable[[OnsetScores, OnsetScores, Rows], tuple[Floats, ...]]
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    signature: Signature
+    steps_back: bool = False  # to the lobe before the one that is followed, which may be too weak
+
+    @property
+    def polarity(self) -> int:
+        """Of the first motion."""
+        return -self.signature.polarity if self.steps_back else self.signature.polarity
 
 
 @dataclass(frozen=True, eq=False)
 class Picked:
     """Arrays have a row for each trace, and times are in s."""
 
+    reading: Reading
     picks: Floats  # time, error and slowness; NaN if it has no pick
     tried: NDArray[np.bool_]
     turned: NDArray[np.bool_]  # its first motion is against that of the survey
     misfits: Floats  # the picks less the model
     delays: Floats  # of each shot's trigger, where the model shows one; else 0
     stacks: Stacks  # aligned on the onsets
-    polarity: int  # of the first motion
-    signature: Signature
+
+
+def too_slow(times: Floats, offsets: Floats, period: float) -> NDArray[np.bool_]:
+    """The mean slowness of first arrivals hardly grows with offset; the ground roll's is more."""
+    rows = np.flatnonzero(np.isfinite(times))
+    rows, slow = rows[np.argsort(offsets[rows], kind="stable")], np.zeros(len(times), bool)
+    usual = np.inf
+    for part in np.array_split(rows, np.clip(len(rows) // c.FEWEST_STACKED, 1, c.SLOWNESS_RANGES)):
+        slow[part] = times[part] > c.FASTER * usual * offsets[part]
+        if len(part):
+            usual = min(usual, np.quantile((times[part] + period / 2) / offsets[part], 0.8))
+    return slow
 
 
 class Passes:
-    """Collective. Only a bounded number of panels and windows is held, whatever the survey."""
+    """Collective. `see` is shown each gather that the first pass loads, with its index."""
 
-    def __init__(self, context: Context, survey: Survey, signature: Signature, reach: float):
-        self._context, self._survey, self._signature = context, survey, signature
-        self.shot, self._reach = np.repeat(np.arange(len(survey)), np.diff(survey.starts)), reach
-        self.sources = np.array([shot.source for shot in survey.shots])
-        self.receivers = np.vstack([shot.receivers for shot in survey.shots])
-        self.offsets = np.linalg.norm(self.receivers - self.sources[self.shot], axis=1)
-        self._model = DelayModel(self.sources, self.receivers, self.shot, self.offsets)
+    def __init__(
+        self, context: Context, block: Survey, reach: float, see: Callable[[int, Gather], None]
+    ) -> None:
+        self._context, self._block, self._reach, self._see = context, block, reach, see
+        self.shot = np.repeat(np.arange(len(block)), np.diff(block.starts))
+        sources = np.array([shot.source for shot in block.shots])
+        receivers = np.vstack([shot.receivers for shot in block.shots])
+        self.offsets = np.linalg.norm(receivers - sources[self.shot], axis=1)
+        self._model = DelayModel(sources, receivers, self.shot, self.offsets)
         self._signs = np.ones(len(self.shot))  # those that make each first motion positive
-        self._stacked = set(spread_over(len(survey), c.STACKED_SHOTS).tolist())
+        self._stacked = set(spread_over(len(block), c.STACKED_SHOTS).tolist())
         self._held: dict[int, OnsetScores | None] = {}
-        self._room = c.HELD_BYTES
-        self.inspection = Inspection(survey, survey.components[:1])
 
     def _scores(self, index: int, gather: Gather | None, first: bool) -> list[OnsetScores | None]:
         """In the survey's band, and in the band of this pass."""
-        signature = self._signature
         if gather is None:
             return [self._held[index]] * 2
-        if first:
-            self.inspection.see(index, gather)
-        record = early_record(gather, self._reach, mains=signature.mains)
+        signature = self._signature
+        record = early_record(gather, self._reach, nuisances=signature.nuisances)
         scores = signature.scores(record)
-        if self._room > 0 and index not in self._held:
+        if first:
+            self._see(index, gather)
+        if first and self._room > 0:
             self._room -= 3 * scores.panel.sharp.nbytes if scores else 0
             self._held[index] = scores
         is_other = first and not signature.lead
@@ -77,28 +98,30 @@ class Passes:
         self, measure: Measure, count: int, first: bool = False
     ) -> tuple[Floats, Aligned | None]:
         """The `count` columns for every trace, and windows about some of the times."""
-        survey, context = self._survey, self._context
+        block, context = self._block, self._context
 
         def work(loaded: tuple[int, Gather | None]) -> tuple[Floats, Aligned | None]:
             index, (scores, used) = loaded[0], self._scores(*loaded, first)
-            columns = np.full((len(survey.shots[index].receivers), count), np.nan)
+            columns = np.full((count, len(block.shots[index].receivers)), np.nan)
             if not scores or not used:
                 return columns, None
             own = scores.panel.record.rows
-            rows = survey.starts[index] + own
-            columns[own] = np.column_stack(measure(scores, used, rows))
-            kept = np.flatnonzero(np.isfinite(times := columns[own, 0]))
+            rows = block.starts[index] + own
+            columns[:, own] = measure(scores, used, rows)
+            kept = np.flatnonzero(np.isfinite(times := columns[0, own]))
             if index not in self._stacked or not len(kept):
                 return columns, None
             kept = kept[spread_over(len(kept), c.STACKED_TRACES)]
-            return columns, Aligned.of(scores.panel, np.nan_to_num(times), self._signs[rows], kept)
+            return columns, Aligned.of(scores.panel, times, self._signs[rows], kept, rows)
 
         def load(index: int) -> tuple[int, Gather | None]:
-            return index, None if index in self._held and not first else survey.gather(index)
+            return index, None if index in self._held else block.gather(index)
 
-        found = across(context.world, work, range(len(survey)), survey.costs, context.threads, load)
+        found = across(context.world, work, range(len(block)), block.costs, context.threads, load)
+        columns = np.hstack([each for each, _ in found])
+        columns[0, too_slow(columns[0], self.offsets, self._signature.period)] = np.nan
         windows = [aligned for _, aligned in found if aligned]
-        return np.vstack([each for each, _ in found]), Aligned.joined(windows) if windows else None
+        return columns, Aligned.joined(windows).only(np.isfinite(columns[0])) if windows else None
 
     def _fit(self, times: Floats) -> Delays:
         return self._context.world.on_root(lambda: self._model.fit(times, self._signature.period))
@@ -113,87 +136,78 @@ class Passes:
             turned ^= ((votes > 1) & (votes >= c.NEARLY_ALL * voters))[group]
         return turned
 
-    def _follow(self, wide: OnsetScores, narrow: OnsetScores, rows: Rows) -> list[Floats]:
-        """The columns of `Onsets`, and how long after each onset the path lies."""
-        signs, signature = self._signs[rows], self._signature
+    def _follow(self) -> tuple[Onsets, Aligned | None]:
+        def measure(wide: OnsetScores, narrow: OnsetScores, rows: Rows) -> Onsets:
+            return follow_lobe(wide, narrow, self._signs[rows], self._signature)
 
-        def follow(scores: OnsetScores) -> Floats:
-            path, values = follow_arrivals(scores, signs, signature.lead, signature.slowness)
-            times, *more = find_onsets(scores, path, signs)
-            return np.array([np.where(values > c.LIKELY_SCORE, times, np.nan), *more, path - times])
-
-        found = follow(narrow)
-        # The air wave can pass for an arrival in the shorter band, but hardly in the longer.
-        airy = (found[3] > 0) & in_air_wave(found[0], self.offsets[rows], signature.period)
-        if airy.sum() > 2 and wide is not narrow:
-            found = np.where(self.offsets[rows] <= self.offsets[rows][airy].max(), follow(wide), found)
-        return list(found)
+        columns, aligned = self._over_shots(measure, len(Onsets._fields), first=True)
+        return Onsets(*columns), aligned
 
     def _match(
-        self, own: Floats, times: Floats, aligned: Aligned, onsets: Floats | None, is_final: bool
-    ) -> tuple[Floats, Aligned | None]:
-        """Fit the model to `times`, and pick near it. `own` has the columns of `_follow`.
+        self, own: Onsets, times: Floats, templates: Templates, again: bool
+    ) -> tuple[Guided, Aligned | None]:
+        """Fit the model to `times`, and pick near it."""
+        expected, lag = self._model.times(self._fit(times)), float(np.nanmedian(own.lag))
 
-        With `onsets`, the first lobe begins that many samples from where each stack is aligned.
-        """
-        templates, period = Templates.of(aligned, onsets), self._signature.period
-        expected = self._model.times(self._fit(times))
-        lag = float(np.nanmedian(own[:, 4]))
+        def measure(scores: OnsetScores, _: OnsetScores, rows: Rows) -> Guided:
+            first = Onsets(*(column[rows] for column in own))
+            return pick_near(
+                scores, expected[rows], self._signs[rows], templates, first, lag, again
+            )
 
-        def measure(scores: OnsetScores, _: OnsetScores, rows: Rows) -> list[Floats]:
-            found = match_gather(scores, expected[rows], self._signs[rows], templates, lag)
-            first = own[rows, :4].T
-            if is_final:  # where the first pass lost the lobe, the trace gets another chance
-                lost = ~(np.abs(first[0] - found.times) < c.SAME_LOBE * period) & ~(np.abs(first[0] - expected[rows]) < c.SAME_LOBE * period)
-                again = find_onsets(scores, found.times + lag, self._signs[rows])
-                first = np.where(lost & (again.ratio > 2 * c.LEAST_OWN), again, first)
-            if self._signature.lead:  # its side lobe is weak, and the whole wavelet tells more
-                first = first / np.array([1, 1, c.SIDE_LOBE_DOUBT, 1])[:, None]
-            picks = joined_picks(Onsets(*first), found, expected[rows], period)
-            slowness = local_slopes(scores.panel.record, expected[rows])
-            return [*picks, slowness, found.turned, found.turned_times, picks[0] - expected[rows]]
+        columns, aligned = self._over_shots(measure, len(Guided._fields))
+        return Guided(*columns), aligned
 
-        return self._over_shots(measure, 6)
+    def _faded(self, found: Guided) -> NDArray[np.bool_]:
+        """Picks that are a cycle late. If most seem so, the fault is the reading's, not theirs."""
+        late = (found.preceded > 0) & (not self._signature.lead)
+        return np.asarray(late & (late.sum() < c.MOST * np.isfinite(found.times).sum()))
 
-    def widen(self) -> None:
-        """Double the period of the passes to come."""
-        self._signature = replace(self._signature, period=2 * self._signature.period)
-        self._held, self._room = {}, c.HELD_BYTES
-
-    def run(self, polarity: int, steps_back: bool = False) -> Picked | None:
-        """Begin by following the lobe of this sign. None if no arrival is found.
-
-        If it `steps_back`, the lobe before that is picked, which may be too weak to follow.
-        """
-        self._signs[:], step = polarity, self._signature.period / c.PERIOD
-        own, aligned = self._over_shots(self._follow, 5, first=True)
+    def run(self, reading: Reading) -> Picked | None:
+        """None if no arrival is found."""
+        self._signature, self._held, self._room = reading.signature, {}, c.HELD_BYTES
+        self._signs[:], period = reading.signature.polarity, reading.signature.period
+        own, aligned = self._follow()
         if not aligned:
             return None
-        stacks, times, onsets = Stacks.of(aligned), own[:, 0].copy(), None
-        if steps_back:
-            if stacks.preceded < c.MOST:
+        times, onsets = own.times.copy(), None
+        if reading.signature.lead:  # its side lobe is weak, and the whole wavelet tells more
+            own.ratio[:] /= c.SIDE_LOBE_DOUBT
+        if reading.steps_back:
+            if (stacks := Stacks.of(aligned)).preceded < c.MOST:
                 return None
             onsets = np.array([lobe.onset if lobe else np.nan for lobe in stacks.earlier])
             onsets[np.isnan(onsets)] = np.nanmedian(onsets)
-            times += step * stacks.at(self.offsets, onsets)
-            polarity, self._signs, own[:, 0] = -polarity, -self._signs, np.nan
-        found, aligned = self._match(own, times, aligned, onsets, False)
+            times += period / c.PERIOD * stacks.at(self.offsets, onsets)
+            self._signs[:], own.times[:] = reading.polarity, np.nan
+        found, aligned = self._match(own, times, Templates.of(aligned, onsets), False)
         if not aligned:
             return None
-        turned = self._turned(found[:, 3])
+        turned = self._turned(found.turned)
         self._signs[turned] *= -1
-        own[turned, 0] = np.nan
-        times = np.where(turned & np.isfinite(found[:, 0]), found[:, 4], found[:, 0])
-        found, aligned = self._match(own, times, aligned, None, not steps_back)
-        if not aligned:
-            return None
-        picks, stacks = found[:, :3], Stacks.of(aligned)
-        delays = self._model.trigger_delays(self._fit(picks[:, 0]), picks[:, 0], c.PERIOD * step)
-        if self._signature.lead:
-            move_to_centres(picks, self.offsets, stacks, c.PERIOD * step)
+        own.times[turned] = np.nan
+        times = np.where(turned & np.isfinite(found.times), found.turned_times, found.times)
+        times[self._faded(found) & ~turned] = np.nan
+        found, aligned = self._match(own, times, Templates.of(aligned), not reading.steps_back)
+        return aligned and self._finish(reading, found, Stacks.of(aligned), own, turned)
+
+    def _finish(
+        self,
+        reading: Reading,
+        found: Guided,
+        stacks: Stacks,
+        own: Onsets,
+        turned: NDArray[np.bool_],
+    ) -> Picked:
+        picks, period = np.column_stack(found[:3]), reading.signature.period
+        picks[self._faded(found)] = np.nan
+        delays = self._model.trigger_delays(self._fit(picks[:, 0]), picks[:, 0], period)
+        if reading.signature.lead:
+            move_to_centres(picks, self.offsets, stacks, period)
         else:
             # A stack shows more of a gradual start than its traces do.
-            hidden = step * stacks.at(self.offsets, [lobe.onset for lobe in stacks.lobes])
-            picks[:, 1] = np.linalg.norm([picks[:, 1], c.DISPERSION * picks[:, 0], hidden.clip(max=0)], axis=0)
+            onsets = stacks.at(self.offsets, [lobe.onset for lobe in stacks.lobes]).clip(max=0)
+            more = np.hypot(c.DISPERSION * picks[:, 0], onsets * period / c.PERIOD)
+            picks[:, 1] = np.hypot(picks[:, 1], more)
         picks[~(picks[:, 0] > self.offsets / c.FASTEST)] = np.nan
-        return Picked(picks, np.isfinite(own[:, 2]), turned, found[:, 5], delays, stacks, polarity, self._signature)
+        return Picked(reading, picks, np.isfinite(own.ratio), turned, found.misfits, delays, stacks)

@@ -59,7 +59,10 @@ def _energies(traces: Samples, quiet: Samples, muted: NDArray[np.intp], floor: f
             power = (total[ahead, row] - total[t, row]) * (1 / _P)
             noise = (total[t, row] - total[old, row] + quiet[row] * missing) * long + c.SILENCE**2
             noise = max(noise, (total[t, row] - total[recent, row]) * short)
-            heard = (t >= muted[row]) / (noise + 4 * floor**2 * power)
+            later = (total[min(t + 3 * _P, length), row] - total[t, row]) * (
+                c.FAR_PRECURSOR**2 / 3 / _P
+            )
+            heard = (t >= muted[row]) / (noise + 4 * floor**2 * max(power, later))
             mean = (sums[lobe, row] - sums[t, row]) * (4 / _P)
             result[0, t, row], result[1, t, row] = power * heard, mean * abs(mean) * heard
     return result
@@ -93,10 +96,10 @@ def _discount_air_wave(
 
 
 def _quiet_power(traces: Samples) -> Samples:
-    """The mean square of each trace's noise, from the quieter of its periods."""
-    count = max(len(traces) // _P, 1)
-    power = np.square(traces[: count * _P]).reshape(count, -1, traces.shape[1]).mean(axis=1)
-    return np.asarray(2 * np.sort(power, axis=0)[int(0.15 * count)])
+    """The mean square of each trace's noise, from the quieter of its half periods."""
+    count = max(len(traces) // (_P // 2), 1)
+    power = np.square(traces[: count * _P // 2]).reshape(count, -1, traces.shape[1]).mean(axis=1)
+    return np.asarray(3 * np.sort(power, axis=0)[count // 10])
 
 
 def onset_scores(panel: BreakPanel, floor: float, earliest: Floats | None) -> OnsetScores:

@@ -7,31 +7,30 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data import Floats, Pairs, Survey
+from hpcseis.data import Floats, Gather, Survey
 from hpcseis.errors import InputError
 from hpcseis.io.formats import listing
-from hpcseis.messages import say, warn
+from hpcseis.messages import progress, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.first_breaks import constants as c
-from hpcseis.methods.first_breaks.passes import Passes, Picked
+from hpcseis.methods.first_breaks.blocks import blocks_of, part_of
+from hpcseis.methods.first_breaks.lobe import first_lobe
+from hpcseis.methods.first_breaks.passes import Passes, Reading
 from hpcseis.methods.first_breaks.reading import Signature, read_pilots
 from hpcseis.methods.first_breaks.reciprocity import Reciprocals, Reconciled, reconcile
 from hpcseis.methods.first_breaks.stacks import Stacks
-from hpcseis.methods.first_breaks.verdict import DOUBTFUL, GOOD, PickVerdict, judge
+from hpcseis.methods.first_breaks.verdict import DOUBTFUL, GOOD, PickVerdict, Symptoms, judge
+from hpcseis.methods.records.inspection import Inspection
 from hpcseis.numerics.fits import spread_over
 from hpcseis.options.pick import PickOptions
 
 
 class FirstBreaks(NamedTuple):
-    """One value for each of `pairs`, in s. A trace with no pick has NaN."""
-
-    pairs: Pairs
-    shot: NDArray[np.intp]
-    time: Floats
+    time: Floats  # s, for each trace of the survey; NaN if it has no pick
     error: Floats
-    delay: Floats  # of the trigger, which has been taken off `time`
+    delays: Floats  # of each shot's trigger, which have been taken off `time`
     wavelet: Signature
-    stacks: Stacks
+    stacks: Stacks  # of the block whose picks look latest
     verdicts: list[str]  # of each shot
 
 
@@ -54,39 +53,36 @@ def _nothing_found(survey: Survey) -> InputError:
     )
 
 
-def _best_lobe(passes: Passes, reciprocals: Reciprocals, wavelet: Signature, is_given: bool) -> Picked | None:
-    """The whole survey can overrule the pilots: while its stacks show an earlier lobe, rivals run.
+def _pick_blocks(
+    context: Context, options: PickOptions, survey: Survey, picks: Floats
+) -> tuple[Reading, list[Symptoms]]:
+    """Fill `picks`. The block that shows arrivals first, from the middle on, reads for all."""
+    wavelet = context.world.on_root(lambda: _wavelet(survey, options))
+    inspection, blocks = Inspection(survey, survey.components[:1]), blocks_of(survey)
+    reading, symptoms = None, []
+    for shots in blocks[len(blocks) // 2 :] + blocks[: len(blocks) // 2]:
 
-    A lobe that is followed on some traces and lost on others shows in the reciprocal gaps, which
-    alone decide among rivals that are all late.
-    """
+        def see(index: int, gather: Gather, shots: NDArray[np.intp] = shots) -> None:
+            inspection.see(int(shots[index]), gather)
 
-    def doubt(found: Picked) -> float:
-        gaps = reciprocals.differences(found.picks[:, 0], found.picks[:, 2])
-        gaps = gaps[np.isfinite(gaps)] / wavelet.period
-        scatter = np.sqrt(np.mean(np.minimum(gaps**2, 1))) if len(gaps) >= c.ERROR_PAIRS else 0
-        lateness = found.stacks.lateness
-        return float((lateness if lateness <= c.LATE_STACKS else 1) + c.GAP_COST * scatter)
-
-    best, sign = passes.run(wavelet.polarity), wavelet.polarity
-    for n, (polarity, steps_back) in enumerate(
-        [(-sign, False), (sign, True), (-sign, True), (sign, False), (-sign, False)]
-    ):
-        if not best or wavelet.lead or best.stacks.lateness <= c.LATE_STACKS:
-            break
-        if n == 3:  # far arrivals may be far longer than those of the pilots
-            if is_given:
-                break
-            passes.widen()
-        rival = passes.run(polarity, steps_back)
-        if rival and steps_back and rival.stacks.lateness > c.LATE_STACKS:
-            continue  # a lobe that only the stacks show must at least be their first
-        if rival and doubt(rival) < doubt(best):
-            best = rival
-    return best
+        block = part_of(survey, shots)
+        passes = Passes(context, block, options.max_offset or np.inf, see)
+        if reading:
+            found = passes.run(reading)
+        else:
+            found = first_lobe(passes, Reciprocals(block.shots), wavelet, bool(options.frequency))
+        if found:
+            picks[np.r_[tuple(map(survey.rows, shots))]], reading = found.picks, found.reading
+            symptoms.append(Symptoms.of(shots, passes, found))
+            if len(blocks) > 1:
+                progress(f"{len(symptoms)} of {len(blocks)} parts of the survey are picked.")
+    context.summary["flagged"] = inspection.conclude(context.world)
+    if not reading:
+        raise _nothing_found(survey)
+    return reading, symptoms
 
 
-def _tell_of_pairs(context: Context, survey: Survey, found: Picked, result: Reconciled) -> None:
+def _tell_of_pairs(context: Context, survey: Survey, result: Reconciled) -> None:
     delays = {survey.shots[n].name: result.delays[n] for n in np.flatnonzero(result.delays)}
     if delays:
         names = listing([f"{name} ({1e3 * delay:+.1f} ms)" for name, delay in delays.items()], 20)
@@ -97,8 +93,8 @@ def _tell_of_pairs(context: Context, survey: Survey, found: Picked, result: Reco
     context.summary["trigger_delays"] = delays
     if count := len(result.differences):
         rms = float(np.sqrt(np.mean(result.differences**2)))
-        dropped = int(np.isnan(result.time).sum() - np.isnan(found.picks[:, 0]).sum())
-        say(f"{count} reciprocal pairs differ by {1e3 * rms:.2g} ms RMS; {dropped} picks clashed.")
+        clashes = f"{result.clashes} more pairs clash"
+        say(f"{count} reciprocal pairs differ by {1e3 * rms:.2g} ms RMS; {clashes}.")
         context.summary |= {"reciprocal_pairs": count, "reciprocal_rms": rms}
 
 
@@ -110,8 +106,10 @@ def _tell_of_records(context: Context, survey: Survey, wavelet: Signature) -> No
             "The wavelet is taken as zero-phase, so picks lie at its centre, after the first "
             "motion. If it is not, pass --phase causal and check the first-sample time."
         )
-    if wavelet.mains:
-        say(f"Hum of {wavelet.mains:g} Hz is taken off the traces that have it.")
+    if mains := wavelet.nuisances.mains:
+        say(f"Hum of {mains:g} Hz is taken off the traces that have it.")
+    if air := wavelet.nuisances.air_wave:
+        say(f"An air wave of {air.speed:.0f} m/s is taken off the traces that show it.")
     if wavelet.after_p:
         warn("A weak P wave runs ahead on these cross-line records. The S wave is picked.")
 
@@ -134,22 +132,17 @@ def pick_survey(context: Context, options: PickOptions, survey: Survey) -> First
 
     Its error is one standard deviation.
     """
-    wavelet = context.world.on_root(lambda: _wavelet(survey, options))
-    passes = Passes(context, survey, wavelet, options.max_offset or np.inf)
-    shot = passes.shot
-    reciprocals = Reciprocals(passes.sources, passes.receivers, shot)
-    found = _best_lobe(passes, reciprocals, wavelet, bool(options.frequency))
-    context.summary["flagged"] = passes.inspection.conclude(context.world)
-    if not found:
-        raise _nothing_found(survey)
-    _tell_of_records(context, survey, wavelet := found.signature)
-    if found.turned.any():
-        say(f"{found.turned.sum()} traces of reversed shots or receivers are picked upside down.")
-    result = Reconciled(found.picks[:, 0], found.picks[:, 1], np.zeros(len(survey)), np.zeros(0))
+    picks, delays = np.full((survey.starts[-1], 3), np.nan), np.zeros(len(survey))
+    reading, blocks = _pick_blocks(context, options, survey, picks)
+    _tell_of_records(context, survey, wavelet := reading.signature)
+    if turned := sum(block.turned for block in blocks):
+        say(f"{turned} traces of reversed shots or receivers are picked upside down.")
+    result, time, error = Reconciled(delays, np.zeros(0)), picks[:, 0], picks[:, 1]
     if options.reciprocity:
-        result = reconcile(reciprocals, shot, found.picks, found.delays, wavelet.period)
-        _tell_of_pairs(context, survey, found, result)
-    time, error = result.time, result.error
+        for block in blocks:
+            delays[block.shots] = block.delays
+        result = reconcile(Reciprocals(survey.shots), picks, delays, wavelet.period)
+        _tell_of_pairs(context, survey, result)
     if not (picked := np.isfinite(time)).any():
         raise _nothing_found(survey)
     say(
@@ -157,9 +150,8 @@ def pick_survey(context: Context, options: PickOptions, survey: Survey) -> First
         f"{1e3 * np.median(error[picked]):.2g} ms."
     )
     context.summary |= {"traces": len(time), "picked": int(picked.sum())}
-    context.summary["polarity"] = found.polarity
-    _tell_verdict(context, survey, verdict := judge(passes, found, result, wavelet))
-    delay = result.delays[shot]
-    return FirstBreaks(
-        survey.pairs(), shot, time, error, delay, wavelet, found.stacks, verdict.shots
-    )
+    context.summary["polarity"] = reading.polarity
+    verdict = judge(blocks, result, wavelet)
+    _tell_verdict(context, survey, verdict)
+    stacks = max((block.stacks for block in blocks), key=lambda each: each.lateness)
+    return FirstBreaks(time, error, result.delays, wavelet, stacks, verdict.shots)

@@ -14,12 +14,24 @@ from numpy.typing import NDArray
 
 from hpcseis.data import Floats, Gather
 from hpcseis.methods.first_breaks import constants as c
-from hpcseis.methods.first_breaks.panel import EarlyRecord, early_record, make_panel
-from hpcseis.methods.first_breaks.path import OnsetScores, follow_arrivals, in_air_wave, onset_scores
+from hpcseis.methods.first_breaks.air_wave import Traces, find_air_wave
+from hpcseis.methods.first_breaks.panel import (
+    NO_NUISANCES,
+    EarlyRecord,
+    Nuisances,
+    early_record,
+    make_panel,
+)
+from hpcseis.methods.first_breaks.path import (
+    OnsetScores,
+    follow_arrivals,
+    in_air_wave,
+    onset_scores,
+)
 from hpcseis.methods.first_breaks.reciprocity import Reciprocals, time_at_source
 from hpcseis.methods.first_breaks.stacks import Aligned, Stacks
 from hpcseis.methods.first_breaks.zero_phase import has_side_lobes
-from hpcseis.methods.records.constants import HUM_SHARE, MAINS
+from hpcseis.methods.records.constants import FAST_GROUND, HUM_SHARE, MAINS
 from hpcseis.methods.records.nuisances import fit_hum
 from hpcseis.numerics.robust import spread
 
@@ -32,7 +44,8 @@ class Signature:
     polarity: int = 1  # of the lobe that is followed
     lead: float = 0.0  # roughly how long before its arrival time it begins; 0 if it is causal
     floor: float = c.PRECURSOR  # of the motion that follows; a weaker lobe is no onset
-    mains: float = 0.0  # Hz, of the hum to take off
+    nuisances: Nuisances = NO_NUISANCES
+    like_ground_roll: bool = False
     slowness: float = np.inf  # s/m; a bound on the mean slowness to far traces
     after_p: tuple[Floats, Floats] | None = None  # offsets, and times before which no S wave comes
 
@@ -43,7 +56,7 @@ class Signature:
         latest = self.slowness * record.offsets[-1] + c.TRIGGER_ROOM
         panel = make_panel(record, share * self.period, latest)
         earliest = np.interp(record.offsets, *self.after_p) if self.after_p else None
-        return panel and onset_scores(panel, self.floor, earliest)
+        return onset_scores(panel, self.floor, earliest) if panel else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,15 +95,21 @@ class Pilots:
         self.gathers, self.records = [g for g, r in made if r], [r for _, r in made if r]
         if not self.records:
             return
-        self.mains = _mains(self.records)
-        if self.mains:
-            made = [(g, early_record(g, reach, c.PILOT_TRACES, self.mains)) for g in self.gathers]
-            self.records = [record for _, record in made if record]
+        self.nuisances = NO_NUISANCES
+        if mains := _mains(self.records):
+            self._clean(reach, Nuisances(mains))
+        if air := find_air_wave([Traces(r.traces, r.t0, r.dt, r.offsets) for r in self.records]):
+            self._clean(reach, Nuisances(mains, air))
         self.offsets = np.concatenate([record.offsets for record in self.records])
         self.shot = np.repeat(np.arange(len(self.records)), list(map(len, self.records)))
-        receivers = [g.receivers[r.rows] for g, r in zip(self.gathers, self.records, strict=True)]
-        sources = np.array([gather.source for gather in self.gathers])
-        self.reciprocals = Reciprocals(sources, np.vstack(receivers), self.shot)
+        near = zip(self.gathers, self.records, strict=True)
+        self.reciprocals = Reciprocals(
+            [replace(g.shot, receivers=g.receivers[r.rows]) for g, r in near]
+        )
+
+    def _clean(self, reach: float, nuisances: Nuisances) -> None:
+        made = [early_record(each, reach, c.PILOT_TRACES, nuisances) for each in self.gathers]
+        self.records, self.nuisances = [record for record in made if record], nuisances
 
     def rough_period(self) -> float:
         """Of the strongest waves near the source. First arrivals are seldom longer."""
@@ -112,8 +131,12 @@ class Pilots:
                     signs = np.full(len(each.panel.record), float(polarity))
                     times, values = follow_arrivals(each, signs, signature.lead, signature.slowness)
                     found[:, self.shot == number] = times, values
-                    kept = np.flatnonzero(values >= min(c.LIKELY_SCORE, np.median(values)))
-                    aligned.append(Aligned.of(each.panel, times, signs, kept))
+                    kept = np.flatnonzero(values >= min(c.LIKELY_SCORE, float(np.median(values))))
+                    aligned.append(
+                        Aligned.of(
+                            each.panel, times, signs, kept, np.flatnonzero(self.shot == number)
+                        )
+                    )
             own = replace(signature, polarity=polarity)
             rivals.append(Rival(own, found[0], found[1], Stacks.of(Aligned.joined(aligned))))
         return rivals
@@ -130,15 +153,25 @@ class Pilots:
         credit = rival.clear * np.where(self.in_air_wave(rival), c.AIR_CREDIT, 1)
         possible = self.offsets / c.FASTEST - 2 * lead
         credit *= rival.times > possible
+        overtaken = 0.0
         for other in rivals:
             margin = max(period, other.signature.period) / 4 + 2 * lead
-            earlier = (other.scores > c.SURE_SCORE) & (other.times < rival.times - margin)
-            credit = credit * ~(earlier & (other.times > possible) & ~self.in_air_wave(other))
+            earlier = (other.times < rival.times - margin) & (other.times > possible)
+            earlier &= ~self.in_air_wave(other)
+            credit = credit * ~(earlier & (other.scores > c.SURE_SCORE))
+            # A faster wave may show only near the source, and the ground roll everywhere.
+            faster = (
+                earlier & (other.scores > c.LIKELY_SCORE) & (c.FASTER * other.times < rival.times)
+            )
+            faster &= other.times > self.offsets / FAST_GROUND
+            in_run = faster[:-2] & faster[1:-1] & faster[2:] & (other.scores[1:-1] > c.SURE_SCORE)
+            overtaken = max(overtaken, in_run.sum() / len(faster) / c.OVERTAKEN)
         doubts = [0.0 if lead else rival.stacks.lateness]
         gaps = self.reciprocals.differences(rival.times, rival.times / self.offsets)
         doubts.append(spread(gaps) / rival.suited if len(gaps) > 2 else 0.0)
         doubts.append(max(self.intercept(rival), 0) / rival.suited / 2)
         doubts.append(max(abs(np.log2(rival.suited / period)) - 0.5, 0) / 2)
+        doubts += [overtaken] * 2
         return float(credit.mean() * np.prod(1 - c.DOUBT_COST * np.minimum(doubts, 1)))
 
     def best(self, start: Signature, periods: Sequence[float], limits: Floats) -> Rival | None:
@@ -170,9 +203,16 @@ class Pilots:
         """A bound on the mean slowness of its arrivals to far traces."""
         return self._slowness(rival.times + rival.signature.lead, room)
 
+    def is_like_ground_roll(self, rival: Rival) -> bool:
+        """Whether its far arrivals are slow, and nothing stronger follows them."""
+        rows = (self.offsets >= np.median(self.offsets)) & (rival.scores > c.LIKELY_SCORE)
+        times, strongest = rival.times[rows], self._strongest()[rows]
+        is_like = (times > self.offsets[rows] / c.SLOW_WAVE) & (strongest < times + 2 * rival.suited)
+        return bool(is_like.sum() > c.MOST * rows.sum())
+
     def _in_band(self, start: Signature, period: float) -> Signature:
         lead = c.ZERO_PHASE_LEAD * period * bool(start.lead)
-        return replace(start, period=float(period), lead=lead, mains=self.mains)
+        return replace(start, period=float(period), lead=lead, nuisances=self.nuisances)
 
     def begins_early(self, rival: Rival) -> bool:
         """Whether the wavelet begins before the shot, by more than a trigger is usually late."""
@@ -231,4 +271,5 @@ def read_pilots(
         return None
     period = float(np.clip(best.suited, *limits))
     slowness = pilots.slowness(best, c.SLOWER_ELSEWHERE)
-    return replace(best.signature, period=period, slowness=slowness)
+    rolls = gathers[0].component == "z" and pilots.is_like_ground_roll(best)
+    return replace(best.signature, period=period, slowness=slowness, like_ground_roll=rolls)

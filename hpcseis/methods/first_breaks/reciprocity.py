@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.spatial import cKDTree
 
-from hpcseis.data import Floats
+from hpcseis.data import Floats, Shot
 from hpcseis.geometry.line import station_spacing
 from hpcseis.methods.first_breaks import constants as c
 from hpcseis.numerics.robust import spread
@@ -18,32 +19,37 @@ from hpcseis.numerics.robust import spread
 
 @dataclass(frozen=True, eq=False)
 class Reconciled:
-    time: Floats  # NaN where a pick was dropped
-    error: Floats
     delays: Floats  # of each shot's trigger, where one was taken off; else 0
     differences: Floats  # of the reciprocal pairs that remain
-    excess: float = 0.0  # their spread over what the errors allowed, if there are enough
+    clashes: int = 0  # pairs of which a pick was dropped
+    excess: float = 0.0  # all differences over what the errors allowed, if there are enough
 
 
 class Reciprocals:
-    """Pairs of traces with their ends exchanged. `shot` and `receivers` have a row per trace.
+    """Pairs of traces with their ends exchanged. Rows count the traces of all shots.
 
     A shot between two receivers is stood in for by the closer one.
     """
 
-    def __init__(self, sources: Floats, receivers: Floats, shot: NDArray[np.intp]) -> None:
-        distance = np.linalg.norm(receivers - sources[shot], axis=1)
-        spacing = station_spacing(receivers[shot == 0])
-        gap, other = cKDTree(sources).query(receivers)
-        rows = np.flatnonzero((gap <= 0.55 * spacing) & (distance > 6 * gap))
-        rows = rows[np.argsort(gap[rows], kind="stable")]
-        own, other = shot[rows], other[rows]
+    def __init__(self, shots: Sequence[Shot]) -> None:
+        sources, spacing = np.array([s.source for s in shots]), station_spacing(shots[0].receivers)
+        self.starts = np.cumsum([0, *(len(shot.receivers) for shot in shots)])
+        tree, parts = cKDTree(sources), []
+        for start, shot in zip(self.starts, shots, strict=False):
+            distance = np.linalg.norm(shot.receivers - shot.source, axis=1)
+            gap, other = tree.query(shot.receivers)
+            rows = np.flatnonzero((gap <= 0.55 * spacing) & (distance > 6 * gap))
+            rows = rows[np.argsort(gap[rows], kind="stable")]
+            parts.append((start + rows, other[rows], distance[rows]))
+        rows, other, distance = map(np.concatenate, zip(*parts, strict=True))
+        own = np.searchsorted(self.starts, rows, "right") - 1
         key = np.minimum(own, other) * len(sources) + np.maximum(own, other)
         out, back = np.flatnonzero(own < other), np.flatnonzero(own > other)
         _, first, second = np.intersect1d(key[out], key[back], return_indices=True)
-        self.rows = rows[np.array([out[first], back[second]])]  # (2, n)
-        between = np.linalg.norm(np.subtract(*sources[shot[self.rows]]), axis=1)
-        self.lacking = between - distance[self.rows]  # for each to end at the other's source
+        both = np.array([out[first], back[second]])
+        self.rows, self.shots = rows[both], own[both]  # (2, n)
+        between = np.linalg.norm(np.subtract(*sources[self.shots]), axis=1)
+        self.lacking = between - distance[both]  # for each to end at the other's source
 
     def differences(self, time: Floats, slowness: Floats) -> Floats:
         return np.asarray(np.subtract(*time[self.rows] + slowness[self.rows] * self.lacking))
@@ -93,37 +99,33 @@ def _missing_error(difference: Floats, expected: Floats) -> float:
 
 
 def reconcile(
-    reciprocals: Reciprocals,
-    shot: NDArray[np.intp],
-    picks: Floats,
-    suspected: Floats,
-    period: float,
+    reciprocals: Reciprocals, picks: Floats, suspected: Floats, period: float
 ) -> Reconciled:
     """Take off clear trigger errors, drop contradicted picks, and widen errors that are too small.
 
-    `picks` has a time, an error and a slowness for each trace, and `shot` numbers them from 0.
+    `picks` has a time, an error and a slowness for each trace, and is changed.
     `suspected` has the delays that a model of all times gives the triggers.
     """
-    time, error, slowness = picks.T.copy()
+    time, error, slowness = picks.T
     picked = np.isfinite(time[reciprocals.rows]).all(axis=0)
-    rows, lacking = reciprocals.rows[:, picked], reciprocals.lacking[:, picked]
-    if not rows.size:
-        time -= suspected[shot]
-        return Reconciled(np.where(time > 0, time, np.nan), error, suspected, np.zeros(0))
-    carried = slowness[rows] * lacking
-    delays = _trigger_delays(
-        shot[rows], np.subtract(*time[rows] + carried), suspected, c.LEAST_DELAY * period
-    )
-    time -= delays[shot]
+    rows, delays = reciprocals.rows[:, picked], suspected
+    carried = slowness[rows] * reciprocals.lacking[:, picked]
+    if rows.size:
+        difference, least = np.subtract(*time[rows] + carried), c.LEAST_DELAY * period
+        delays = _trigger_delays(reciprocals.shots[:, picked], difference, suspected, least)
+    time -= np.repeat(delays, np.diff(reciprocals.starts))
     difference = np.subtract(*time[rows] + carried)
+    time[~(time > 0)] = np.nan
+    if not rows.size:
+        return Reconciled(delays, difference)
     # Carrying a time over to a shot between receivers is itself uncertain.
     expected = np.hypot(np.hypot(*error[rows]), np.hypot(*carried) / 6)
     least = max(c.LEAST_CLASH * period, c.OUTLYING * spread(difference))
     clash = np.abs(difference) > np.maximum(3 * expected + np.hypot(*carried), least)
     # The less certain pick of a pair goes; if they are much alike in that, both do.
     time[rows[clash & (1.5 * error[rows] > error[rows[::-1]])]] = np.nan
-    excess = spread(difference / expected) if len(difference) >= c.ERROR_PAIRS else 0.0
+    excess = np.sqrt(np.mean(np.minimum(np.abs(difference / expected), c.OUTLYING) ** 2))
     if (~clash).sum() >= c.ERROR_PAIRS:
-        error = np.hypot(error, _missing_error(difference[~clash], expected[~clash]))
-    time[~(time > 0)] = np.nan
-    return Reconciled(time, error, delays, difference[~clash], excess)
+        error[:] = np.hypot(error, _missing_error(difference[~clash], expected[~clash]))
+    excess *= len(difference) >= c.ERROR_PAIRS
+    return Reconciled(delays, difference[~clash], int(clash.sum()), float(excess))

@@ -20,19 +20,32 @@ LENGTH = 5 * c.PERIOD
 class Aligned(NamedTuple):
     """Windows of some traces, with a row each. A first motion is positive."""
 
+    rows: NDArray[np.intp]  # among the traces of all shots
     offsets: Floats
     sharp: Samples
     smooth: Samples
 
     @classmethod
-    def of(cls, panel: BreakPanel, times: Floats, signs: Floats, kept: NDArray[np.intp]) -> Aligned:
-        sign = signs[:, None].astype(np.float32)
+    def of(
+        cls,
+        panel: BreakPanel,
+        times: Floats,
+        signs: Floats,
+        kept: NDArray[np.intp],
+        rows: NDArray[np.intp],
+    ) -> Aligned:
+        sign, times = signs[:, None].astype(np.float32), np.nan_to_num(times)
         cut = [sign * panel.windows(x, times, AT, LENGTH - AT) for x in (panel.sharp, panel.smooth)]
-        return cls(panel.record.offsets[kept], cut[0][kept], cut[1][kept])
+        return cls(rows[kept], panel.record.offsets[kept], cut[0][kept], cut[1][kept])
 
     @classmethod
     def joined(cls, parts: Sequence[Aligned]) -> Aligned:
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def only(self, wanted: NDArray[np.bool_]) -> Aligned | None:
+        """`wanted` has a value for each trace of all shots."""
+        kept = wanted[self.rows]
+        return Aligned._make(part[kept] for part in self) if kept.any() else None
 
 
 def scaled(windows: Samples) -> Samples:
@@ -99,6 +112,20 @@ def lobe_before(windows: Samples, stack: Floats, lobe: Lobe) -> Lobe | None:
     return lobe_at(stack - stack[top] - sign * height, top)
 
 
+def is_preceded(panel: BreakPanel, times: Floats, signs: Floats) -> NDArray[np.bool_]:
+    """Whether a trace and its neighbours show a strong lobe before these times, which are late.
+
+    That is what a run of traces looks like whose first cycle has faded. NaN takes no part.
+    """
+    known, half = np.isfinite(times), c.PERIOD // 2
+    windows = panel.windows(panel.smooth, np.nan_to_num(times), 5 * half, half)
+    windows *= (signs * known / np.abs(windows[:, -2 * half :]).max(axis=1).clip(1e-12))[:, None]
+    stacks = windows[panel.record.neighbours[:, : c.RUN_TRACES]].sum(axis=1)
+    before, after = -stacks[:, -2 * half : -half].min(axis=1), stacks[:, -half:].max(axis=1)
+    least = np.maximum(c.FADED_CYCLE * after, c.SURE_LOBE * stacks[:, : 3 * half].std(axis=1))
+    return np.asarray(known & (before > least))
+
+
 @dataclass(frozen=True, eq=False)
 class Stacks:
     """One row for each range of offsets."""
@@ -115,8 +142,8 @@ class Stacks:
         traces = np.array([median_trace(windows[rows]) for rows in ranges])
         lobes = [picked_lobe(stack) for stack in traces]
         earlier = [
-            lobe_before(windows[rows], *each)
-            for rows, *each in zip(ranges, traces, lobes, strict=True)
+            lobe_before(windows[rows], stack, lobe)
+            for rows, stack, lobe in zip(ranges, traces, lobes, strict=True)
         ]
         offsets = np.array([aligned.offsets[rows[[0, len(rows) // 2, -1]]] for rows in ranges])
         return cls(offsets, np.array([len(rows) for rows in ranges]), traces, lobes, earlier)

@@ -5,13 +5,42 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from hpcseis.data import Floats
 from hpcseis.methods.first_breaks import constants as c
 from hpcseis.methods.first_breaks.passes import Passes, Picked
 from hpcseis.methods.first_breaks.reading import Signature
 from hpcseis.methods.first_breaks.reciprocity import Reconciled, time_at_source
+from hpcseis.methods.first_breaks.stacks import Stacks
 
 GOOD, DOUBTFUL = "good", "doubtful"
+
+
+class Symptoms(NamedTuple):
+    """What is remembered of a block. Arrays have a value for each of its shots."""
+
+    shots: NDArray[np.intp]
+    few: NDArray[np.bool_]
+    astray: NDArray[np.bool_]
+    delays: Floats
+    start: float  # the time at the source
+    turned: int
+    stacks: Stacks
+
+    @classmethod
+    def of(cls, shots: NDArray[np.intp], passes: Passes, found: Picked) -> Symptoms:
+        times = found.picks[:, 0] - found.delays[passes.shot]
+        is_far = np.abs(found.misfits) > c.SAME_LOBE * found.reading.signature.period
+        tried, picked, astray = (
+            np.bincount(passes.shot, which, len(shots))
+            for which in (found.tried, np.isfinite(times), np.isfinite(times) & is_far)
+        )
+        start = time_at_source(passes.offsets, times, passes.shot)
+        few, turned = picked < c.FEW_PICKS * np.maximum(tried, 1), int(found.turned.sum())
+        return cls(
+            shots, few, astray > c.OFF_MODEL * picked, found.delays, start, turned, found.stacks
+        )
 
 
 class PickVerdict(NamedTuple):
@@ -19,37 +48,44 @@ class PickVerdict(NamedTuple):
     shots: list[str]  # GOOD, or DOUBTFUL and why
 
 
-def _shot_verdicts(passes: Passes, found: Picked, result: Reconciled, period: float) -> list[str]:
-    def count(which: np.ndarray) -> np.ndarray:
-        return np.bincount(passes.shot, which)
-
-    picked = np.isfinite(result.time)
-    astray = picked & (np.abs(found.misfits) > c.SAME_LOBE * period)
+def _shot_verdicts(blocks: list[Symptoms], delays: Floats) -> list[str]:
+    few, astray, mistimed = np.ones(len(delays), bool), np.zeros(len(delays), bool), delays != 0
+    for block in blocks:
+        few[block.shots], astray[block.shots] = block.few, block.astray
+        mistimed[block.shots] |= block.delays != 0
     faults = {
-        "few traces are picked": count(picked) < c.FEW_PICKS * np.maximum(count(found.tried), 1),
-        "many picks disagree with other shots": count(astray) > c.OFF_MODEL * count(picked),
-        "its trigger was mistimed": (result.delays != 0) | (found.delays != 0),
+        "few traces are picked": few,
+        "many picks disagree with other shots": astray,
+        "its trigger was mistimed": mistimed,
     }
-    reasons = ([text for text, bad in faults.items() if bad[n]] for n in range(len(result.delays)))
+    reasons = ([text for text, bad in faults.items() if bad[n]] for n in range(len(delays)))
     return [f"{DOUBTFUL}: {', and '.join(each)}" if each else GOOD for each in reasons]
 
 
-def judge(passes: Passes, found: Picked, result: Reconciled, signature: Signature) -> PickVerdict:
-    period, doubts = signature.period, []
-    if not signature.lead and found.stacks.lateness > c.LATE_STACKS:
-        doubts.append("The stacks show a lobe before the picks, which may be late. See stacks.png.")
+def judge(blocks: list[Symptoms], result: Reconciled, wavelet: Signature) -> PickVerdict:
+    doubts, period = [], wavelet.period
+    if wavelet.like_ground_roll:
+        doubts.append(
+            "The picks lie on a slow wave, and nothing stronger follows. It may be the ground "
+            "roll, with the first arrivals lost in noise. See the gathers."
+        )
+    late = sum(block.stacks.lateness > c.LATE_STACKS for block in blocks)
+    if late and not wavelet.lead:
+        where = f" in {late} of {len(blocks)} parts of the survey" * (len(blocks) > 1)
+        doubts.append(
+            f"The stacks show a lobe before the picks{where}, which may be late. See stacks.png."
+        )
     if result.excess > c.WIDE_GAPS:
         doubts.append(
             f"Reciprocal picks differ {result.excess:.1f} times as much as their errors allow, so "
             "the errors are widened. Check the positions and the triggers."
         )
-    start = time_at_source(passes.offsets, result.time, passes.shot)
-    if abs(start) > c.OFF_SOURCE * period:
+    if abs(start := np.median([block.start for block in blocks])) > c.OFF_SOURCE * period:
         doubts.append(
             f"The nearest picks lead back to {1e3 * start:+.1f} ms at the source. Unless a thin "
             "slow layer explains that, check the first-sample time and the lobe."
         )
-    shots = _shot_verdicts(passes, found, result, period)
+    shots = _shot_verdicts(blocks, result.delays)
     if (count := len(shots) - shots.count(GOOD)) > (1 - c.MOST) * len(shots):
         doubts.append(f"{count} of {len(shots)} shots are in doubt.")
     return PickVerdict(doubts, shots)
