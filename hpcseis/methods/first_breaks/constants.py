@@ -102,7 +102,7 @@ MODEL_PULL = 1.0  # the cost of lying as far from the model as is allowed
 GUIDED_BEND = 0.3  # for each two samples by which a step departs from the model's
 CLEAR_RATIO = 5.0  # of the matched filter; noise does not reach it
 HELPED_RATIO, LEAST_RATIO = 2.3, 1.2  # the least for eleven neighbours, and then for the trace
-FAINT_REACH = 0.11  # periods from the model, for a trace that needs its neighbours
+FAINT_REACH = 0.16  # periods from the model, for a trace that needs its neighbours
 TURNED = 0.4  # the score gained upside down; an odd waveform gains less
 NEARLY_ALL = 0.7  # of the traces of a shot or receiver must gain that
 
@@ -119,7 +119,8 @@ VAGUE_ERROR = 0.35  # of the time from where the rise leaves the flat to where i
 NOISE_ERROR = 0.15  # periods, over the ratio
 LEAD_ERROR = 0.06  # periods; how far a trace's onset lies from that of a stack that matches it
 APART_ERROR = 0.25  # of the gap between those two
-DISPERSION = 0.011  # of the time; with a Q of 20, the velocity changes by as much in an octave
+DISPERSION = 0.018  # of the time; with a Q of 15, the velocity changes so much in 1.2 octaves
+MOST_DISPERSION = 0.1  # periods; ground that disperses more would have absorbed this period
 SYMMETRY = 0.9  # the correlation of a correlated sweep with its mirror image
 CENTRE_ERROR = PERIOD / 32  # samples; no zero-phase wavelet is quite the one that is fitted
 

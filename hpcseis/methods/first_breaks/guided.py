@@ -191,9 +191,9 @@ def pick_near(
         anew = find_onsets(scores, match.times + lag, signs)
         own = Onsets(*np.where(lost & (anew.ratio > 2 * c.LEAST_OWN), anew, own))
     times, errors = _joined(own, match, expected, period)
-    # A faint pick counts only near others.
+    # A faint pick counts only in a run of them.
     others = np.isfinite(times)[panel.record.neighbours[:, 1 : c.RUN_TRACES]]
-    is_lone = ~others.any(axis=1) & (others.shape[1] > 3)
+    is_lone = others.sum(axis=1) < others.shape[1] // 4
     times[is_lone & ~(own.ratio > c.OWN_RATIO)] = np.nan
     slowness, preceded = local_slopes(panel.record, expected), is_preceded(panel, times, signs)
     turned = match.turned, match.turned_times

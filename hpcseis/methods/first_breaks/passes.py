@@ -207,7 +207,8 @@ class Passes:
         else:
             # A stack shows more of a gradual start than its traces do.
             onsets = stacks.at(self.offsets, [lobe.onset for lobe in stacks.lobes]).clip(max=0)
-            more = np.hypot(c.DISPERSION * picks[:, 0], onsets * period / c.PERIOD)
+            dispersion = np.minimum(c.DISPERSION * picks[:, 0], c.MOST_DISPERSION * period)
+            more = np.hypot(dispersion, onsets * period / c.PERIOD)
             picks[:, 1] = np.hypot(picks[:, 1], more)
         picks[~(picks[:, 0] > self.offsets / c.FASTEST)] = np.nan
         return Picked(reading, picks, np.isfinite(own.ratio), turned, found.misfits, delays, stacks)

@@ -93,8 +93,8 @@ def _tell_of_pairs(context: Context, survey: Survey, result: Reconciled) -> None
     context.summary["trigger_delays"] = delays
     if count := len(result.differences):
         rms = float(np.sqrt(np.mean(result.differences**2)))
-        clashes = f"{result.clashes} more pairs clash"
-        say(f"{count} reciprocal pairs differ by {1e3 * rms:.2g} ms RMS; {clashes}.")
+        clashes = f"; {result.clashes} more clash, and lose a pick" * bool(result.clashes)
+        say(f"{count} reciprocal pairs differ by {1e3 * rms:.2g} ms RMS{clashes}.")
         context.summary |= {"reciprocal_pairs": count, "reciprocal_rms": rms}
 
 
@@ -122,7 +122,7 @@ def _tell_verdict(context: Context, survey: Survey, verdict: PickVerdict) -> Non
     for doubt in verdict.doubts:
         warn(doubt)
     word = DOUBTFUL if verdict.doubts else GOOD
-    say(f"Verdict: {word}. {verdict.shots.count(GOOD)} of {len(named)} shots are {GOOD}.")
+    say(f"Verdict: {word}. Shots in doubt: {len(named) - verdict.shots.count(GOOD)} of {len(named)}.")
     shots = dict(sorted(named, key=lambda each: each[1] == GOOD))
     context.summary |= {"verdict": word, "doubts": verdict.doubts, "shot_verdicts": shots}
 
