@@ -196,7 +196,7 @@ def _cost_rows() -> Iterator[Row]:
     if folder := public_file("soda-lakes-3d"):
         records = hpcseis.import_(folder / "shots", geometry=folder / "geometry.csv", quiet=True)
         yield _speed("soda-lakes-3d", records.survey)
-    yield from map(_memory, (150, 600))
+    yield from map(_memory, (100, 400))
 
 
 def run() -> list[Row]:

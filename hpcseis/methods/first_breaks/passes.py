@@ -205,10 +205,7 @@ class Passes:
         if reading.signature.lead:
             move_to_centres(picks, self.offsets, stacks, period)
         else:
-            # A stack shows more of a gradual start than its traces do.
-            onsets = stacks.at(self.offsets, [lobe.onset for lobe in stacks.lobes]).clip(max=0)
-            dispersion = np.minimum(c.DISPERSION * picks[:, 0], c.MOST_DISPERSION * period)
-            more = np.hypot(dispersion, onsets * period / c.PERIOD)
+            more = stacks.shared_errors(picks[:, 0], self.offsets, period)
             picks[:, 1] = np.hypot(picks[:, 1], more)
         picks[~(picks[:, 0] > self.offsets / c.FASTEST)] = np.nan
         return Picked(reading, picks, np.isfinite(own.ratio), turned, found.misfits, delays, stacks)

@@ -207,7 +207,9 @@ class Pilots:
         """Whether its far arrivals are slow, and nothing stronger follows them."""
         rows = (self.offsets >= np.median(self.offsets)) & (rival.scores > c.LIKELY_SCORE)
         times, strongest = rival.times[rows], self._strongest()[rows]
-        is_like = (times > self.offsets[rows] / c.SLOW_WAVE) & (strongest < times + 2 * rival.suited)
+        is_like = (times > self.offsets[rows] / c.SLOW_WAVE) & (
+            strongest < times + 2 * rival.suited
+        )
         return bool(is_like.sum() > c.MOST * rows.sum())
 
     def _in_band(self, start: Signature, period: float) -> Signature:
@@ -221,7 +223,9 @@ class Pilots:
             size = np.abs(record.traces[:, 0] - np.median(record.traces[:, 0]))
             moving = size > max(0.1 * size.max(), 8 * np.median(size))
             motions.append(record.t0 + record.dt * moving.argmax() if moving.any() else np.inf)
-        return bool(min(np.median(motions), self.intercept(rival) / 1.5) < -c.EARLY * period)
+        # A path lies early by the smoothing of its band, which may be the longer period.
+        start = self.intercept(rival) / 1.5 / max(period, rival.signature.period)
+        return bool(min(np.median(motions) / period, start) < -c.EARLY)
 
     def after_p(self, rival: Rival) -> tuple[Floats, Floats] | None:
         """If the rival is a P wave that leaks into SH records, when the S wave can first come.

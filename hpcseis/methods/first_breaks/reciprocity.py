@@ -55,10 +55,13 @@ class Reciprocals:
         return np.asarray(np.subtract(*time[self.rows] + slowness[self.rows] * self.lacking))
 
 
-def time_at_source(offsets: Floats, times: Floats, shot: NDArray[np.intp]) -> float:
+def time_at_source(
+    offsets: Floats, times: Floats, shot: NDArray[np.intp], soil: float = np.inf
+) -> float:
     """The nearest picks of a usual shot, carried back to its source. NaN takes no part.
 
-    It is 0 if no shot has picks near enough to tell. A refraction gives too late a time.
+    It is 0 if no shot has picks near enough to tell. A refraction leads back to a late time,
+    which counts only as far as `soil` of this velocity cannot explain the nearest pick.
     """
     found = []
     for rows in np.split(np.arange(len(shot)), np.flatnonzero(np.diff(shot)) + 1):
@@ -69,7 +72,8 @@ def time_at_source(offsets: Floats, times: Floats, shot: NDArray[np.intp]) -> fl
         if len(rows) > 2 and gain.max() > x[0]:
             apart = gain > 0.1 * gain.max()
             slope = np.median((t[:, None] - t)[apart] / gain[apart])
-            found.append(np.median(t - x * max(slope, 0)))
+            start = np.median(t - x * max(slope, 0))
+            found.append(min(start, max(t[0] - x[0] / soil, 0)))
     return float(np.median(found)) if found else 0.0
 
 

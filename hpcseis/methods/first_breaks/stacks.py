@@ -168,5 +168,17 @@ class Stacks:
     def rise(self) -> float:
         return float(np.median([lobe.top - lobe.onset for lobe in self.lobes]))
 
+    def shared_errors(self, times: Floats, offsets: Floats, period: float) -> Floats:
+        """What no single trace shows, in s: a gradual start, and dispersion.
+
+        Ground that absorbs widens the first lobe as it travels, and its onset runs ahead.
+        """
+        onsets, tops, _ = np.transpose(self.lobes) * period / c.PERIOD
+        rises, travel = tops - onsets, np.nanmax(times, initial=0)
+        widening = (rises[-1] - rises.min()) / (travel + period)
+        dispersion = times * np.clip(c.WIDENING * widening, *c.DISPERSION)
+        dispersion = np.minimum(dispersion, c.MOST_DISPERSION * period)
+        return np.asarray(np.hypot(dispersion, self.at(offsets, onsets).clip(max=0)))
+
     def at(self, offsets: Floats, values: Sequence[float] | Floats) -> Floats:
         return np.asarray(np.interp(offsets, self.offsets[:, 1], values))

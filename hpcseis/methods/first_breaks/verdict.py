@@ -36,7 +36,7 @@ class Symptoms(NamedTuple):
             np.bincount(passes.shot, which, len(shots))
             for which in (found.tried, np.isfinite(times), np.isfinite(times) & is_far)
         )
-        start = time_at_source(passes.offsets, times, passes.shot)
+        start = time_at_source(passes.offsets, times, passes.shot, c.SLOW_SOIL)
         few, turned = picked < c.FEW_PICKS * np.maximum(tried, 1), int(found.turned.sum())
         return cls(
             shots, few, astray > c.OFF_MODEL * picked, found.delays, start, turned, found.stacks
@@ -82,8 +82,8 @@ def judge(blocks: list[Symptoms], result: Reconciled, wavelet: Signature) -> Pic
         )
     if abs(start := np.median([block.start for block in blocks])) > c.OFF_SOURCE * period:
         doubts.append(
-            f"The nearest picks lead back to {1e3 * start:+.1f} ms at the source. Unless a thin "
-            "slow layer explains that, check the first-sample time and the lobe."
+            f"The nearest picks lead back to {1e3 * start:+.1f} ms at the source. Check the "
+            "positions, the first-sample time and the lobe."
         )
     shots = _shot_verdicts(blocks, result.delays)
     if (count := len(shots) - shots.count(GOOD)) > (1 - c.MOST) * len(shots):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import hpcseis
+from benchmarks.pick import site_gathers, site_scores
 from hpcseis.methods.first_breaks import constants
 from shot_records import causal, line_of_shots, misfits
 
@@ -124,6 +125,59 @@ def test_wrong_positions_are_doubtful():
     summary = hpcseis.pick(gathers, quiet=True).summary
     assert summary["verdict"] == "doubtful"
     assert set(summary["doubts"]) <= set(summary["warnings"])
+
+
+def test_a_wrong_first_sample_time_is_doubtful():
+    gathers, _ = line_of_shots(1, 50, shots=3, t0=-0.02)
+    summary = hpcseis.pick([replace(g, t0=0.0) for g in gathers], quiet=True).summary
+    assert any("lead back to +" in doubt for doubt in summary["doubts"])
+
+
+@pytest.mark.parametrize(
+    ("spacing", "frequency", "noise"), [(3, 50, 0.8), (5, 40, 1), (3, 50, 1.5)]
+)
+def test_the_ground_roll_is_not_picked_with_confidence(spacing, frequency, noise):
+    misfit, _, summary = misfits(*line_of_shots(spacing, frequency, noise=noise))
+    is_right = (misfit.abs() < 0.3 / frequency).mean() > 0.97
+    assert is_right or (noise > 1 and any("ground roll" in doubt for doubt in summary["doubts"]))
+
+
+def test_far_traces_whose_first_cycle_has_faded_are_left_out():
+    gathers, true = line_of_shots(2, 50, shots=6, noise=0.03)
+
+    def fade(gather, times):
+        cycles = 50 * (gather.times - times[:, None])
+        ringing = np.sin(2 * np.pi * cycles) * np.interp(
+            cycles, [0.4, 0.75, 1.25, 3], [0, 1, 1.3, 0]
+        )
+        far = gather.offsets > 70
+        hiss = np.random.default_rng(0).normal(0, 0.08, ringing.shape)
+        return replace(gather, traces=np.where(far[:, None], hiss - ringing, gather.traces))
+
+    misfit, _, _ = misfits(list(map(fade, gathers, true.reshape(6, -1))), true)
+    assert len(misfit) > 0.8 * len(true) and (misfit.abs() > 0.005).mean() < 0.02
+
+
+@pytest.mark.parametrize("seed", [2, 8, 14])
+def test_point_source_records_with_an_air_wave_that_comes_first(seed):
+    site, gathers = site_gathers(seed)
+    scores = site_scores(site, gathers)
+    assert scores["share_picked"] > 0.9 and scores["median_gap_ms"] < 1.2
+    assert scores["share_within_2_errors"] > 0.85 and scores["verdict"] == "good"
+
+
+def test_a_direct_wave_as_slow_as_sound_is_kept():
+    assert_right(*line_of_shots(1, 90, top=340, noise=0.02))
+
+
+def test_blocks_of_a_long_line_agree_with_the_truth(monkeypatch):
+    monkeypatch.setattr(constants, "BLOCK_TRACES", 200)
+    monkeypatch.setattr(constants, "BLOCK_SHOTS", 2)
+    gathers, true = line_of_shots(2, 50, shots=12, t0=-0.02)
+    order = np.random.default_rng(0).permutation(12)
+    gathers[7] = replace(gathers[7], t0=-0.014)
+    summary = assert_right([gathers[n] for n in order], true.reshape(12, -1)[order].ravel())
+    assert list(summary["trigger_delays"]) == [f"shot {list(order).index(7) + 1}"]
 
 
 def test_panels_that_are_made_again_give_the_same_picks(monkeypatch):

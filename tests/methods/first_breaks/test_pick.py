@@ -86,6 +86,15 @@ def test_two_ranks_pick_what_one_does(tmp_path):
     assert (tmp_path / "gathers_1.png").exists()
 
 
+def test_a_leaking_trigger_brings_no_false_warning(data):
+    geometry = data.parent / "picked-lines" / "houghall.csv"
+    summary = hpcseis.pick(
+        sorted((data / "houghall").glob("*.DAT")), geometry=geometry, quiet=True
+    ).summary
+    assert summary["verdict"] == "good" and summary["picked"] > 0.9 * summary["traces"]
+    assert not [text for text in summary["warnings"] if "--geometry" in text]
+
+
 @pytest.mark.parametrize("line", ["01", "02"])
 def test_published_picks(data, line):
     folder, ends = data / f"refrapy-{line}", ["source_x", "receiver_x"]
