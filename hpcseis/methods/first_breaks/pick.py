@@ -122,9 +122,8 @@ def _tell_verdict(context: Context, survey: Survey, verdict: PickVerdict) -> Non
     for doubt in verdict.doubts:
         warn(doubt)
     word = DOUBTFUL if verdict.doubts else GOOD
-    say(
-        f"Verdict: {word}. Shots in doubt: {len(named) - verdict.shots.count(GOOD)} of {len(named)}."
-    )
+    count = len(named) - verdict.shots.count(GOOD)
+    say(f"Verdict: {word}. Shots in doubt: {count} of {len(named)}.")
     shots = dict(sorted(named, key=lambda each: each[1] == GOOD))
     context.summary |= {"verdict": word, "doubts": verdict.doubts, "shot_verdicts": shots}
 
