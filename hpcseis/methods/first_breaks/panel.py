@@ -133,7 +133,7 @@ def _filtered(traces: Samples, ratio: float, count: int, width: float, corner: f
         value[:] = 0
         for k in range(max(int(centre - 3 * sigma), 0), min(int(centre + 3 * sigma) + 2, length)):
             weight = np.float32(np.exp(-0.5 * ((k - centre) / sigma) ** 2))
-            total += weight
+            total += float(weight)
             for row in range(rows):
                 value[row] += weight * traces[k, row]
         scale = np.float32(1 / total)
