@@ -22,7 +22,7 @@ from hpcseis.methods.first_breaks import constants as c
 _LAGS = np.arange(-c.AIR_LEAD, c.AIR_TAIL, c.AIR_STEP)  # s after the sound arrives
 
 
-class Traces(NamedTuple):
+class OffsetTraces(NamedTuple):
     samples: Samples
     t0: float
     dt: float
@@ -45,7 +45,7 @@ def _windows(traces: Samples, starts: Floats, step: float, count: int) -> Floats
     return windows
 
 
-def _along(traces: Traces, speed: float) -> Floats:
+def _along(traces: OffsetTraces, speed: float) -> Floats:
     starts = (traces.offsets / speed + _LAGS[0] - traces.t0) / traces.dt
     return np.asarray(_windows(traces.samples, starts, c.AIR_STEP / traces.dt, len(_LAGS)))
 
@@ -73,7 +73,7 @@ class AirWave:
         is_like = np.abs(_unit(theirs) @ _unit(own)) > c.AIR_LIKENESS
         return np.asarray(is_like * (theirs @ own) / (own @ own))
 
-    def take_off(self, traces: Traces) -> None:
+    def take_off(self, traces: OffsetTraces) -> None:
         sizes = self.sizes(_along(traces, self.speed))
         arrivals = traces.offsets / self.speed - traces.t0
         first = np.ceil((arrivals + _LAGS[0]) / traces.dt).astype(int)
@@ -103,7 +103,7 @@ def _wavelet(windows: Floats, sizes: Floats) -> Floats:
     return np.asarray(prior * np.linalg.solve(np.diag(prior + 1e-6 * size**2) + ground, common))
 
 
-def find_air_wave(gathers: Sequence[Traces]) -> AirWave | None:
+def find_air_wave(gathers: Sequence[OffsetTraces]) -> AirWave | None:
     """None unless most traces show one."""
 
     def aligned(speed: float) -> Floats:

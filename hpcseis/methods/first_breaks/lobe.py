@@ -7,21 +7,21 @@ from dataclasses import replace
 import numpy as np
 
 from hpcseis.methods.first_breaks import constants as c
-from hpcseis.methods.first_breaks.passes import Passes, Picked, Reading
+from hpcseis.methods.first_breaks.passes import PickPasses, Picked, LobeReading
 from hpcseis.methods.first_breaks.reading import Signature
 from hpcseis.methods.first_breaks.reciprocity import Reciprocals
 
 
-def _rivals(signature: Signature, keeps_period: bool) -> list[Reading]:
+def _rivals(signature: Signature, keeps_period: bool) -> list[LobeReading]:
     turned = replace(signature, polarity=-signature.polarity)
     # Far arrivals may be far longer than those of the pilots.
-    longer = [Reading(replace(each, period=2 * each.period)) for each in (signature, turned)]
-    same = [Reading(turned), Reading(signature, True), Reading(turned, True)]
+    longer = [LobeReading(replace(each, period=2 * each.period)) for each in (signature, turned)]
+    same = [LobeReading(turned), LobeReading(signature, True), LobeReading(turned, True)]
     return [] if signature.lead else same if keeps_period else same + longer
 
 
 def first_lobe(
-    passes: Passes, reciprocals: Reciprocals, signature: Signature, keeps_period: bool
+    passes: PickPasses, reciprocals: Reciprocals, signature: Signature, keeps_period: bool
 ) -> Picked | None:
     """Rival readings run for as long as the best has a lobe before its picks, or mixes lobes.
 
@@ -43,7 +43,7 @@ def first_lobe(
         late = c.LATE_LOBE if is_late(found) else late + (c.LATE_LOBE - late) * min(mixed, 1)
         return float(late + mixed - np.log(np.isfinite(found.picks[:, 0]).mean() + 1e-9))
 
-    best = passes.run(Reading(signature))
+    best = passes.run(LobeReading(signature))
     for reading in _rivals(signature, keeps_period):
         if not best or not (is_late(best) or gaps(best) > c.MIXED_LOBES):
             break

@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 from hpcseis.data import Floats, Gather, Samples
 from hpcseis.jit import kernel
 from hpcseis.methods.first_breaks import constants as c
-from hpcseis.methods.first_breaks.air_wave import AirWave, Traces
+from hpcseis.methods.first_breaks.air_wave import AirWave, OffsetTraces
 from hpcseis.methods.records.nuisances import without_hum, without_leak
 
 
@@ -114,7 +114,7 @@ def early_record(
         traces = without_hum(traces, gather.dt, nuisances.mains)
     traces = without_leak(traces, t0, gather.dt, offsets[rows])
     if nuisances.air_wave:
-        nuisances.air_wave.take_off(Traces(traces, t0, gather.dt, offsets[rows]))
+        nuisances.air_wave.take_off(OffsetTraces(traces, t0, gather.dt, offsets[rows]))
     return EarlyRecord(rows, traces, t0, gather.dt, offsets[rows], *_tree(gather.receivers[rows]))
 
 

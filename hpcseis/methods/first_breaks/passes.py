@@ -28,7 +28,7 @@ Measure = Callable[[OnsetScores, OnsetScores, Rows], tuple[Floats, ...]]
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class LobeReading:
     signature: Signature
     steps_back: bool = False  # to the lobe before the one that is followed, which may be too weak
 
@@ -42,7 +42,7 @@ class Reading:
 class Picked:
     """Arrays have a row for each trace, and times are in s."""
 
-    reading: Reading
+    reading: LobeReading
     picks: Floats  # time, error and slowness; NaN if it has no pick
     tried: NDArray[np.bool_]
     turned: NDArray[np.bool_]  # its first motion is against that of the survey
@@ -63,7 +63,7 @@ def too_slow(times: Floats, offsets: Floats, period: float) -> NDArray[np.bool_]
     return slow
 
 
-class Passes:
+class PickPasses:
     """Collective. `see` is shown each gather that the first pass loads, with its index."""
 
     def __init__(
@@ -163,7 +163,7 @@ class Passes:
         late = (found.preceded > 0) & (not self._signature.lead)
         return np.asarray(late & (late.sum() < c.MOST * np.isfinite(found.times).sum()))
 
-    def run(self, reading: Reading) -> Picked | None:
+    def run(self, reading: LobeReading) -> Picked | None:
         """None if no arrival is found."""
         self._signature, self._held, self._room = reading.signature, {}, c.HELD_BYTES
         self._signs[:], period = reading.signature.polarity, reading.signature.period
@@ -193,7 +193,7 @@ class Passes:
 
     def _finish(
         self,
-        reading: Reading,
+        reading: LobeReading,
         found: Guided,
         stacks: Stacks,
         own: Onsets,

@@ -15,7 +15,7 @@ from hpcseis.methods.context import Context
 from hpcseis.methods.first_breaks import constants as c
 from hpcseis.methods.first_breaks.blocks import blocks_of, part_of
 from hpcseis.methods.first_breaks.lobe import first_lobe
-from hpcseis.methods.first_breaks.passes import Passes, Reading
+from hpcseis.methods.first_breaks.passes import PickPasses, LobeReading
 from hpcseis.methods.first_breaks.reading import Signature, read_pilots
 from hpcseis.methods.first_breaks.reciprocity import Reciprocals, Reconciled, reconcile
 from hpcseis.methods.first_breaks.stacks import Stacks
@@ -55,7 +55,7 @@ def _nothing_found(survey: Survey) -> InputError:
 
 def _pick_blocks(
     context: Context, options: PickOptions, survey: Survey, picks: Floats
-) -> tuple[Reading, list[Symptoms]]:
+) -> tuple[LobeReading, list[Symptoms]]:
     """Fill `picks`. The block that shows arrivals first, from the middle on, reads for all."""
     wavelet = context.world.on_root(lambda: _wavelet(survey, options))
     inspection, blocks = Inspection(survey, survey.components[:1]), blocks_of(survey)
@@ -66,7 +66,7 @@ def _pick_blocks(
             inspection.see(int(shots[index]), gather)
 
         block = part_of(survey, shots)
-        passes = Passes(context, block, options.max_offset or np.inf, see)
+        passes = PickPasses(context, block, options.max_offset or np.inf, see)
         if reading:
             found = passes.run(reading)
         else:

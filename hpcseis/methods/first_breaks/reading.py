@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from hpcseis.data import Floats, Gather
 from hpcseis.methods.first_breaks import constants as c
-from hpcseis.methods.first_breaks.air_wave import Traces, find_air_wave
+from hpcseis.methods.first_breaks.air_wave import OffsetTraces, find_air_wave
 from hpcseis.methods.first_breaks.panel import (
     NO_NUISANCES,
     EarlyRecord,
@@ -98,7 +98,9 @@ class Pilots:
         self.nuisances = NO_NUISANCES
         if mains := _mains(self.records):
             self._clean(reach, Nuisances(mains))
-        if air := find_air_wave([Traces(r.traces, r.t0, r.dt, r.offsets) for r in self.records]):
+        if air := find_air_wave(
+            [OffsetTraces(r.traces, r.t0, r.dt, r.offsets) for r in self.records]
+        ):
             self._clean(reach, Nuisances(mains, air))
         self.offsets = np.concatenate([record.offsets for record in self.records])
         self.shot = np.repeat(np.arange(len(self.records)), list(map(len, self.records)))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hpcseis.data import Floats
 from hpcseis.methods.first_breaks import constants as c
-from hpcseis.methods.first_breaks.passes import Passes, Picked
+from hpcseis.methods.first_breaks.passes import PickPasses, Picked
 from hpcseis.methods.first_breaks.reading import Signature
 from hpcseis.methods.first_breaks.reciprocity import Reconciled, time_at_source
 from hpcseis.methods.first_breaks.stacks import Stacks
@@ -29,7 +29,7 @@ class Symptoms(NamedTuple):
     stacks: Stacks
 
     @classmethod
-    def of(cls, shots: NDArray[np.intp], passes: Passes, found: Picked) -> Symptoms:
+    def of(cls, shots: NDArray[np.intp], passes: PickPasses, found: Picked) -> Symptoms:
         times = found.picks[:, 0] - found.delays[passes.shot]
         is_far = np.abs(found.misfits) > c.SAME_LOBE * found.reading.signature.period
         tried, picked, astray = (
