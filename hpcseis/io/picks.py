@@ -20,7 +20,10 @@ from hpcseis.messages import warn
 
 _ENDS = ("source", "receiver")
 GEOMETRY = ("source_x", "receiver_x", "source_y", "receiver_y", "source_z", "receiver_z")
-VALUES = {"time": ("time", "error", "valid"), "tstar": ("tstar", "error", "similarity", "valid")}
+VALUES = {
+    "time": ("time", "error", "error_correlation", "valid"),
+    "tstar": ("tstar", "error", "similarity", "valid"),
+}
 _HIGHEST_GROUND = 9000.0  # m; a larger y is a northing
 
 
@@ -125,7 +128,7 @@ def read_picks(
     settle_units(table, name, time_unit)
     pairs = _pairs(table, elevation)
     values = pairs.table[name] = column_values(table, name)
-    error = pairs.table["error"].to_numpy(float) if "error" in table else None
+    error = column_values(table, "error") if "error" in table else None
     valid, similarity = (
         column_values(table, each)
         if each in table and each in VALUES[name]
@@ -149,6 +152,13 @@ def settle_units(table: Table, name: str, time_unit: str | None) -> None:
 def column_values(table: Table, name: str) -> NDArray[Any]:
     if name == "valid":
         return table.flags(name)
+    if name == "error" and "error_correlation" in table.units:
+        # What neighbours have in common is no scatter: a smooth model takes it up.
+        shared = np.nan_to_num(table.numbers("error_correlation", blanks=True))
+        table.require(
+            (shared >= 0) & (shared < 1), "error_correlation", "must be from 0 to under 1"
+        )
+        return table.numbers(name, "s", blanks=True, infinite=True) * np.sqrt(1 - shared)
     if name != "similarity":
         return table.numbers(name, "s", blanks=True, infinite=True)
     similarity = np.nan_to_num(table.numbers(name, blanks=True), nan=1.0)

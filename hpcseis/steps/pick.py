@@ -20,7 +20,7 @@ from hpcseis.runtime.run import Run, step
 _SHOTS_IN_FIGURE, _MOST_FIGURES = 6, 4
 
 
-def _table(survey: Survey, time: Floats, error: Floats) -> pd.DataFrame:
+def _table(survey: Survey, time: Floats, error: Floats, correlation: float) -> pd.DataFrame:
     """A column at a time, so that little is held beside the table itself."""
     rows = np.flatnonzero(np.isfinite(time))
     shot = np.searchsorted(survey.starts, rows, "right") - 1
@@ -34,7 +34,7 @@ def _table(survey: Survey, time: Floats, error: Floats) -> pd.DataFrame:
         ]
     columns |= {"time": time[rows].round(7), "error": error[rows].round(7)}
     columns |= {"shot": shot + 1, "channel": rows - survey.starts[shot] + 1}
-    return pd.DataFrame(columns, copy=False)
+    return pd.DataFrame(columns | {"error_correlation": round(correlation, 2)}, copy=False)
 
 
 @step(COMMAND)
@@ -46,8 +46,8 @@ def pick(
     topography: TableSource | None,
 ) -> None:
     survey = load_survey(run, options, records, geometry, topography)
-    time, error, delays, wavelet, stacks, verdicts = pick_survey(run, options, survey)
-    table = _table(survey, time, error)
+    time, error, correlation, delays, wavelet, stacks, verdicts = pick_survey(run, options, survey)
+    table = _table(survey, time, error, correlation)
     run.keep_table("picks", table)
     if output := run.output:
         run.world.on_root(lambda: write_sgt(output / "picks.sgt", table))

@@ -147,3 +147,15 @@ def test_a_spreadsheet_error_in_the_first_column_is_no_comment(tmp_path, cell):
 def test_a_table_of_times_may_have_a_similarity_of_its_own():
     picks = read_picks({"source_x": [0], "receiver_x": [5], "time": [0.01], "similarity": [87]})
     assert picks.pairs.table["similarity"].tolist() == [87]
+
+
+def test_the_shared_part_of_an_error_is_not_fitted(tmp_path):
+    path = tmp_path / "picks.csv"
+    head = "source_x,receiver_x,time,error [ms],error_correlation\n"
+    path.write_text(head + "0,1,0.01,2,0.75\n0,2,0.02,2,\n")
+    picks = read_picks(path)
+    assert picks.error == pytest.approx([0.001, 0.002])
+    assert list(picks.pairs.table["error"]) == [0.002, 0.002]
+    path.write_text(head + "0,1,0.01,2,1\n")
+    with pytest.raises(InputError, match=r"line 2.*error_correlation"):
+        read_picks(path)

@@ -124,4 +124,7 @@ def find_air_wave(gathers: Sequence[OffsetTraces]) -> AirWave | None:
     like = np.abs(_unit(details) @ shape) > c.AIR_LIKENESS
     if like.sum() < max(c.AIR_SHARE * len(like), c.FEWEST_STACKED):
         return None
-    return AirWave(float(speed), _wavelet(windows[like], details[like] @ shape))
+    wavelet = _wavelet(windows[like], details[like] @ shape)
+    # Long waves without noise are alike in their detail too, but no short wavelet explains it.
+    is_short = _unit(_detail(wavelet)) @ shape > c.AIR_LIKENESS
+    return AirWave(float(speed), wavelet) if is_short else None

@@ -128,6 +128,7 @@ CENTRE_ERROR = PERIOD / 32  # samples; no zero-phase wavelet is quite the one th
 # Reciprocity and triggers
 TRIGGER_PAIRS = 5  # of a shot; fewer cannot tell a trigger from a bad pick
 ERROR_PAIRS = 8  # of the survey; fewer give no useful scatter
+MOST_SHARED = 0.9  # of the variance; what a pair shares need not all be smooth
 LEAST_DELAY = 1 / 8  # periods; a smaller one may be the picker's own bias
 LEAST_CLASH = 1 / 3  # periods; a smaller difference is on the same lobe
 OUTLYING = 4  # robust deviations of all differences; chance gives less

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpcseis.methods.first_breaks import constants as c
-from hpcseis.methods.first_breaks.passes import PickPasses, Picked, LobeReading
+from hpcseis.methods.first_breaks.passes import LobeReading, Picked, PickPasses
 from hpcseis.methods.first_breaks.reading import Signature
 from hpcseis.methods.first_breaks.reciprocity import Reciprocals
 

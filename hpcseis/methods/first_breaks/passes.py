@@ -51,15 +51,18 @@ class Picked:
     stacks: Stacks  # aligned on the onsets
 
 
-def too_slow(times: Floats, offsets: Floats, period: float) -> NDArray[np.bool_]:
+def too_slow(times: Floats, offsets: Floats, signature: Signature) -> NDArray[np.bool_]:
     """The mean slowness of first arrivals hardly grows with offset; the ground roll's is more."""
     rows = np.flatnonzero(np.isfinite(times))
     rows, slow = rows[np.argsort(offsets[rows], kind="stable")], np.zeros(len(times), bool)
-    usual = np.inf
-    for part in np.array_split(rows, np.clip(len(rows) // c.FEWEST_STACKED, 1, c.SLOWNESS_RANGES)):
-        slow[part] = times[part] > c.FASTER * usual * offsets[part]
-        if len(part):
-            usual = min(usual, np.quantile((times[part] + period / 2) / offsets[part], 0.8))
+    if not len(rows):
+        return slow
+    parts = np.array_split(rows, np.clip(len(rows) // c.FEWEST_STACKED, 1, c.SLOWNESS_RANGES))
+    # A zero-phase wavelet, or a late trigger, sets out before time zero.
+    travel, usual = times - min(-signature.lead, np.median(times[parts[0]])), np.inf
+    for part in parts:
+        slow[part] = travel[part] > c.FASTER * usual * offsets[part]
+        usual = min(usual, np.quantile((travel[part] + signature.period / 2) / offsets[part], 0.8))
     return slow
 
 
@@ -119,7 +122,7 @@ class PickPasses:
 
         found = across(context.world, work, range(len(block)), block.costs, context.threads, load)
         columns = np.hstack([each for each, _ in found])
-        columns[0, too_slow(columns[0], self.offsets, self._signature.period)] = np.nan
+        columns[0, too_slow(columns[0], self.offsets, self._signature)] = np.nan
         windows = [aligned for _, aligned in found if aligned]
         return columns, Aligned.joined(windows).only(np.isfinite(columns[0])) if windows else None
 

@@ -15,7 +15,7 @@ from hpcseis.methods.context import Context
 from hpcseis.methods.first_breaks import constants as c
 from hpcseis.methods.first_breaks.blocks import blocks_of, part_of
 from hpcseis.methods.first_breaks.lobe import first_lobe
-from hpcseis.methods.first_breaks.passes import PickPasses, LobeReading
+from hpcseis.methods.first_breaks.passes import LobeReading, PickPasses
 from hpcseis.methods.first_breaks.reading import Signature, read_pilots
 from hpcseis.methods.first_breaks.reciprocity import Reciprocals, Reconciled, reconcile
 from hpcseis.methods.first_breaks.stacks import Stacks
@@ -28,6 +28,7 @@ from hpcseis.options.pick import PickOptions
 class FirstBreaks(NamedTuple):
     time: Floats  # s, for each trace of the survey; NaN if it has no pick
     error: Floats
+    correlation: float  # of the errors of reciprocal picks
     delays: Floats  # of each shot's trigger, which have been taken off `time`
     wavelet: Signature
     stacks: Stacks  # of the block whose picks look latest
@@ -155,4 +156,6 @@ def pick_survey(context: Context, options: PickOptions, survey: Survey) -> First
     verdict = judge(blocks, result, wavelet)
     _tell_verdict(context, survey, verdict)
     stacks = max((block.stacks for block in blocks), key=lambda each: each.lateness)
-    return FirstBreaks(time, error, result.delays, wavelet, stacks, verdict.shots)
+    return FirstBreaks(
+        time, error, result.correlation, result.delays, wavelet, stacks, verdict.shots
+    )

@@ -30,7 +30,7 @@ from hpcseis.methods.first_breaks.path import (
 )
 from hpcseis.methods.first_breaks.reciprocity import Reciprocals, time_at_source
 from hpcseis.methods.first_breaks.stacks import Aligned, Stacks
-from hpcseis.methods.first_breaks.zero_phase import has_side_lobes
+from hpcseis.methods.first_breaks.zero_phase import has_side_lobes, main_lobes
 from hpcseis.methods.records.constants import FAST_GROUND, HUM_SHARE, MAINS
 from hpcseis.methods.records.nuisances import fit_hum
 from hpcseis.numerics.robust import spread
@@ -229,6 +229,14 @@ class Pilots:
         start = self.intercept(rival) / 1.5 / max(period, rival.signature.period)
         return bool(min(np.median(motions) / period, start) < -c.EARLY)
 
+    def is_centred(self, rival: Rival) -> bool:
+        """Whether the wavelet is symmetric, and its centre meets t = 0 better than its onset."""
+        centres = main_lobes(rival.stacks) * rival.signature.period / c.PERIOD
+        if np.isnan(centres).all():
+            return False
+        onset = self.intercept(rival)
+        return bool(abs(onset + np.nanmedian(centres)) < -onset)
+
     def after_p(self, rival: Rival) -> tuple[Floats, Floats] | None:
         """If the rival is a P wave that leaks into SH records, when the S wave can first come.
 
@@ -266,11 +274,14 @@ def read_pilots(
     limits = np.array([period, period] if period else [shortest, max(shortest, longest)])
     periods = [pilots.rough_period() * share for share in c.RIVAL_BANDS]
     best = pilots.best(Signature(1.0, lead=float(bool(zero_phase))), periods, limits)
-    if best and zero_phase is None and pilots.begins_early(best):
+    if best and zero_phase is None and (pilots.begins_early(best) or pilots.is_centred(best)):
         best = pilots.best(Signature(1.0, lead=1.0), [best.signature.period], limits)
     if best and best.signature.lead and has_side_lobes(best.stacks):
         swept = replace(best.signature, floor=c.SIDE_LOBES)
-        best = pilots.best(swept, [best.signature.period], limits)
+        rival = pilots.best(swept, [best.signature.period], limits)
+        # A strong ground roll close behind makes any first arrival look like a side lobe.
+        if rival and pilots.merit(rival, []) > pilots.merit(best, []) / 2:
+            best = rival
     if best and gathers[0].component == "y" and (after_p := pilots.after_p(best)):
         best = pilots.best(replace(best.signature, after_p=after_p), periods, limits)
     if not best or np.mean(best.scores > c.SURE_SCORE) < c.LEAST_PICKED:

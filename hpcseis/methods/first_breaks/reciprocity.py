@@ -24,6 +24,11 @@ class Reconciled:
     clashes: int = 0  # pairs of which a pick was dropped
     excess: float = 0.0  # all differences over what the errors allowed, if there are enough
 
+    @property
+    def correlation(self) -> float:
+        """The share of the errors' variance that cancels in reciprocal pairs."""
+        return float(np.clip(1 - self.excess**2, 0, c.MOST_SHARED)) if self.excess else 0.0
+
 
 class Reciprocals:
     """Pairs of traces with their ends exchanged. Rows count the traces of all shots.

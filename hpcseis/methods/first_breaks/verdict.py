@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hpcseis.data import Floats
 from hpcseis.methods.first_breaks import constants as c
-from hpcseis.methods.first_breaks.passes import PickPasses, Picked
+from hpcseis.methods.first_breaks.passes import Picked, PickPasses
 from hpcseis.methods.first_breaks.reading import Signature
 from hpcseis.methods.first_breaks.reciprocity import Reconciled, time_at_source
 from hpcseis.methods.first_breaks.stacks import Stacks

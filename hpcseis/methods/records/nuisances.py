@@ -41,6 +41,12 @@ def without_hum(traces: Samples, dt: float, mains: float) -> Samples:
     return np.asarray(traces - hum * (share > c.HUM_SHARE))
 
 
+def _is_foot(shape: Floats) -> bool:
+    """Whether it gathers pace to its end, as the foot of a zero-phase wavelet does."""
+    moved = np.abs(shape - shape[0])
+    return bool(moved[: len(moved) // 2].max() < moved[-1] / 2 and moved[-1] > 0.9 * moved.max())
+
+
 def without_leak(traces: Samples, t0: float, dt: float, offsets: Floats) -> Samples:
     """A leak has one shape on all channels at once, which no wave in the ground has.
 
@@ -58,6 +64,8 @@ def without_leak(traces: Samples, t0: float, dt: float, offsets: Floats) -> Samp
     if strengths[-1] < c.LEAK_SHARE * far.shape[1]:
         return traces
     shape = far @ mixtures[:, -1]
+    if _is_foot(shape):
+        return traces
     clear = times[early, None] < np.maximum(offsets / c.FAST_GROUND, 2 * c.LEAK_LEAD)
     seen = (shape[:, None] - shape @ clear / clear.sum(axis=0).clip(1)) * clear
     shares = np.sum(seen * part, axis=0) / (np.sum(seen**2, axis=0) + 1e-4 * shape @ shape)

@@ -103,3 +103,12 @@ def test_published_picks(data, line):
     difference = (both["time_x"] - both["time_y"]).abs()
     assert len(both) >= 0.9 * len(published)
     assert difference.median() <= 0.001 and (difference <= 0.003).mean() >= 0.9
+
+
+@pytest.mark.parametrize(
+    ("spacing", "frequency", "noise"), [(1, 25, 0), (1, 50, 0), (2, 35, 0.02), (5, 35, 0.1)]
+)
+def test_long_zero_phase_waves_that_set_out_before_the_shot(spacing, frequency, noise):
+    gathers, true = line_of_shots(spacing, frequency, 3, wavelet=ricker, t0=-0.08, noise=noise)
+    misfit, error, _ = misfits(gathers, true)
+    assert len(misfit) > 0.85 * len(true) and (misfit.abs() < 2 * error).mean() > 0.9
