@@ -20,7 +20,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from numpy.typing import DTypeLike, NDArray
 
 PACK_BYTES = 64
-_FUSED = ("contract",)
+FUSED = ("contract",)
 _INT32 = ir.IntType(32)
 
 Packed = Any  # a Pack or a Mask, in the annotations of kernels
@@ -75,7 +75,7 @@ def _pack_among(*kinds: Any) -> Any:
     return packs.pop() if numeric and len(packs) == 1 else None
 
 
-def _repeat(builder: Any, scalar: Any, count: int) -> Any:
+def repeat(builder: Any, scalar: Any, count: int) -> Any:
     empty = ir.Constant(ir.VectorType(scalar.type, count), ir.Undefined)
     first = builder.insert_element(empty, scalar, _INT32(0))
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT32, count), None))
@@ -86,7 +86,7 @@ def _vectors(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
     return [
         value
         if kind == pack
-        else _repeat(builder, context.cast(builder, value, kind, pack.dtype), pack.count)
+        else repeat(builder, context.cast(builder, value, kind, pack.dtype), pack.count)
         for kind, value in zip(kinds, values, strict=True)
     ]
 
@@ -117,7 +117,7 @@ def _define_closed(function: Any, kind: type, arity: int, emit: Callable[..., An
     lower_builtin(function, *[kind] * arity)(lambda _, builder, __, values: emit(builder, *values))
 
 
-def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+def call_llvm(builder: Any, name: str, result: Any, *values: Any) -> Any:
     vector = values[-1].type
     suffix = f"v{vector.count}f{32 if vector.element == ir.FloatType() else 64}"
     signature = ir.FunctionType(result, [value.type for value in values])
@@ -126,7 +126,7 @@ def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
 
 
 def _arithmetic(instruction: str) -> Callable[..., Any]:
-    return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSED)
+    return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=FUSED)
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
@@ -139,13 +139,13 @@ for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), (
 for _name, _symbol in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq", "==")):
     _define_binary(getattr(operator, _name), _comparison(_symbol), compares=True)
 _define_closed(operator.neg, Pack, 1, lambda builder, a: builder.fneg(a))
-_define_closed(abs, Pack, 1, lambda builder, a: _call(builder, "fabs", a.type, a))
+_define_closed(abs, Pack, 1, lambda builder, a: call_llvm(builder, "fabs", a.type, a))
 _define_closed(operator.and_, Mask, 2, lambda builder, a, b: builder.and_(a, b))
 _define_closed(operator.or_, Mask, 2, lambda builder, a, b: builder.or_(a, b))
 _define_closed(operator.invert, Mask, 1, lambda builder, a: builder.not_(a))
 
 
-def _operation(definition: Callable[..., Any]) -> Callable[..., Any]:
+def operation(definition: Callable[..., Any]) -> Callable[..., Any]:
     """`intrinsic`, with a type that lets kernels call the result without the typing context."""
     return intrinsic(definition)
 
@@ -157,7 +157,7 @@ def _address(context: Any, builder: Any, kind: Any, values: Any, count: int) -> 
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer()), vector
 
 
-@_operation
+@operation
 def load(_: Any, array: Any, index: Any) -> Any:
     """The pack that starts at `array[index]`; the array is flat and the index unchecked."""
     pack = Pack(array.dtype)
@@ -169,7 +169,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     return pack(array, types.intp), emit
 
 
-@_operation
+@operation
 def load_bytes(_: Any, array: Any, index: Any, like: Any) -> Any:
     """Small whole numbers from a uint8 array, as a pack of the same type as `like`."""
 
@@ -180,7 +180,7 @@ def load_bytes(_: Any, array: Any, index: Any, like: Any) -> Any:
     return like(array, types.intp, like), emit
 
 
-@_operation
+@operation
 def store(_: Any, array: Any, index: Any, pack: Any) -> Any:
     """Write a pack at `array[index]`. The array has the pack's precision, or is uint8."""
     if array.dtype not in (pack.dtype, types.uint8):
@@ -196,7 +196,7 @@ def store(_: Any, array: Any, index: Any, pack: Any) -> Any:
     return types.void(array, types.intp, pack), emit
 
 
-@_operation
+@operation
 def fill(_: Any, like: Any, scalar: Any) -> Any:
     """A pack of the same type as `like`, with `scalar` in every lane."""
 
@@ -206,7 +206,7 @@ def fill(_: Any, like: Any, scalar: Any) -> Any:
     return like(like, scalar), emit
 
 
-@_operation
+@operation
 def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     """Lane by lane, `chosen if mask else otherwise`; one of the two may be a scalar."""
 
@@ -218,17 +218,17 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     return _pack_among(chosen, otherwise)(mask, chosen, otherwise), emit
 
 
-@_operation
+@operation
 def sqrt(_: Any, pack: Any) -> Any:
     """Square roots; NaN for negative lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _call(builder, "sqrt", values[0].type, values[0])
+        return call_llvm(builder, "sqrt", values[0].type, values[0])
 
     return pack(pack), emit
 
 
-@_operation
+@operation
 def any_lane(_: Any, mask: Any) -> Any:
     """Whether the mask is true anywhere."""
 
@@ -239,19 +239,19 @@ def any_lane(_: Any, mask: Any) -> Any:
     return types.boolean(mask), emit
 
 
-@_operation
+@operation
 def total(_: Any, pack: Any) -> Any:
     """The sum over lanes, taken in float64."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         double = ir.DoubleType()
         wide = builder.fpext(values[0], ir.VectorType(double, pack.count))
-        return _call(builder, "vector.reduce.fadd", double, double(0), wide)
+        return call_llvm(builder, "vector.reduce.fadd", double, double(0), wide)
 
     return types.float64(pack), emit
 
 
-@_operation
+@operation
 def width(_: Any, array: Any) -> Any:
     """The number of this array's values in a pack, as a constant."""
     return types.intp(array), lambda context, *__: context.get_constant(
@@ -259,7 +259,7 @@ def width(_: Any, array: Any) -> Any:
     )
 
 
-@_operation
+@operation
 def neighbours(_: Any, before: Any, pack: Any, after: Any) -> Any:
     """The middle one of three packs in a row, as read from 2 and 1 lanes back, 1 and 2 on."""
     result, count = types.UniTuple(pack, 4), pack.count
@@ -302,7 +302,7 @@ def _swap_float_mode(builder: Any, change: Callable[[Any, int], Any]) -> Any:
     return word(0)
 
 
-@_operation
+@operation
 def flush_denormals(_: Any) -> Any:
     """Treat denormal numbers, which are slow, as zero. Hand the result to `restore_mode`."""
 
@@ -312,7 +312,7 @@ def flush_denormals(_: Any) -> Any:
     return types.int64(), emit
 
 
-@_operation
+@operation
 def restore_mode(_: Any, mode: Any) -> Any:
     """Undo `flush_denormals`, in the same thread."""
 

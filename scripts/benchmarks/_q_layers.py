@@ -1,7 +1,4 @@
-"""Whole Rayleigh wavefields of layers with constant Q, by wavenumber integration.
-
-It shares nothing with `hpcseis.physics`, and it has point sources.
-"""
+"""Whole Rayleigh wavefields of layers with constant Q, from point or line sources."""
 
 from __future__ import annotations
 
@@ -9,12 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import j0
 
 from benchmarks._q_waves import gather_of
 from hpcseis.data.grid import Floats
 from hpcseis.data.survey import Survey
 from hpcseis.physics.layered.modes import ElasticLayers, attenuation_kernel
+from hpcseis.physics.layered.response import LayeredResponse, LossyLayers
 
 Table = dict[str, Any]
 
@@ -47,33 +44,6 @@ def theory(layers: Table, frequencies: Floats) -> Floats:
     return kernel.p @ (1 / qp) + kernel.s @ (1 / qs)
 
 
-def compliance(layers: Table, omega: complex, k: Any, reference: float | None = None) -> Any:
-    """Vertical displacement of the ground per unit of vertical load, at each wavenumber.
-
-    With a `reference` frequency the velocities disperse, as causality demands.
-    """
-    log = np.log(1j * omega / (2 * np.pi * reference)) if reference else 0.5j * np.pi
-    impedance: Any = None
-    for n in reversed(range(len(layers["vs"]))):
-        vp, vs = (
-            layers[f"v{w}"][n] * np.exp(log / np.pi / layers[f"q{w}"][n] if "qs" in layers else 0)
-            for w in "ps"
-        )
-        a, b = (np.sqrt(k**2 - (omega / v) ** 2) for v in (vp, vs))
-        mu, g = layers["rho"][n] * vs**2, k**2 + b**2
-        # Displacements and tractions of P and S waves that go down; those that go up mirror them.
-        moves = np.array([[k, b], [a, k]]).transpose(2, 0, 1)
-        pulls = mu * np.array([[2 * k * a, g], [g, 2 * k * b]]).transpose(2, 0, 1)
-        if impedance is not None:
-            up_moves, up_pulls = moves * [[1], [-1]], pulls * [[-1], [1]]
-            decay = np.exp(-layers["thickness"][n] * np.column_stack([a, b]))
-            echo = np.linalg.solve(up_pulls - impedance @ up_moves, impedance @ moves - pulls)
-            echo *= decay[:, None] * decay[..., None]
-            moves, pulls = moves + up_moves @ echo, pulls + up_pulls @ echo
-        impedance = pulls @ np.linalg.inv(moves)
-    return np.linalg.inv(impedance)[:, 1, 1]
-
-
 def layered_traces(
     layers: Table, offsets: Floats, frequency: float, duration: float, point: bool = True
 ) -> tuple[Floats, Floats]:
@@ -81,17 +51,15 @@ def layered_traces(
     times = np.arange(-2 / frequency, duration, 0.1 / frequency)
     period = len(times) * 0.1 / frequency
     damping = 4 / period  # keeps late waves from wrapping round
-    step = 2 * np.pi / (2 * offsets.max() + max(layers["vp"]) * period / 2)
-    widest = 2 * np.pi * 5 * frequency / min(layers["vs"])
-    k = np.arange(step / 2, widest, step)
-    waves = j0(np.outer(k, offsets)) * k[:, None] if point else np.cos(np.outer(k, offsets))
-    waves *= np.cos(np.pi / 2 * np.clip(4 * k / widest - 3, 0, 1))[:, None] ** 2
-    spectra = np.zeros((len(offsets), len(times) // 2 + 1), complex)
-    for n in range(int(3.2 * frequency * period)):
-        omega = 2 * np.pi * n / period - 1j * damping
-        ratio = omega / (2 * np.pi * frequency)
-        wavelet = 1j * ratio**3 * np.exp(1j * omega * times[0] - ratio**2)
-        spectra[:, n] = wavelet * (compliance(layers, omega, k, frequency) @ waves)
+    lossless = np.full(len(layers["vs"]), np.inf)
+    h, vp, vs, rho, qp, qs = (np.array(layers.get(name, lossless), float) for name in THREE_LAYERS)
+    medium = LossyLayers(h[:-1], vp, vs, rho, qp, qs, frequency)
+    hertz = (
+        np.arange(int(3.2 * frequency * period), dtype=complex) / period - 0.5j * damping / np.pi
+    )
+    ratio = hertz / frequency
+    wavelet = 1j * ratio**3 * np.exp(2j * np.pi * hertz * times[0] - ratio**2)
+    spectra = wavelet * LayeredResponse(offsets, point=point)(medium, hertz).T
     traces = np.fft.irfft(spectra, len(times)) * np.exp(damping * (times - times[0]))
     return times, traces / np.abs(traces).max()
 

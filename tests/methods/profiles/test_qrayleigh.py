@@ -13,7 +13,6 @@ import hpcseis
 from benchmarks._q_layers import (
     SIX_LAYERS,
     THREE_LAYERS,
-    compliance,
     elastic,
     layered_survey,
     theory,
@@ -22,7 +21,9 @@ from benchmarks.q_rayleigh import damping_ratios
 from helpers import cli, summary_of
 from hpcseis import InputError, Model, Survey
 from hpcseis.io.survey import store_survey
+from hpcseis.jit.complex_simd import LANES, packed
 from hpcseis.parallel.world import world
+from hpcseis.physics.layered.flexibility import psv_flexibility
 from hpcseis.physics.layered.modes import ElasticLayers, phase_velocity
 
 FREQUENCIES = np.linspace(5, 70, 40)
@@ -56,6 +57,16 @@ def warns(result, text):
 @pytest.fixture(scope="module")
 def survey():
     return layered_survey(THREE_LAYERS, noise=0.01)
+
+
+def compliance(layers, omega, k):
+    """The vertical motion per unit load, with velocities that do not disperse."""
+    h, vp, vs, rho, qp, qs = (np.array(each, float) for each in layers.values())
+    slowness = np.exp(-0.5j / np.array([qp, qs])) / [vp, vs]
+    loads, out = np.zeros((len(h), 3)), np.empty((LANES, 1), complex)
+    loads[0, 1] = 1
+    psv_flexibility(packed(k), np.array([h, *omega * slowness, rho * omega**2]), loads, True, out)
+    return out[0]
 
 
 def test_the_kernel_gives_the_complex_root():
