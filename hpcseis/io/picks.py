@@ -149,18 +149,21 @@ def settle_units(table: Table, name: str, time_unit: str | None) -> None:
             table.units[each] = table.units.get(each) or time_unit or stated
 
 
+def _unshared(table: Table) -> Floats | float:
+    """The share of each error that is scatter. A smooth model takes up the rest."""
+    if (name := "error_correlation") not in table.units:
+        return 1.0
+    shared = np.nan_to_num(table.numbers(name, blanks=True))
+    table.require((shared >= 0) & (shared < 1), name, "must be from 0 to under 1")
+    return np.asarray(np.sqrt(1 - shared))
+
+
 def column_values(table: Table, name: str) -> NDArray[Any]:
     if name == "valid":
         return table.flags(name)
-    if name == "error" and "error_correlation" in table.units:
-        # What neighbours have in common is no scatter: a smooth model takes it up.
-        shared = np.nan_to_num(table.numbers("error_correlation", blanks=True))
-        table.require(
-            (shared >= 0) & (shared < 1), "error_correlation", "must be from 0 to under 1"
-        )
-        return table.numbers(name, "s", blanks=True, infinite=True) * np.sqrt(1 - shared)
     if name != "similarity":
-        return table.numbers(name, "s", blanks=True, infinite=True)
+        seconds = table.numbers(name, "s", blanks=True, infinite=True)
+        return seconds * _unshared(table) if name == "error" else seconds
     similarity = np.nan_to_num(table.numbers(name, blanks=True), nan=1.0)
     table.require(np.abs(similarity) <= 1 + 1e-6, name, "must lie between -1 and 1")
     return similarity

@@ -117,7 +117,7 @@ def _define_closed(function: Any, kind: type, arity: int, emit: Callable[..., An
     lower_builtin(function, *[kind] * arity)(lambda _, builder, __, values: emit(builder, *values))
 
 
-def call_llvm(builder: Any, name: str, result: Any, *values: Any) -> Any:
+def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
     vector = values[-1].type
     suffix = f"v{vector.count}f{32 if vector.element == ir.FloatType() else 64}"
     signature = ir.FunctionType(result, [value.type for value in values])
@@ -139,7 +139,7 @@ for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), (
 for _name, _symbol in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq", "==")):
     _define_binary(getattr(operator, _name), _comparison(_symbol), compares=True)
 _define_closed(operator.neg, Pack, 1, lambda builder, a: builder.fneg(a))
-_define_closed(abs, Pack, 1, lambda builder, a: call_llvm(builder, "fabs", a.type, a))
+_define_closed(abs, Pack, 1, lambda builder, a: _call(builder, "fabs", a.type, a))
 _define_closed(operator.and_, Mask, 2, lambda builder, a, b: builder.and_(a, b))
 _define_closed(operator.or_, Mask, 2, lambda builder, a, b: builder.or_(a, b))
 _define_closed(operator.invert, Mask, 1, lambda builder, a: builder.not_(a))
@@ -223,7 +223,7 @@ def sqrt(_: Any, pack: Any) -> Any:
     """Square roots; NaN for negative lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return call_llvm(builder, "sqrt", values[0].type, values[0])
+        return _call(builder, "sqrt", values[0].type, values[0])
 
     return pack(pack), emit
 
@@ -246,7 +246,7 @@ def total(_: Any, pack: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         double = ir.DoubleType()
         wide = builder.fpext(values[0], ir.VectorType(double, pack.count))
-        return call_llvm(builder, "vector.reduce.fadd", double, double(0), wide)
+        return _call(builder, "vector.reduce.fadd", double, double(0), wide)
 
     return types.float64(pack), emit
 

@@ -10,17 +10,15 @@ from dataclasses import dataclass
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import j0
 
 from hpcseis import Gather
 from hpcseis.data import Floats
+from hpcseis.numerics.spectra import Complexes
 
 KINDS = ("soil", "wet", "rock", "crust", "stiff", "soft")
 REFERENCE = 30.0  # Hz, at which the velocities hold
 CHANNELS, DT, T0 = 48, 0.0005, -0.02
-
-Complexes = NDArray[np.complex128]
 
 
 @dataclass(frozen=True, eq=False)
