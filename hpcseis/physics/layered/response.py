@@ -15,11 +15,10 @@ from hpcseis.data import Floats
 from hpcseis.numerics.spectra import Complexes
 from hpcseis.physics.layered.flexibility import psv_flexibility, sh_flexibility
 from hpcseis.physics.layered.hankel import Hankel
+from hpcseis.physics.layered.modes import ElasticLayers, phase_velocity
 
 Source = Literal["z", "x", "y", "explosion"]
-_SLOWEST_MODE = (
-    0.85  # of the least Vs; the Rayleigh wave of any solid with Vp/Vs over 1.4 is faster
-)
+_MARGIN = 0.9  # of the velocity of the slowest elastic mode, for what loss does to it
 _DIPOLE = 1e-3  # half the length of an explosion's vertical dipole, as a share of its depth
 
 
@@ -55,6 +54,13 @@ def _dispersed(q: Floats, ratio: Complexes) -> tuple[Complexes, Complexes]:
     power, log = np.arctan(1 / q) / np.pi, np.log(1j * ratio)[:, None]
     by_power = log - np.pi / 2 * np.tan(np.pi * power / 2)
     return np.cos(np.pi * power / 2) * np.exp(power * log), by_power / (-np.pi * (q + 1 / q))
+
+
+def _slowest_mode(layers: LossyLayers, frequencies: Floats, sh: bool) -> Floats:
+    """A velocity below that of any wave. Where no mode is trapped, the half-space sets it."""
+    wave = "love" if sh else "rayleigh"
+    found = phase_velocity(ElasticLayers(*layers[:4]), frequencies, 0, wave)
+    return _MARGIN * np.fmin(found, layers.vs[-1])
 
 
 class LayeredResponse:
@@ -109,11 +115,14 @@ class LayeredResponse:
         media[:, 0], media[:, 3] = thickness, layers.rho[owner] * omega**2
         media[:, 1] = (omega / (layers.vp * _dispersed(layers.qp, ratio)[0]))[:, owner]
         media[:, 2] = (omega / (layers.vs * _dispersed(layers.qs, ratio)[0]))[:, owner]
-        slowest, columns = np.abs(media[:, 2]).max(axis=1), 1 + 4 * len(owner) * derivatives
+        shear, columns = np.abs(media[:, 2]), 1 + 4 * len(owner) * derivatives
+        # Under a thin soft top the slowest mode is far faster than the least Vs.
+        slowed = (shear * layers.vs[owner]).max(axis=1)
         total = np.zeros((len(omega), len(self._offsets), columns), complex)
         for sh, hankel in self._sums:
+            slowest = slowed / _slowest_mode(layers, np.abs(frequencies), sh)
             for n, medium in enumerate(media):
-                k, weights = hankel.rule(slowest[n] / _SLOWEST_MODE)
+                k, weights = hankel.rule(slowest[n])
                 out = np.empty((weights.shape[1], columns), complex)
                 if sh:
                     sh_flexibility(k, medium, loads, out)
