@@ -2,7 +2,7 @@ from __future__ import annotations
 
 from typing import Literal
 
-from pydantic import PositiveFloat
+from pydantic import NonNegativeFloat, PositiveFloat
 
 from hpcseis.options._command import Command, Input, optional
 from hpcseis.options._records import RECORD_INPUTS, RecordsOptions
@@ -20,6 +20,8 @@ class TstarOptions(RecordsOptions, StepOptions):
     """The highest frequency of any band, in Hz. Default: from the noise of each trace."""
     head_waves: bool = True
     """Try each arrival as a head wave too; otherwise all count as direct or turning waves."""
+    min_wavelengths: NonNegativeFloat = 5.0
+    """Records with ground roll give no t* if their first arrivals have run fewer (median)."""
     spacing: PositiveFloat | None = None
     """Grid spacing for the times, in m. Default: the model's own, or from the layers."""
 

@@ -30,6 +30,7 @@ LEAST_ERROR = 0.002  # periods; the accuracy on exact arrivals
 AUDIBLE, CLEAN = 2.0, 10.0  # RMS over that of the noise: for any trace, and for a reference
 REFERENCE_TRACES, ALIKE = 4, 0.9  # the nearest are averaged, if they have this similarity
 LEAST_MISFIT = 0.003  # 1 - similarity², under which nothing counts as interference
+MOST_LOSS = 0.5  # t* over time; more is no attenuation, and qtomo would take it for another unit
 NEAR_REFERENCE = 2.5  # times the reference's traveltime: the traces that tell its own t*
 
 # Direct and head waves

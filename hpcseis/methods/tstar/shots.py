@@ -71,11 +71,14 @@ def _distorted(fit: RatioFit, noise_share: Floats, period: float) -> NDArray[np.
     return excess > max(c.LEAST_MISFIT, 6 * float(np.median(excess)))
 
 
+def has_near_field(shots: Sequence[tuple[Gather, Floats]], pulse: Pulse) -> bool:
+    """Whether the records are whole wavefields, as their ground roll shows, and not bare rays."""
+    return bool(np.mean([under_ground_roll(*shot, pulse).any() for shot in shots]) >= 0.5)
+
+
 def can_spare_near_field(shots: Sequence[tuple[Gather, Floats]], pulse: Pulse) -> bool:
-    """Whether the records have a near field, as their ground roll shows, and enough beyond it."""
-    rolls = np.mean([under_ground_roll(*shot, pulse).any() for shot in shots])
     near = np.concatenate([in_near_field(*shot, pulse) for shot in shots])
-    return bool(rolls >= 0.5 and near.mean() < c.MOST_NEAR)
+    return bool(near.mean() < c.MOST_NEAR)
 
 
 def measure_shot(
@@ -197,4 +200,4 @@ def reference_tstar(rows: pd.DataFrame) -> pd.Series:
     if usual**2 * len(known) < known["variance"].median() / 2 + 4 * between:
         usual = 0.0  # noise would only add shot terms
     own = (shots["slope"] - usual) * between / (between + 4 * shots["variance"])
-    return ((usual + own.fillna(0)).clip(lower=0) * shots["time"]).fillna(0)
+    return ((usual + own.fillna(0)).clip(0, c.MOST_LOSS / 2) * shots["time"]).fillna(0)

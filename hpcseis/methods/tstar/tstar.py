@@ -22,6 +22,7 @@ from hpcseis.methods.tstar.shots import (
     Example,
     SpectralSetup,
     can_spare_near_field,
+    has_near_field,
     measure_shot,
     reference_tstar,
 )
@@ -60,7 +61,7 @@ def measure_tstar(
     )
     times = FirstArrivals(grid, layout, context.world, context.threads).predict(velocity)[0]
 
-    pulse, far_only = context.world.on_root(lambda: _pulse(survey, times, options.window))
+    pulse, whole, spare = context.world.on_root(lambda: _pulse(survey, times, options.window))
     context.resolve(window=pulse.length, spacing=grid.spacing)
     context.summary |= {"dominant_frequency": 1 / pulse.period, "onset": pulse.onset}
     say(
@@ -73,9 +74,14 @@ def measure_tstar(
             f"--wavelet: its samples are too far apart for arrivals of {1 / pulse.period:.3g} Hz. "
             "If the times are in milliseconds, head the column `time [ms]`."
         )
-    method = SpectralSetup(pulse, limits, given, options.head_waves, far_only)
+    method = SpectralSetup(pulse, limits, given, options.head_waves, whole and spare)
     rows, example = _measure(context, survey, times, method)
     rows = rows.assign(time=times, offset=layout.distance)
+    cycles = float(rows["time"][rows["reason"] == KEPT].median()) / pulse.period
+    if too_near := whole and cycles < options.min_wavelengths:
+        rows["reason"] = rows["reason"].replace(KEPT, "near field")
+    wild = (rows["reason"] == KEPT) & (rows["tstar"].abs() > c.MOST_LOSS * times)
+    rows.loc[wild, "reason"] = "interference"
     kept = (rows["reason"] == KEPT).to_numpy()
     reasons = rows["reason"][~kept].value_counts().to_dict()
     left_out = ", ".join(f"{count} {reason}" for reason, count in reasons.items())
@@ -86,10 +92,16 @@ def measure_tstar(
         + (f" Left out: {left_out}." if reasons else "")
     )
     context.summary |= {"used": int(kept.sum()), "rejected": int((~kept).sum()), "reasons": reasons}
+    context.summary["measurable"] = False
     if kept.any():
-        _judge(context, rows[kept], kept.mean(), pulse.period)
+        _judge(context, rows[kept], kept.mean(), cycles)
+    elif too_near:
+        warn(
+            f"no measurable attenuation: the first arrivals have run only {cycles:.1f} wavelengths "
+            "(median). Over so few, layers change a spectrum as much as Q does, so no t* is given. "
+            "fwi1d models the layers; --min-wavelengths 0 gives the apparent t*."
+        )
     else:
-        context.summary["measurable"] = False
         warn(
             f"no measurable attenuation: no trace gives a t* ({left_out}). Check that "
             f"{medium.origin} fits the first arrivals, or try another --window."
@@ -128,8 +140,8 @@ def _joined(geometry: pd.DataFrame, values: pd.DataFrame, which: np.ndarray) -> 
     return geometry.join(values)[which].reset_index(drop=True)
 
 
-def _pulse(survey: Survey, times: Floats, length: float | None) -> tuple[Pulse, bool]:
-    """From a few shots: the pulse, and whether to leave out the near field."""
+def _pulse(survey: Survey, times: Floats, length: float | None) -> tuple[Pulse, bool, bool]:
+    """From a few shots: the pulse, whether there is a near field, and whether much lies beyond."""
     shots = []
     for index in spread_over(len(survey), c.PILOT_SHOTS):
         gather, at = survey.gather(index), times[survey.rows(index)]
@@ -142,7 +154,7 @@ def _pulse(survey: Survey, times: Floats, length: float | None) -> tuple[Pulse, 
             "arrival. Check the velocities, the positions and --t0."
         )
     pulse = find_pulse(shots, length)
-    return pulse, can_spare_near_field(shots, pulse)
+    return pulse, has_near_field(shots, pulse), can_spare_near_field(shots, pulse)
 
 
 def _measure(
@@ -162,7 +174,7 @@ def _measure(
     return rows, measure_shot(*load(best))[1]
 
 
-def _judge(context: Context, rows: pd.DataFrame, share: float, period: float) -> None:
+def _judge(context: Context, rows: pd.DataFrame, share: float, cycles: float) -> None:
     """Tell how far the values can be trusted."""
     errors = (rows["error"] / rows["similarity"]).to_numpy()
     trend = fit_trend(
@@ -184,11 +196,11 @@ def _judge(context: Context, rows: pd.DataFrame, share: float, period: float) ->
         say("t* varies beyond its errors, but does not grow with time: any loss is local.")
     else:
         warn(f"no measurable attenuation: {trend.why_unmeasurable}")
-    if (cycles := float(rows["time"].median()) / period) < c.FEW_CYCLES:
+    if cycles < c.FEW_CYCLES:
         warn(
             f"the first arrivals have run only {cycles:.1f} wavelengths (median). Over so few, the "
             "ground's surface and its layers change a spectrum as much as Q does: take any Q from "
-            "these t* as apparent, and compare it with that of qrayleigh."
+            "these t* as apparent, and compare it with that of fwi1d."
         )
     if share < c.FEW_KEPT:
         warn(f"only {share:.0%} of the traces give a t*; rejected.csv tells why.")
