@@ -22,6 +22,7 @@ LAYER_COUNTS = (12, 45)  # least and most; for the same reasons
 PLAIN_DEPTH = 2.0  # shortest wavelengths; detail above is not resolved, so it is damped more
 LEVEL_SPREAD = 1.0  # of log Vs; so wide that the data alone set the level
 TREND, TREND_SPREAD = 0.1, 0.3  # of log Vs with log depth; most ground stiffens downwards
+BLURRED_VP_SPREADS = (0.2, 0.2, 0.15, 0.15, 0.1)  # of log Vp, by cosines of depth
 POISSON_SPREADS = (0.9, 0.5, 0.3)  # of logit 2 (Vs/Vp)², by cosines of depth; dry to wet soil
 LEAST_ROUGHNESS = 0.1  # of log Vs over a unit of log depth; less would flatten weak contrasts
 USUAL_ROUGHNESS = 0.25  # the same; where the data do not tell
@@ -69,7 +70,7 @@ LAYER_SAMPLES = 16  # to average a model over a layer, or to make a ramp of it
 MOST_ROWS, MOST_COLUMNS = 400, 4000  # of a new section; they bound its memory
 NEIGHBOURS = 3  # on each side; their median outvotes an odd profile
 FADE = 0.25  # of a profile's reach; its neighbours take over this gradually, leaving no step
-CAPPED_SHARE = 0.02  # of the resolved section; Vs held down by Vp in less needs no warning
+RAISED_SHARE = 0.02  # of the resolved section; a given Vp that is too low in more is raised
 
 # Windows and band for attenuation
 ALPHA_PER_OCTAVE = 10  # frequencies; neighbours are already much alike

@@ -1,6 +1,7 @@
 """A profile's layers and unknowns, where they start, and what is expected of them.
 
-The unknowns are log Vs in each layer and, unless Vp is given, a few weights that bend Vp/Vs.
+The unknowns are log Vs in each layer and, unless Vp is fixed, a few weights that bend Vp/Vs,
+or a given Vp.
 """
 
 from __future__ import annotations
@@ -65,6 +66,7 @@ class Layering:
     vp: Floats | None = None
     rho: Floats | None = None
     poisson: float | None = None
+    vp_is_blurred: bool = False  # as a tomogram's is, so it may bend to the curves
 
     @property
     def layers(self) -> int:
@@ -83,32 +85,35 @@ class Layering:
 
     @cached_property
     def _bends(self) -> Floats:
-        count = len(c.POISSON_SPREADS) if self.vp is None and self.poisson is None else 0
-        angles = np.outer(np.linspace(0, np.pi, self.layers), np.arange(count))
-        return np.cos(angles) * c.POISSON_SPREADS[:count]
+        spreads: tuple[float, ...] = c.BLURRED_VP_SPREADS * self.vp_is_blurred
+        if self.vp is None:
+            spreads = c.POISSON_SPREADS * (self.poisson is None)
+        angles = np.outer(np.linspace(0, np.pi, self.layers), np.arange(len(spreads)))
+        return np.cos(angles) * spreads
 
     def unknowns(self, vs: Floats) -> Floats:
         return np.append(np.log(vs), np.zeros(self._bends.shape[1]))
 
     def medium(self, unknowns: Floats) -> ElasticLayers:
         """A given Vp is raised where it is too slow for a solid with this Vs."""
-        vs = np.exp(unknowns[: self.layers])
+        vs, bend = np.exp(unknowns[: self.layers]), self._bends @ unknowns[self.layers :]
         if self.vp is None:
             poisson = rock.USUAL_POISSON if self.poisson is None else self.poisson
             usual = logit((1 - 2 * poisson) / (1 - poisson))
-            vp = vs * np.sqrt(2 / expit(usual + self._bends @ unknowns[self.layers :]))
+            vp = vs * np.sqrt(2 / expit(usual + bend))
         else:
-            vp = np.maximum(self.vp, rock.LEAST_VP_OVER_VS * vs)
+            vp = np.maximum(self.vp * np.exp(bend), rock.LEAST_VP_OVER_VS * vs)
         rho = rock.density_from(vs) if self.rho is None else self.rho
         return ElasticLayers(self.thickness, vp, vs, rho)
 
     def jacobian(self, medium: ElasticLayers, found: PredictedCurves) -> Floats:
         """Of log velocity by the unknowns."""
-        follows = 1.0 if self.vp is None else medium.vp > self.vp
+        follows = (self.vp is None) | (medium.vp == rock.LEAST_VP_OVER_VS * medium.vs)
         by_vs = found.by_vs + follows * found.by_vp
         if self.rho is None:
             by_vs += rock.DENSITY_EXPONENT * found.by_rho
-        by_bends = (found.by_vp * ((medium.vs / medium.vp) ** 2 - 0.5)) @ self._bends
+        slope = (medium.vs / medium.vp) ** 2 - 0.5 if self.vp is None else ~follows
+        by_bends = (found.by_vp * slope) @ self._bends
         return np.hstack([by_vs, by_bends])
 
     def prior(self, level: float, jumps: Floats) -> tuple[Floats, Floats]:

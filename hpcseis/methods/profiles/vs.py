@@ -140,7 +140,9 @@ def _layerings(
         if model and name in held and getattr(options, option) is not None:
             raise InputError(f"{model.origin} has `{name}`, which is kept. Leave out --{option}.")
     if model and "vp" in held:
-        say(f"Vp is that of {model.origin}.")
+        # Rays leave a coverage; a Vp without one was stated by the user.
+        plain = replace(plain, vp_is_blurred="coverage" in held)
+        say(f"Vp is that of {model.origin}{', and may bend to the curves' * plain.vp_is_blurred}.")
     elif options.poisson is None:
         say(f"Poisson's ratio is about {rock.USUAL_POISSON}; the band allows for other values.")
     density = np.full(len(thickness) + 1, options.density) if options.density else None
@@ -202,14 +204,16 @@ def _section(frame: Model, profiles: list[Profile], reach: Floats) -> Model:
     if "vp" not in frame:  # it is assumed, not measured
         return replace(section, properties=found | {"vp_coverage": np.zeros_like(found["vp"])})
     most = frame["vp"] / rock.LEAST_VP_OVER_VS
-    capped = (found["vs"] > most)[seen & np.isfinite(found["vs"])]
-    if (share := np.mean(capped.tolist() or 0)) > c.CAPPED_SHARE:
+    raised = seen & (found["vs"] > most)
+    if (share := raised.sum() / max((seen & np.isfinite(most)).sum(), 1)) > c.RAISED_SHARE:
         warn(
             f"In {share:.0%} of the resolved section the curves ask for a Vs that the Vp of "
-            f"{frame.origin} does not allow. There model.h5 keeps that Vp and holds Vs at Vp / "
-            f"{rock.LEAST_VP_OVER_VS}; profiles.csv keeps the Vs and raises Vp. Check the picks "
-            "and modes."
+            f"{frame.origin} does not allow. There Vp is raised to {rock.LEAST_VP_OVER_VS} Vs. "
+            "Check the picks and modes."
         )
+        found["vp"] = np.where(raised, rock.LEAST_VP_OVER_VS * found["vs"], frame["vp"])
+        most = np.where(raised, found["vs"], most)
+    # At a few nodes, and where the curves do not see it, it is Vs that gives way.
     return replace(section, properties=found | {"vs": np.fmin(found["vs"], most)})
 
 

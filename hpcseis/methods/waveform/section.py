@@ -265,8 +265,11 @@ class Section:
             if not self.ties.vp_tied and (share := np.mean(medium.vp > start.vp)) > 0.01:
                 warn(
                     f"the new Vs is above Vp / {rock.LEAST_VP_OVER_VS} in {share:.0%} of the "
-                    "model. See --tie-vp."
+                    "model, and is stored at that limit. See --tie-vp."
                 )
+            if not self.ties.vp_tied:
+                most = np.fmax(frame["vp"] / rock.LEAST_VP_OVER_VS, frame["vs"])
+                after["vs"] = np.minimum(after["vs"], most)
         if "inverse_qs" in self.bounds:
             first_values, change = (
                 on_frame(start.inverse_qs),
@@ -276,7 +279,7 @@ class Section:
             if self.ties.qp_over_qs and "qp" in frame:
                 after["qp"] = after["qs"] * self.ties.qp_over_qs
         # Errors that were stated for the old values do not hold for the new.
-        stale = tuple(f"{name}_{kind}" for name in {"vs", "qs"} & set(after) for kind in "eu")
+        stale = tuple(f"{name}_{kind}" for name in after for kind in "eu")
         kept = {key: held for key, held in frame.properties.items() if not key.startswith(stale)}
         reached = on_frame(coverage) * ramp(-below / c.FADING)
         seen = {f"{name}_coverage": reached for name in ("vs", "qs") if name in after}

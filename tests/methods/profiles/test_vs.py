@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -38,7 +40,10 @@ def tomogram(vp, x=(-20, 60)):
     return hpcseis.Model(x=x, z=z, surface=surface, properties=properties)
 
 
-@pytest.mark.parametrize("fixed", [{}, {"poisson": 0.3}, {"vp": np.array([240.0, 900, 1500])}])
+GIVEN = {"vp": np.array([240.0, 900, 1500])}
+
+
+@pytest.mark.parametrize("fixed", [{}, {"poisson": 0.3}, GIVEN, GIVEN | {"vp_is_blurred": True}])
 def test_the_jacobian_matches_differences(fixed):
     love, group = np.tile([[0, 0, 1, 1], [0, 1, 0, 1]], 2).astype(bool)
     sounding = Sounding(love, group, np.repeat([0, 1], 4), np.linspace(20, 40, 8), *np.ones((2, 8)))
@@ -142,8 +147,20 @@ def test_a_tomogram_is_kept_and_the_section_stays_physical():
 
     result = invert(curves, model=tomogram(lambda depth: 0 * depth + 500))
     assert np.nanmin(result.model["vp"] / result.model["vs"]) > 2**0.5
-    assert np.nanmax(result.model["vp"]) == 500
+    assert np.nanmin(result.model["vp"]) == 500
     assert "does not allow" in result.summary["warnings"][0]
+    seen = result.model["vs_coverage"] > 0
+    assert result.model["vs"][seen].max() > 0.9 * SOIL.vs[-1]  # and not 500 / 1.42
+
+
+def test_a_blurred_water_table_does_not_drag_vs_off_its_curves():
+    wet = medium([1.5, 8], [220, 1500, 1700], [110, 200, 300], [1800, 1900, 2000])
+    curves = noisy_curves(wet, BAND, 0, [PHASE, HIGHER])
+    blurred = tomogram(lambda depth: np.interp(depth, [0, 16], [240, 1700]))
+    stated = replace(blurred, properties={"vp": blurred["vp"]})
+    free, held = (invert(curves, model=each) for each in (blurred, stated))
+    assert free.summary["rejected"] < 4 < held.summary["rejected"]  # held, it loses a whole mode
+    assert worst_error(free, wet, 12) < 0.06
 
 
 @pytest.mark.parametrize(("x", "end", "text"), [(69, 70, "1 of 2 places"), (500, 60, "its edge")])
