@@ -34,7 +34,7 @@ def unit(spectra: Any) -> Any:
 class Fourier:
     """Spectra at any frequencies, and the transpose of that map."""
 
-    def __init__(self, times: Floats, frequencies: Floats) -> None:
+    def __init__(self, times: Floats, frequencies: Floats | Complexes) -> None:
         self._matrix = np.exp(-2j * np.pi * np.outer(times, frequencies)).view(float)
 
     def __call__(self, traces: Floats) -> Complexes:

@@ -27,6 +27,7 @@ _NODES_PER_SECOND = 6e6  # one solve and one transpose
 _CELL_STEPS_PER_SECOND = 3e8
 _SECONDS_PER_SAMPLE = {"import": 5e-8, "correct": 3e-7, "correlate": 5e-7}
 _SECONDS_PER_TRACE = {"pick": 4e-3, "tstar": 4e-3, "dispersion": 4e-3, "qrayleigh": 4e-3}
+_SEARCH_SECONDS, _FWI1D_SECONDS_PER_TRACE = 15.0, 0.015
 _EIKONAL_SOLVES = {"traveltime": 1, "tomo": 50, "qtomo": 50}
 _LARGEST_READ = 2**27  # bytes of picks
 _BYTES_PER_PICK = 50
@@ -74,6 +75,9 @@ def _estimate(step: Step, size: Size) -> StepCost:
         solves = min(_WAVE_SOLVES[name], 5 * options.get("iterations", math.inf) + 10)
         seconds = share * solves * size.shots * cells * steps / _CELL_STEPS_PER_SECOND
         return StepCost(seconds, size.shots, min(cells * steps, 2e9) + gather_bytes)
+    if name == "fwi1d":
+        seconds = _SEARCH_SECONDS + _FWI1D_SECONDS_PER_TRACE * size.traces
+        return StepCost(seconds, max(size.traces // 1000, 8), gather_bytes + 3e3 * size.traces)
     if name in _SECONDS_PER_SAMPLE:
         return StepCost(_SECONDS_PER_SAMPLE[name] * size.samples, size.shots, gather_bytes)
     if name in _SECONDS_PER_TRACE:

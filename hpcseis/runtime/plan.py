@@ -63,7 +63,8 @@ class Job:
 
 @functools.cache
 def _step_commands() -> dict[str, tuple[str, Command]]:
-    commands = {module: load_command(module) for module in command_names() if module != "demo"}
+    modules = (module for module in command_names() if module not in ("auto", "demo"))
+    commands = {module: load_command(module) for module in modules}
     return {each.name: (module, each) for module, each in commands.items() if each.folder}
 
 

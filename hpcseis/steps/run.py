@@ -35,13 +35,20 @@ def run(outer: Run, options: RunOptions, job: str | Path) -> Result:
 
 def run_steps(run: Run, job: Job, wall_time: float | None = None) -> Model | None:
     """Bring every step up to date, and give the run their last model and their reports."""
-    own = [path for each in job.steps for paths in each.given.values() for path in paths]
-    targets = [job.output / s.name / name for s in job.steps for name in s.command.writes]
-    run.world.on_root(lambda: refuse_overwriting([job.output / "model.h5", *targets], own))
+    run.world.on_root(lambda: refuse_harm(job))
     deadline = run.began + wall_time if wall_time else None
     for number, each in enumerate(job.steps, 1):
-        _bring_up_to_date(run, job, each, f"[{number}/{len(job.steps)}] {each.name}", deadline)
+        bring_up_to_date(run, job, each, f"[{number}/{len(job.steps)}] {each.name}", deadline)
+    return conclude_job(run, job)
 
+
+def refuse_harm(job: Job) -> None:
+    own = [path for each in job.steps for paths in each.given.values() for path in paths]
+    targets = [job.output / s.name / name for s in job.steps for name in s.command.writes]
+    refuse_overwriting([job.output / "model.h5", *targets], own)
+
+
+def conclude_job(run: Run, job: Job) -> Model | None:
     folders = {each.name: job.output / each.name for each in job.steps}
     for name, folder in folders.items():
         run.include(name, folder, json.loads((folder / "summary.json").read_text()))
@@ -54,7 +61,9 @@ def run_steps(run: Run, job: Job, wall_time: float | None = None) -> Model | Non
     return model
 
 
-def _bring_up_to_date(run: Run, job: Job, step: Step, title: str, deadline: float | None) -> None:
+def bring_up_to_date(
+    run: Run, job: Job, step: Step, title: str, deadline: float | None, gap: str = "\n"
+) -> None:
     world = run.world
     record = world.on_root(lambda: StepRecord(job, step, run.options.figures))
     if (reason := world.on_root(record.why_run)) is None:
@@ -62,7 +71,7 @@ def _bring_up_to_date(run: Run, job: Job, step: Step, title: str, deadline: floa
         return
     if any(world.collect(StopRequest(deadline).is_due(0))):
         raise Stopped(f"stopped before [{step.name}]. Run the same command again to resume.")
-    say(f"\n{title}: {reason}")
+    say(f"{gap}{title}: {reason}")
     world.on_root(lambda: (job.output / "summary.json").unlink(missing_ok=True))
     world.on_root(record.begin)
 

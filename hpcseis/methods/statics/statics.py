@@ -171,6 +171,9 @@ def compute_statics(
             warn(f"{medium.origin} has no {name}, so {column} is left blank.")
             table[column] = np.nan
             continue
+        seen = coverage_of(medium, name) if isinstance(medium, Model) else None
+        if seen is not None and not np.nanmax(seen):
+            warn(f"{name} in {medium.origin} is only assumed, and so is {column}.")
         velocity = getattr(options, f"replacement_{name}")
         velocity = velocity or _replacement(medium, name, points, base)
         context.resolve(**{f"replacement_{name}": velocity})

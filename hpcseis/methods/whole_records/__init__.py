@@ -1,0 +1,1 @@
+"""Layered Vp, Vs, Qp and Qs from the spectra of whole records."""
