@@ -15,6 +15,7 @@ NEAREST = 0.4  # trace spacings; closer in, a source is no point
 FARTHEST = 50  # trace spacings
 FARTHEST_CYCLES = 1.0  # of the longest wavelength, if that is farther
 OFFSET_CLUSTER = 0.4  # trace spacings within which offsets share one response
+SAME_STATION = 0.25  # trace spacings within which geophones share a gain
 MUTE = 0.7  # of the usual time of the first break
 NOISE_WINDOW = 0.2  # the last share of a record
 LEAST_SNR = 3.0  # in power, for a segment to be used

@@ -20,7 +20,7 @@ from hpcseis.methods.records.surface_waves import SurfaceWaves
 from hpcseis.methods.whole_records import constants as c
 from hpcseis.methods.whole_records import section, verdict
 from hpcseis.methods.whole_records.agreement import checked
-from hpcseis.methods.whole_records.guides import guides_from
+from hpcseis.methods.whole_records.guides import Guides, guides_from
 from hpcseis.methods.whole_records.spectra import (
     RecordSpectra,
     choose_sampling,
@@ -71,16 +71,25 @@ def _responses(options: Fwi1dOptions, waves: SurfaceWaves) -> Callable[[Floats],
     )
 
 
+def _band(options: Fwi1dOptions, waves: SurfaceWaves, guides: Guides) -> tuple[float, float]:
+    """That of the lowest curve, and somewhat more as far as the records hold it."""
+    hertz = guides.slowest[0]
+    low, high = np.multiply(c.BEYOND_CURVES, (hertz[0], guides.velocities["frequency"].max()))
+    if signal := waves.signal_band(c.BAND_LEVELS):
+        low, high = np.clip(signal.low, low, hertz[0]), np.clip(signal.top, hertz[-1], high)
+    return waves.band((options.min_frequency, options.max_frequency), (low, high))
+
+
 def _stretches(waves: SurfaceWaves, spectra: RecordSpectra, aperture: float) -> list[Floats]:
     """Places half an aperture apart, in runs short enough to be alike."""
-    first, last = spectra.x.min(), spectra.x.max()
+    first, last, spacing = spectra.x.min(), spectra.x.max(), waves.spreads.spacing
+    if aperture < c.FEWEST_TRACES * spacing:
+        raise InputError(f"--aperture must hold {c.FEWEST_TRACES} traces, {spacing:.3g} m apart.")
     if waves.spreads.layout.is_3d or last - first < 1.25 * aperture:
         return [np.array([(first + last) / 2])]
     count = round(2 * (last - first) / aperture)
     x = np.linspace(first + aperture / 4, last - aperture / 4, count).round(3)
-    return np.array_split(
-        x, min(max(round(np.ptp(x) / (c.STRETCH * waves.spreads.spacing)), 1), count)
-    )
+    return np.array_split(x, np.clip(round(np.ptp(x) / (c.STRETCH * spacing)), 1, count))
 
 
 def _fit_places(
@@ -122,18 +131,21 @@ def invert_whole_records(
     curves: Curves,
     given: Model | Layers | None,
 ) -> LayeredSection:
-    """Collective. At each place, the layers whose response to a point force fits the spectra."""
+    """Collective. At each place, the layers that minimise
+
+        sum over segments of n log(1 - explained) + levels² + picks² + curves² + beliefs + ties²,
+
+    where `explained` is the share of a segment's n spectral values that the layers' response
+    fits with a free source factor. Velocities are phase velocities at the reference frequency.
+    """
     spreads, survey, response = waves.spreads, waves.survey, _responses(options, waves)
     line = (given.line if isinstance(given, Model) else None) or spreads.layout.line
     if given:
-        given = covering(given, *[survey.pairs().sources, survey.pairs().receivers], on_ground=True)
+        pairs = waves.on_line().survey.pairs()
+        given = covering(given, pairs.sources, pairs.receivers, on_ground=True)
         check_places(given, spreads.stations)
     guides = checked(guides_from(waves, line, picks, curves), survey.origin)
-    signal, (hertz, velocity) = waves.signal_band(c.BAND_LEVELS), guides.slowest
-    low, high = np.multiply(c.BEYOND_CURVES, (hertz[0], guides.velocities["frequency"].max()))
-    if signal:
-        low, high = np.clip(signal.low, low, hertz[0]), np.clip(signal.top, hertz[-1], high)
-    band = waves.band((options.min_frequency, options.max_frequency), (low, high))
+    band, (hertz, velocity) = _band(options, waves, guides), guides.slowest
     sampling = choose_sampling(waves, guides, band, options.max_offset)
     guides = replace(guides, picks=guides.picks[guides.picks["offset"] <= sampling.offsets[1]])
     spectra = measure_spectra(context.world, waves, sampling, guides, context.threads)

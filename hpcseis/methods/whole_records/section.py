@@ -83,10 +83,8 @@ def _with_detail(
     logs = np.log(given["vp"])
     detail = logs - gaussian_filter1d(logs, columns / 2.35, axis=0, mode="nearest")
     detail *= share[:, None]
-    found["vp"], found["vp_error"] = (
-        found["vp"] * np.exp(detail),
-        np.hypot(found["vp_error"], detail),
-    )
+    found["vp"] *= np.exp(detail)
+    found["vp_error"] = np.hypot(found["vp_error"], detail)
 
 
 def _with_given(found: dict[str, Floats], given: dict[str, Floats], name: str) -> None:
@@ -139,6 +137,8 @@ def section(
     if given and love and "qp" in given.properties:
         _with_given(found, _on_grid(given, "qp", grid), "qp")
     found["rho"] = rock.density_from(found["vs"])
+    if given and "rho" in given.properties:
+        found["rho"] = _on_grid(given, "rho", grid)["rho"]
     for name in NAMES:
         found[f"{name}_error"] *= found[name]
     frame = blank_model(replace(grid, depth=np.array([0, bottom])), step)

@@ -168,7 +168,9 @@ def measure_spectra(
     side = np.repeat(np.arange(len(sides)), [len(each[0]) for each in sides])
     shot = np.repeat(np.arange(len(shots)), [len(each) for each in shots])[side]
     # A geophone that is far weaker than its neighbours would rule the first predictions.
-    station = np.unique(x.round(2), return_inverse=True)[1]
+    grain = c.SAME_STATION * waves.spreads.spacing
+    x = grain * np.round(x / grain)
+    station = np.unique(x, return_inverse=True)[1]
     gain = np.exp(group_medians(uneven, station))[station, None]
     return RecordSpectra(
         sampling, values / gain, weight * gain, segment, shot, side, source, x, distance

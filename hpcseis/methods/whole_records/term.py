@@ -85,7 +85,7 @@ class RecordTerm:
         self.segment = np.repeat(np.arange(len(self.starts)), self.count)
         columns, row = np.unique(self.column, return_inverse=True)
         self.frequency = spectra.sampling.frequency[columns]
-        self.stations, self.station = np.unique(spectra.x[self.trace].round(2), return_inverse=True)
+        self.stations, self.station = np.unique(spectra.x[self.trace], return_inverse=True)
         side = spectra.side[self.trace[self.starts]]
         self.group = np.unique(row[self.starts] + len(columns) * side, return_inverse=True)[1]
 
