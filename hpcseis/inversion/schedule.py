@@ -57,7 +57,7 @@ class Schedule:
     def excess(self, fit: Fit) -> float:
         """chi2 over its target, which is 1 and what noise is likely to add by chance."""
         chance = min(c.MOST_CHANCE, c.CHANCE * np.sqrt(2 / max(fit.used, 1)))
-        return fit.chi2 / (1 + chance * self.settings.allows_chance)
+        return fit.chi2 / (1 + chance) / self.settings.closeness
 
     def record(self, fit: Fit, shown: bool = True) -> None:
         """Count an iteration, or at first the start model."""

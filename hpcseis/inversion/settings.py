@@ -27,7 +27,7 @@ class Settings:
     judges_all: bool = True
     probes: bool = True  # if not, one curvature serves all variables: for few, noisy data
     first_scale: float | None = None  # of the robust loss; None: from the start model's fit
-    allows_chance: bool = True  # stop where noise might just explain chi2; if not, go on to 1
+    closeness: float = 1.0  # times the chi2 at which noise might just explain the misfit
     linear_steps: int = 0  # of conjugate gradients in a Gauss-Newton step; 0 for quasi-Newton
 
 

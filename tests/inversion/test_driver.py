@@ -7,6 +7,7 @@ import hpcseis
 from copies import ERROR, TRUTH, NoisyCopies, parameters
 from helpers import assert_meets_its_errors, need, stack
 from hpcseis.inversion import driver, optimisers, schedule
+from hpcseis.inversion.constants import MOST_CHANCE
 from hpcseis.numerics.robust import Loss
 from hpcseis.parallel.world import World
 
@@ -81,8 +82,8 @@ def test_the_errors_are_reached_without_probes():
     assert_meets_its_errors(outcome.fit.chi2, outcome.fit.used)
 
 
-def test_without_an_allowance_for_chance_chi2_reaches_one():
-    asked = driver.Settings(200, 1, allows_chance=False)
+def test_closeness_scales_the_target_of_chi2():
+    asked = driver.Settings(200, 1, closeness=1 / (1 + MOST_CHANCE))
     fit = driver.invert([NoisyCopies()], parameters(), asked, World()).fit
     assert fit.chi2 == pytest.approx(1, abs=0.01)
 

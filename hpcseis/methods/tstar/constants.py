@@ -58,6 +58,7 @@ FIELDS_SHARE = 0.25  # of a rank's memory, for time fields that are solved only 
 KEPT_SHARE = 0.6  # of a pack's peak memory; the rest is the work space of one product
 FEWEST_VALUES, FEWEST_SHOTS = 5, 4  # to invert at all, and to split the shots in two
 CHANCE, LEAST_CHANCE = 6.0, 0.05  # standard deviations of the misfit of noise, and at least
+CLOSER = 0.92  # of the usual target of chi2, where t* shows bodies
 EXPLAINED = 0.6  # of the misfit beyond the noise, that bodies must remove to be believed
 EXPLAINED_IN_DOUBT = 0.9  # of all misfit, where t* falls along the rays or the shots are few
 CONFIRMED = 0.5  # of what all shots explain, that half of them must predict for the others

@@ -90,7 +90,7 @@ def invert_tstar(
     settings = driver_settings(context, options, fingerprint, picks.arrivals.threads, MILLISECONDS)
     # With t*, the last few per cent of the misfit hold half of a body.
     closely = options.error is None and data.has_structure(trend, times)
-    settings = replace(settings, judges_all=False, allows_chance=not closely)
+    settings = replace(settings, judges_all=False, closeness=c.CLOSER if closely else 1.0)
     outcome = invert([term], parameters, settings, context.world)
     dissipation, loss = outcome.model[_UNKNOWN], outcome.loss
 
