@@ -16,7 +16,7 @@ def test_demo_runs_on_two_ranks_from_any_folder(tmp_path):
     subprocess.run(command, cwd=tmp_path, env=ENVIRONMENT, timeout=4 * TIMEOUT, check=True)
     summary = summary_of(tmp_path / "my results")
     assert summary["ranks"] == 2
-    limits = {"vp": 0.05, "vs": 0.03, "qp": 0.35, "qs": 0.35}  # what the README says of the demo
+    limits = {"vp": 0.05, "vs": 0.02, "qp": 0.35, "qs": 0.3}  # what the README says of the demo
     assert all(summary["model_error"][name] < limit for name, limit in limits.items())
     assert "data:image/png" in (tmp_path / "my results" / "report.html").read_text()
 

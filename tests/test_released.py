@@ -175,7 +175,8 @@ def check_wavefields(path, _):
         time, depth, fields = read_snapshots(path, shot)
         own = np.isfinite(stored["x"][shot])  # narrower grids are padded with NaN
         expected = {n: v if v.ndim == 1 else v[shot][..., own] for n, v in stored.items()}
-        assert_same({"time": time, "depth": depth, **fields._asdict()}, expected)
+        read = {"time": time, "depth": depth, "x": fields.x, "surface": fields.surface}
+        assert_same(read | fields.velocities, expected)
 
 
 def rows_of(store):

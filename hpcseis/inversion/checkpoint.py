@@ -1,7 +1,4 @@
-"""checkpoint.h5: what an inversion needs to take the very steps of an unbroken one, on any ranks.
-
-passes.h5 holds the model after the finished passes of an inversion that takes several.
-"""
+"""checkpoint.h5: all that an inversion needs to go on as if unbroken, on any ranks."""
 
 from __future__ import annotations
 
@@ -19,7 +16,6 @@ from hpcseis.errors import InputError, Stopped
 from hpcseis.inversion import constants as c
 from hpcseis.inversion.objective import Evaluation, Objective
 from hpcseis.inversion.settings import Settings
-from hpcseis.inversion.terms import Properties
 from hpcseis.io import hdf5
 from hpcseis.messages import say, warn
 from hpcseis.numerics.robust import Fit
@@ -31,7 +27,7 @@ FORMAT_VERSION = 2
 
 def _write(file: Any, fingerprint: str, notes: Any) -> None:
     file.set_attributes(format_version=FORMAT_VERSION, fingerprint=fingerprint)
-    file.write("notes", np.frombuffer(json.dumps(notes).encode(), np.uint8))
+    file.write("notes", np.frombuffer(json.dumps(notes, default=list).encode(), np.uint8))
 
 
 def _notes(file: Any, fingerprint: str) -> Any:
@@ -113,41 +109,33 @@ class Checkpoints:
         return None
 
 
-@dataclass(frozen=True, eq=False)
-class Progress:
-    model: Properties
-    done: int = 0
-    history: list[dict[str, float]] = field(default_factory=list)
+class NoteFile:
+    """A checkpoint in JSON. Its methods are collective; with no `path` it keeps nothing."""
 
+    def __init__(self, path: Path | None, fingerprint: str, world: World) -> None:
+        self.path, self._fingerprint, self._world = path, fingerprint, world
 
-class Passes:
-    """Its methods are collective. With no `checkpoint`, which is the driver's, it keeps nothing."""
+    def load(self) -> Any:
+        """None unless the file is of this very inversion."""
 
-    def __init__(self, checkpoint: Path | None, fingerprint: str, world: World) -> None:
-        self.path = checkpoint and checkpoint.with_name("passes.h5")
-        self._checkpoint, self._fingerprint, self._world = checkpoint, fingerprint, world
-
-    def load(self) -> Progress | None:
-        """None unless this very inversion has finished a pass."""
-
-        def read(path: Path) -> Progress | None:
+        def read(path: Path) -> Any:
             try:
                 with hdf5.reading(path, FORMAT_VERSION) as file:
-                    notes = _notes(file, self._fingerprint)
-                    return notes and Progress({n: file[n][()] for n in notes[0]}, *notes[1:])
+                    return _notes(file, self._fingerprint)
             except (InputError, KeyError, ValueError):
                 return None
 
-        path = self.path
-        return self._world.on_root(lambda: read(path) if path and path.exists() else None)
+        if not ((path := self.path) and self._world.on_root(path.exists)):
+            return None
+        if (notes := self._world.on_root(lambda: read(path))) is None:
+            warn(
+                f"{path} is from other inputs, options or versions, so the inversion starts afresh."
+            )
+        else:
+            say(f"Resuming from {path}.")
+        return notes
 
-    def save(self, progress: Progress) -> None:
-        """The driver's checkpoint of the finished pass is then of no more use."""
-        if self.path and (checkpoint := self._checkpoint):
+    def save(self, notes: Any) -> None:
+        if self.path:
             with hdf5.creating(self.path, self._world) as file:
-                _write(
-                    file, self._fingerprint, [[*progress.model], progress.done, progress.history]
-                )
-                for name, values in progress.model.items():
-                    file.write(name, values)
-            self._world.on_root(lambda: checkpoint.unlink(missing_ok=True))
+                _write(file, self._fingerprint, notes)

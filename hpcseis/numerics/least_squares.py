@@ -1,17 +1,62 @@
-"""Damped least squares for a few dozen unknowns, such as those of layers."""
+"""Damped least squares for so few unknowns that their matrices can be dense."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import cho_factor, cho_solve, cholesky, lapack
 from scipy.sparse.linalg import lsqr
 
 P = TypeVar("P")
 Array = NDArray[Any]  # real or complex
 _EASING, _STIFFENING = 4.0, 8.0  # of the damping, after a step downhill and after one uphill
+
+
+class Quadratic(NamedTuple):
+    """A negative log likelihood with its gradient and Gauss-Newton Hessian."""
+
+    cost: float
+    gradient: Array
+    hessian: Array
+
+    @classmethod
+    def of(cls, residuals: Array, jacobian: Array) -> Quadratic:
+        return cls(float(residuals @ residuals) / 2, residuals @ jacobian, jacobian.T @ jacobian)
+
+    @classmethod
+    def robust(cls, residuals: Array, jacobian: Array, freedom: float) -> Quadratic:
+        """For Student's distribution. The residuals, shaped (group, member), are wild together."""
+        size = freedom + np.sum(residuals**2, axis=1)
+        power = freedom + residuals.shape[1]
+        weight = np.sqrt(power / size)[:, None]
+        rows = (jacobian * weight[..., None]).reshape(-1, jacobian.shape[-1])
+        plain = cls.of((residuals * weight).ravel(), rows)
+        return plain._replace(cost=float(power / 2 * np.log(size / freedom).sum()))
+
+
+def total(*terms: Quadratic) -> Quadratic:
+    """A term may lack the last unknowns."""
+    size = max(len(term.gradient) for term in terms)
+    gradient, hessian = np.zeros(size), np.zeros((size, size))
+    for term in terms:
+        gradient[: (own := len(term.gradient))] += term.gradient
+        hessian[:own, :own] += term.hessian
+    return Quadratic(sum(term.cost for term in terms), gradient, hessian)
+
+
+def positive_solve(matrix: Array, target: Array) -> Array:
+    """For a symmetric, positive definite matrix."""
+    return cho_solve(cho_factor(matrix, check_finite=False), target, check_finite=False)
+
+
+def positive_inverse(matrix: Array) -> Array:
+    upper = lapack.dpotri(cholesky(matrix.T, check_finite=False), overwrite_c=True)[0]
+    whole = upper + upper.T
+    np.fill_diagonal(whole, upper.diagonal())
+    return whole
 
 
 def damped_step(matrix: Array, target: Array, damping: float = 1.0, solver: str = "svd") -> Array:

@@ -32,14 +32,10 @@ def unit(spectra: Any) -> Any:
 
 
 class Fourier:
-    """Spectra at any frequencies, and the transpose of that map."""
+    """Spectra at any frequencies."""
 
     def __init__(self, times: Floats, frequencies: Floats | Complexes) -> None:
         self._matrix = np.exp(-2j * np.pi * np.outer(times, frequencies)).view(float)
 
     def __call__(self, traces: Floats) -> Complexes:
         return (traces @ self._matrix).view(complex)
-
-    def pull_back(self, by_spectra: Complexes) -> Floats:
-        """`by_spectra` holds the derivatives by the real and the imaginary parts."""
-        return np.ascontiguousarray(by_spectra).view(float) @ self._matrix.T

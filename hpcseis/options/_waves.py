@@ -1,4 +1,4 @@
-"""The options of every command that solves the wave equation."""
+"""The options of the solver in time."""
 
 from __future__ import annotations
 

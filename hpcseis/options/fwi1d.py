@@ -9,21 +9,15 @@ from hpcseis.options._records import RECORD_INPUTS, RecordsOptions
 from hpcseis.options._shared import StepOptions
 
 
-class Fwi1dOptions(RecordsOptions, StepOptions):
+class WholeRecordsOptions(RecordsOptions, StepOptions):
     source: Literal["z", "x", "y", "explosion"] | None = None
     """A vertical, in-line or cross-line force, or an explosion. Default: z, or y for SH."""
     source_depth: float = Field(0.0, ge=0, le=1000)
     """Of all sources, in m below the ground."""
-    aperture: PositiveFloat | None = None
-    """The length of line behind each profile, in m. Default: about 16 trace spacings."""
-    layers: int = Field(8, ge=3, le=20)
-    """The number of layers, with the half-space. Their depths are fitted."""
-    depth: PositiveFloat | None = None
-    """Where the half-space is expected to begin, in m. Default: from wavelengths and offsets."""
     min_frequency: PositiveFloat | None = None
-    """In Hz. Default: from the records and the curves."""
+    """In Hz. Default: from the records and their wavelengths."""
     max_frequency: PositiveFloat | None = None
-    """In Hz. Default: from the records and the curves."""
+    """In Hz. Default: from the records and their wavelengths."""
     max_offset: PositiveFloat | None = None
     """In m. Default: 50 trace spacings, or the longest wavelength."""
     reference_frequency: PositiveFloat | None = None
@@ -34,6 +28,15 @@ class Fwi1dOptions(RecordsOptions, StepOptions):
         if self.source == "explosion" and not self.source_depth:
             raise ValueError("--source explosion needs a --source-depth.")
         return self
+
+
+class Fwi1dOptions(WholeRecordsOptions):
+    aperture: PositiveFloat | None = None
+    """The length of line behind each profile, in m. Default: about 16 trace spacings."""
+    layers: int = Field(8, ge=3, le=20)
+    """The number of layers, with the half-space. Their depths are fitted."""
+    depth: PositiveFloat | None = None
+    """Where the half-space is expected to begin, in m. Default: from wavelengths and offsets."""
 
 
 COMMAND = Command(

@@ -20,7 +20,7 @@ class QfwiOptions(QUpdateOptions, VelocityUpdateOptions):
 COMMAND = Command(
     "qfwi",
     73,
-    "Invert the waveforms of Rayleigh waves for Qs, and optionally Vs.",
+    "Invert the waveforms of surface waves for Qs, and optionally Vs.",
     QfwiOptions,
     (*RECORD_INPUTS, BACKGROUND),
     WRITES,

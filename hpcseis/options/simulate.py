@@ -14,8 +14,8 @@ class SimulateOptions(StepOptions, SolverOptions, PairTableOptions):
     """Peak frequency of the Ricker wavelet, in Hz. Needed unless there is a --wavelet."""
     duration: PositiveFloat
     """The time at which the records end, in s. They begin with the wavelet, before 0."""
-    source: Literal["z", "x", "explosion"] = "z"
-    """A force that points up, a force along the line, or an explosion."""
+    source: Literal["z", "x", "y", "explosion"] = "z"
+    """A force that points up, along the line or across it (SH waves), or an explosion."""
     sample_interval: PositiveFloat | None = None
     """Of the records, in s. Default: from the band."""
     snapshots: NonNegativeInt = Field(0, le=10_000)

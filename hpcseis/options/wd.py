@@ -23,7 +23,7 @@ class WdOptions(VelocityUpdateOptions):
 COMMAND = Command(
     "wd",
     71,
-    "Invert the dispersion of Rayleigh waves for a Vs section, with the wave equation.",
+    "Invert the dispersion of surface waves for a Vs section, with the wave equation.",
     WdOptions,
     (
         *RECORD_INPUTS,

@@ -19,7 +19,7 @@ class WqsOptions(QUpdateOptions):
 COMMAND = Command(
     "wqs",
     72,
-    "Invert the peak frequencies of Rayleigh waves for a Qs section, with the wave equation.",
+    "Invert the peak frequencies of surface waves for a Qs section, with the wave equation.",
     WqsOptions,
     (*RECORD_INPUTS, BACKGROUND),
     WRITES,

@@ -11,7 +11,6 @@ import pandas as pd
 
 from hpcseis.data import Floats, Model
 from hpcseis.geometry.layout import Layout
-from hpcseis.methods.waveform.constants import AMPLITUDE_SLACK
 from hpcseis.methods.waveform.rayleigh import Record
 from hpcseis.methods.waveform.verdict import WaveResult
 from hpcseis.report import sections
@@ -141,7 +140,7 @@ def gathers_figure(record: Record, simulated: list[Floats], name: str) -> Figure
     figure, axes = new_figure(6, 1, 2, sharex=True, sharey=True)
     rows, window = (
         slice(None, None, len(record) // _MOST_WIGGLES + 1),
-        record.window(AMPLITUDE_SLACK),
+        record.window(0),
     )
     x, times = record.receivers[rows, 0], 1e3 * record.times
     gap = 0.7 * (float(np.median(np.diff(x))) or 1.0)
@@ -151,20 +150,21 @@ def gathers_figure(record: Record, simulated: list[Floats], name: str) -> Figure
             scaled = (values / np.abs(window * values).max(axis=1, keepdims=True))[rows]
             lines = panel.plot((x[:, None] + gap * scaled.clip(-1.5, 1.5)).T, times, colour, lw=0.7)
             lines[0].set_label(label)
-        for edge, label in ((record.onset, "Rayleigh wave"), (record.end, "")):
+        for edge, label in ((record.onset, "Surface wave"), (record.end, "")):
             panel.plot(record.receivers[:, 0], 1e3 * edge, "C0_", label=label)
         panel.set(title=title, xlabel="Receiver position (m)", ylim=times[[-1, 0]])
-    axes[0, 0].set_ylabel("Time after the source's peak (ms)")
+    axes[0, 0].set_ylabel("Time (ms)")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.suptitle(name, fontsize="medium", parse_math=False)
     return figure
 
 
 def common_figures(result: WaveResult) -> dict[str, Callable[[], Figure]]:
-    """Those of `wd`, `wqs` and `qfwi` alike, by name."""
+    """Those of all four commands, by name."""
     return {
         name: partial(sections_figure, result.start, result.model, name, result.layout)
         for name in result.names
+        if name[1] == "s"
     } | {
         "gathers": lambda: gathers_figure(*result.example()),
         "convergence": partial(convergence_figure, result.history, result.unit),

@@ -12,7 +12,7 @@ from hpcseis.data import Floats, Survey
 from hpcseis.io.wavefields import Snapshots
 from hpcseis.report.style import DIVERGING, WIDTH, Figure, new_figure
 
-_COMPONENTS = {"z": "vertical", "x": "in-line"}
+_COMPONENTS = {"z": "vertical", "x": "in-line", "y": "cross-line"}
 _FRAME_MILLISECONDS = 80
 
 
@@ -43,26 +43,28 @@ def components_figure(survey: Survey) -> Figure:
 
 
 def save_animation(path: Path, times: Floats, depth: Floats, snapshots: Snapshots) -> None:
-    """A GIF of the vertical velocity."""
+    """A GIF of the vertical velocity, or of the cross-line one."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from PIL import Image
 
+    name = max(snapshots.velocities)
+    fields, title = snapshots.velocities[name], _COMPONENTS[name[1]].capitalize()
     elevation = snapshots.surface - depth[:, None]
     height = 0.9 * WIDTH * np.ptp(elevation) / np.ptp(snapshots.x)
     figure, axes = new_figure(float(np.clip(height, 2, 7)) + 1)
     figure.set_dpi(80)
     canvas, panel = FigureCanvasAgg(figure), axes[0, 0]
     x = np.broadcast_to(snapshots.x, elevation.shape)
-    image = panel.pcolormesh(x, elevation, snapshots.vz[0], cmap=DIVERGING, shading="gouraud")
+    image = panel.pcolormesh(x, elevation, fields[0], cmap=DIVERGING, shading="gouraud")
     panel.plot(snapshots.x, snapshots.surface, color="black", linewidth=0.8)
     panel.set(xlabel="Distance (m)", ylabel="Elevation (m)", aspect="equal")
     # The scale follows the waves as they fade, but not down into the noise after them.
-    peaks = np.abs(snapshots.vz).max(axis=(1, 2))
+    peaks = np.abs(fields).max(axis=(1, 2))
     frames = []
-    for time, field, peak in zip(times, snapshots.vz, peaks, strict=True):
+    for time, field, peak in zip(times, fields, peaks, strict=True):
         limit = 0.5 * max(peak, 0.02 * peaks.max())
         image.set(array=field, clim=(-limit, limit))
-        panel.set_title(f"Vertical velocity at {time:.3f} s; dark red is {limit:.1e} m/s up")
+        panel.set_title(f"{title} velocity at {time:.3f} s; dark red is +{limit:.1e} m/s")
         canvas.draw()
         figure.set_layout_engine("none")
         frames.append(Image.fromarray(np.array(canvas.buffer_rgba())[..., :3]))

@@ -1,4 +1,4 @@
-"""Figures of `fwi1d`: its sections and profiles, and shots beside their predictions."""
+"""Figures of `fwi1d` and `fwi`: sections and profiles, and shots beside their predictions."""
 
 from __future__ import annotations
 
@@ -20,14 +20,33 @@ from hpcseis.report.style import LABELS, SEQUENTIAL, Figure, new_figure
 _MOST_WIGGLES, _MOST_PROFILES = 24, 5
 
 
-def layered_sections_figure(model: Model, sites: pd.DataFrame) -> Figure:
+def layered_sections_figure(model: Model, sites: pd.DataFrame | None = None) -> Figure:
     panels = []
-    for name in NAMES:
+    for name in (name for name in NAMES if f"{name}_coverage" in model):
         alpha = opacity(model, name)
         label = LABELS[name] + ", assumed" * (not np.nanmax(model[f"{name}_coverage"]))
         panels.append((model, model[name], alpha, label, colour_range(model[name], alpha, name)))
     figure = section_panels(panels, None)
-    figure.axes[0].plot(sites["x"], sites["z"], "v", color="black", markersize=4)
+    if sites is not None:
+        figure.axes[0].plot(sites["x"], sites["z"], "v", color="black", markersize=4)
+    return figure
+
+
+def explained_figure(table: pd.DataFrame) -> Figure:
+    """The share that the start and the result explain, by place and frequency."""
+    figure, axes = new_figure(4, 1, 2, sharex=True, sharey=True)
+    rows = table.query("early == 0")
+    x = pd.cut((rows["left"] + rows["right"]) / 2, 20).map(lambda cell: cell.mid)
+    for panel, name, title in zip(
+        axes[0], ("start", "explained"), ("Start", "Result"), strict=True
+    ):
+        shares = 100 * rows[name].groupby([rows["frequency"], x], observed=True).mean().unstack()
+        where = shares.columns.to_numpy(float), shares.index
+        image = panel.pcolormesh(*where, shares, vmin=0, vmax=100, cmap=SEQUENTIAL)
+        panel.set(title=title, xlabel="Middle of the traces (m)", yscale="log", facecolor="0.8")
+    _plain_ticks(axes[0, 0].yaxis)
+    axes[0, 0].set_ylabel(FREQUENCY)
+    figure.colorbar(image, ax=list(axes[0]), label="Explained (%)")
     return figure
 
 

@@ -31,7 +31,8 @@ _SEARCH_SECONDS, _FWI1D_SECONDS_PER_TRACE = 15.0, 0.015
 _EIKONAL_SOLVES = {"traveltime": 1, "tomo": 50, "qtomo": 50}
 _LARGEST_READ = 2**27  # bytes of picks
 _BYTES_PER_PICK = 50
-_WAVE_SOLVES = {"simulate": 1, "wd": 100, "wqs": 100, "qfwi": 100}
+_SECTION_SECONDS = (0.5, 0.025)  # for each station of a spread, and for each trace
+_SECTION_BYTES = 5e8
 
 
 @dataclass(frozen=True)
@@ -69,12 +70,13 @@ def _estimate(step: Step, size: Size) -> StepCost:
         solves = min(_EIKONAL_SOLVES[name], 1.3 * options.get("iterations", math.inf) + 5)
         seconds = (share * solves + 1) * packs * _PACK * nodes / _NODES_PER_SECOND
         return StepCost(seconds, packs, 400 * nodes + 300 * min(size.traces, 2e6))
-    if name in _WAVE_SOLVES:
+    if name == "simulate":
         columns = size.stations_across + 120
-        cells, steps = 70 * columns, 25 * columns
-        solves = min(_WAVE_SOLVES[name], 5 * options.get("iterations", math.inf) + 10)
-        seconds = share * solves * size.shots * cells * steps / _CELL_STEPS_PER_SECOND
-        return StepCost(seconds, size.shots, min(cells * steps, 2e9) + gather_bytes)
+        seconds = size.shots * 70 * columns * 25 * columns / _CELL_STEPS_PER_SECOND
+        return StepCost(seconds, size.shots, 5e4 * columns + gather_bytes)
+    if name in ("fwi", "wd", "wqs", "qfwi"):
+        seconds = _SECTION_SECONDS[0] * size.stations_across + _SECTION_SECONDS[1] * size.traces
+        return StepCost(seconds, max(size.traces // 500, 8), _SECTION_BYTES + gather_bytes)
     if name == "fwi1d":
         seconds = _SEARCH_SECONDS + _FWI1D_SECONDS_PER_TRACE * size.traces
         return StepCost(seconds, max(size.traces // 1000, 8), gather_bytes + 3e3 * size.traces)

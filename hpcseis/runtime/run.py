@@ -33,7 +33,6 @@ from hpcseis.report.style import Figure, save_png
 from hpcseis.runtime.stack import versions
 
 SUMMARY_VERSION = 1
-_UNFINISHED = ("passes.h5", "checkpoint.h5")  # what an inversion resumes from
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,8 +141,8 @@ class Run(Context):
             write_report(staged / "report.html", own, self._steps)
         write_text(staged / "summary.json", text + "\n")
         publish_staged(output)
-        for name in _UNFINISHED if "optimiser" in summary else ():
-            (output / name).unlink(missing_ok=True)
+        if "optimiser" in summary:
+            (output / "checkpoint.h5").unlink(missing_ok=True)
 
 
 @contextmanager

@@ -34,13 +34,11 @@ records = "hammer.h5"
 [dispersion]
 [vs]
 [wd]
-iterations = 15  # half the default, to keep the demo short
 [tstar]
 records = "hammer.h5"
 [qtomo]
 [qrayleigh]
 [wqs]
-iterations = 10
 [statics]
 """
 
@@ -64,7 +62,7 @@ def _write_job(path: Path) -> None:
     write_text(path, _JOB)
 
 
-def _error(model: Model, name: str) -> float:
+def model_error(model: Model, name: str) -> float:
     """The relative RMS error where the data see the model; for Q, that of 1/Q."""
     ratio = model[name] / demo_line.true_values(name, model.x, model.surface - model.z[:, None])
     seen = (sections.opacity(model, name) > 0.9) & np.isfinite(ratio)
@@ -85,7 +83,7 @@ def demo(run: Run, options: StepOptions) -> None:
         if model is None or name not in model:
             say(f"  {name.capitalize()}  not measurable")
             continue
-        errors[name] = _error(model, name)
+        errors[name] = model_error(model, name)
         say(f"  {name.capitalize()}  {100 * errors[name]:4.1f} %")
         figure = functools.partial(sections.comparison_figure, demo_line.true_model(), model, name)
         run.keep_figure(f"true-{name}", figure)

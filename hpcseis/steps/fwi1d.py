@@ -40,7 +40,7 @@ def fwi1d(
         say("Measuring dispersion curves, to guide the fit.")
         with muted():
             curves = dispersion(survey, kind="phase", threads=run.threads).tables["curves"]
-    times = _picked(run, waves.on_line().survey) if picks is None else read_picks(picks)
+    times = picked(run, waves.on_line().survey) if picks is None else read_picks(picks)
     found = invert_whole_records(run, options, waves, times, read_curves(curves), given)
     run.keep_model(found.model)
     run.keep_table("profiles", profiles_table(found.profiles))
@@ -51,7 +51,7 @@ def fwi1d(
     run.keep_figure("images", lambda: report.shot_images_figure(found.shots()))
 
 
-def _picked(run: Run, survey: Survey) -> Picks | None:
+def picked(run: Run, survey: Survey) -> Picks | None:
     say("Picking first breaks, to guide the fit.")
     try:
         with muted():

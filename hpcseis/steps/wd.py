@@ -22,7 +22,7 @@ def wd(
     topography: TableSource | None,
     model: ModelSource | None,
 ) -> None:
-    given = None if model is None else load_model(model, needs=("vp",))
+    given = None if model is None else load_model(model)
     survey = load_survey(run, options, records, geometry, topography)
     if given is None or "vs" not in given.properties:
         given = start_from_profiles(run, survey, given, dispersion, vs)

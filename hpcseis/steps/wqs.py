@@ -20,7 +20,7 @@ def wqs(
     topography: TableSource | None,
     model: ModelSource,
 ) -> None:
-    given = load_model(model, needs=("vp", "vs"))
+    given = load_model(model, needs=("vs",))
     survey = load_survey(run, options, records, geometry, topography)
     result = invert_peak_frequencies(run, options, survey, given)
     run.keep_model(result.model)

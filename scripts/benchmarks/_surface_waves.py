@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -17,8 +13,6 @@ import hpcseis
 from benchmarks._harness import Row, public_file
 from hpcseis import Model, Survey
 from hpcseis.data.grid import Floats
-from hpcseis.methods.waveform.term import SimulatedShot
-from hpcseis.physics.waves import solver
 
 NOISE = 0.02  # of each trace's peak
 
@@ -59,41 +53,3 @@ def field_line(name: str) -> tuple[list[Path], dict[str, Any]] | None:
 
 def plain_row(case: str, **details: Any) -> Row:
     return {"case": case, "peer": None, "ratio": None} | details
-
-
-@contextmanager
-def time_shares() -> Iterator[dict[str, float]]:
-    """Of the processor time of a run on one thread; filled in at its end.
-
-    The solver's set-up is the coefficients, the resampling and the sums that the kernels need.
-    """
-    spent, shares = {"kernels": 0.0, "solver": 0.0}, dict[str, float]()
-
-    def timed(function: Callable[..., Any], account: str) -> Callable[..., Any]:
-        def wrapper(*arguments: Any) -> Any:
-            began = time.process_time()
-            result = function(*arguments)
-            spent[account] += time.process_time() - began
-            return result
-
-        return wrapper
-
-    parts: dict[str, list[tuple[Any, str]]] = {
-        "kernels": [(solver, name) for name in ("advance", "weigh", "correlate")],
-        "solver": [
-            (SimulatedShot, "traces"),
-            (SimulatedShot, "linearised"),
-            (solver.LinearisedShot, "gradient"),
-        ],
-    }
-    with ExitStack() as stack:
-        for account, places in parts.items():
-            for owner, name in places:
-                stack.enter_context(patch.object(owner, name, timed(getattr(owner, name), account)))
-        began = time.process_time()
-        yield shares
-        total = time.process_time() - began
-    shares["processor_seconds"] = total
-    shares["share_of_kernels"] = spent["kernels"] / total
-    shares["share_of_solver_set_up"] = (spent["solver"] - spent["kernels"]) / total
-    shares["share_of_all_else"] = 1 - spent["solver"] / total

@@ -1,4 +1,4 @@
-"""The wave solver on one core against Devito; the cost of a gradient; and two ranks against one."""
+"""The wave solver on one core against Devito, and two ranks against one."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from hpcseis.physics.waves.design import SURFACE_WAVES, Demand, choose_scheme
 from hpcseis.physics.waves.medium import Medium
 from hpcseis.physics.waves.mesh import Mesh
 from hpcseis.physics.waves.signals import ricker
-from hpcseis.physics.waves.solver import LinearisedShot, Propagator, Wavefield
+from hpcseis.physics.waves.solver import Propagator, Wavefield
 from hpcseis.physics.waves.stations import Stations
 
 # Columns, rows and steps. Both sides count the absorbing layers; our rows are whole packs of 16.
@@ -95,31 +95,6 @@ def _against_devito() -> list[Row]:
     return rows
 
 
-def _gradient_cost(relief: float) -> Row:
-    """With 3.2 snapshots to the shortest period, as the inversions keep."""
-    every = int(1 / (3.2 * _TOP * _shot(256, 60, 2, relief=relief)[0].mesh.scheme.dt))
-    setting = _shot(256, 60, 128 * every, relief=relief)
-
-    def gradient(budget: float = np.inf) -> int:
-        shot = LinearisedShot(*setting, every, budget)
-        shot.gradient(shot.records)
-        return shot.kept_bytes
-
-    kept = gradient()
-    actions = (lambda: Wavefield(*setting).records(), gradient, lambda: gradient(kept / 2))
-    forward, whole, checkpointed = np.min(
-        [[best_time(a, 1)[0] for a in actions] for _ in range(7)], 0
-    )
-    return {
-        "case": f"gradient, 256 x 60, {'hilly' if relief else 'flat'}",
-        "peer": None,
-        "ratio": None,
-        "forward_runs": whole / forward,
-        "with_half_the_memory": checkpointed / forward,
-        "steps_between_snapshots": every,
-    }
-
-
 def _two_ranks() -> Row:
     """`simulate` for 24 shots, from reading to writing, with one thread to a rank."""
     source, receiver = np.meshgrid(np.arange(1.0, 96, 4), np.arange(0.0, 96, 2), indexing="ij")
@@ -145,5 +120,5 @@ def _two_ranks() -> Row:
 
 def run() -> list[Row]:
     with one_core():
-        rows = [*_against_devito(), _gradient_cost(0.0), _gradient_cost(3.0)]
+        rows = _against_devito()
     return [*rows, _two_ranks()]

@@ -8,7 +8,7 @@ import numpy as np
 
 import hpcseis
 from benchmarks._harness import Row
-from benchmarks._surface_waves import field_line, flat_model, noisy_records, plain_row, time_shares
+from benchmarks._surface_waves import field_line, flat_model, noisy_records, plain_row
 from benchmarks._wave_taylor import taylor_rows
 from hpcseis import Model, Result, Survey
 from hpcseis.data.grid import Grid
@@ -17,7 +17,6 @@ from hpcseis.data.model import sample
 X, DEPTH = np.arange(-10, 104.1, 0.5), np.arange(0, 30.1, 0.25)
 _JUDGED = Grid(np.arange(0, 94.1, 0.5), np.zeros(1), np.arange(0, 15.1, 0.25), np.zeros((1, 189)))
 _HELD_OUT = {"refrapy-02": 1 / 3, "soda-lakes-3d": 5 / 6}
-_Q_OFFSET = {"refrapy-02": None, "soda-lakes-3d": 40}  # to save time
 
 
 def _model(vs: Any, **more: Any) -> Model:
@@ -53,10 +52,8 @@ def lateral_change(survey: Survey) -> list[Row]:
     curves = hpcseis.dispersion(survey).tables["curves"]
     stitched = _error(hpcseis.vs(curves, poisson=1 / 3, density=1900, ensemble=0).model)
     setting = {"model": _GRADIENT, "tie_vp": True}
-    with time_shares() as shares:
-        adjoint = hpcseis.wd(survey, threads=1, **setting)
     results = {
-        "wd": adjoint,
+        "wd": hpcseis.wd(survey, **setting),
         "wd --jacobian layered": hpcseis.wd(survey, jacobian="layered", iterations=5, **setting),
         "qfwi --update vs": hpcseis.qfwi(survey, update="vs", iterations=15, **setting),
     }
@@ -64,7 +61,7 @@ def lateral_change(survey: Survey) -> list[Row]:
     for case, result in results.items():
         ratio = stitched / _error(result.model)
         row = {"case": f"{case}, from the gradient", "peer": "stitched 1-D", "ratio": ratio}
-        rows.append(row | _fit(result) | (shares if result is adjoint else {}))
+        rows.append(row | _fit(result))
     return rows
 
 
@@ -73,7 +70,7 @@ def in_the_field(name: str) -> list[Row]:
         return []
     files, setting = line[0], line[1] | {"hold_out": _HELD_OUT[name]}
     velocity = hpcseis.wd(files, **setting)
-    setting |= {"model": velocity.model, "iterations": 10, "max_offset": _Q_OFFSET[name]}
+    setting |= {"model": velocity.model}
     results = {
         "wd": velocity,
         "wqs from the records' mean Q": hpcseis.wqs(files, **setting),
@@ -89,4 +86,4 @@ def in_the_field(name: str) -> list[Row]:
 
 def run() -> list[Row]:
     field = [row for name in _HELD_OUT for row in in_the_field(name)]
-    return [*taylor_rows("wd"), *lateral_change(records()), *field]
+    return [*taylor_rows("wd", "wd y"), *lateral_change(records()), *field]

@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter
 
 import hpcseis
 from benchmarks._harness import ROOT, Row
-from benchmarks._surface_waves import flat_model, noisy_records, plain_row, time_shares
+from benchmarks._surface_waves import flat_model, noisy_records, plain_row
 from benchmarks._wave_taylor import taylor_rows
 from hpcseis import Model, Survey
 from hpcseis.io.model import write_model
@@ -90,9 +90,8 @@ def on_two_ranks(survey: Survey) -> Row:
 
 
 def from_no_attenuation(survey: Survey) -> Row:
-    with time_shares() as shares:
-        result = hpcseis.wqs(survey, model=_model(_SMOOTH), start_q=1000, threads=1, **_SETTING)
-    return plain_row("40 shots from Qs = 1000", **_scores(result.model, result.summary), **shares)
+    result = hpcseis.wqs(survey, model=_model(_SMOOTH), start_q=1000, **_SETTING)
+    return plain_row("40 shots from Qs = 1000", **_scores(result.model, result.summary))
 
 
 def beside_waveforms(survey: Survey) -> list[Row]:
@@ -114,7 +113,7 @@ def beside_waveforms(survey: Survey) -> list[Row]:
 def run() -> list[Row]:
     survey = records()
     return [
-        *taylor_rows("wqs", "wqs centroid", "qfwi"),
+        *taylor_rows("wqs", "wqs centroid", "wqs y", "qfwi"),
         on_two_ranks(survey),
         from_no_attenuation(survey),
         *beside_waveforms(survey),

@@ -13,12 +13,15 @@ from hpcseis.io.picks import read_picks
 from hpcseis.messages import muted
 from hpcseis.methods.records.surface_waves import SurfaceWaves
 from hpcseis.methods.tstar.constants import FEW_CYCLES
+from hpcseis.methods.waveform.constants import FEWEST_TO_CHECK
 from hpcseis.methods.whole_records.agreement import Pairing, pairing
 from hpcseis.methods.whole_records.guides import guides_from
 
 Summary = dict[str, Any]
 _MOST_READ = 2_000_000  # traces; the picks of more are too many for every rank to hold
 _UNPICKED = {"picks": False}  # fwi1d then picks its own line
+_LAYERED = 0.97  # the share explained from which a section has little to add
+_EVEN = {"vs": 0.015, "qs": 0.12}  # the same, for the ranges of the means along the line
 _CLEARLY_LESS = 0.8  # of the unexplained share
 
 
@@ -77,6 +80,21 @@ def _love_or_rayleigh(steps: Steps) -> Summary | None:
     return vertical
 
 
+def _section(steps: Steps, fitted: Summary, shots: int, **options: Any) -> None:
+    """`fitted` is the summary of fwi1d."""
+    changes = fitted["lateral_change"]
+    if fitted["explained"] >= _LAYERED and all(changes[n] <= most for n, most in _EVEN.items()):
+        steps.skip("fwi", f"layers explain {fitted['explained']:.1%}, and are alike all along")
+    elif shots < FEWEST_TO_CHECK:
+        steps.skip("fwi", f"it needs {FEWEST_TO_CHECK} shots to check its result")
+    else:
+        why = f"A 2-D section, as layers explain {fitted['explained']:.0%} and their Vs changes by "
+        why += f"{changes['vs']:.1%} along the line."
+        steps.attempt(
+            "fwi", why, **{"component": "y"} if "vp" in fitted["assumed"] else {}, **options
+        )
+
+
 def _tomography(steps: Steps, found: Pairing | None, shear: bool, **options: Any) -> bool:
     if found not in (None, Pairing.NO_GROUND_ROLL, Pairing.S_WAVES if shear else Pairing.P_WAVES):
         steps.skip("tomo", found.value)
@@ -122,6 +140,8 @@ def choose_steps(steps: Steps, survey: Survey, component_is_stated: bool) -> Non
         fitted = _love_or_rayleigh(steps)
     else:
         fitted = _layers(steps, **{"component": "y"} if shear else {}, **{} if looks else _UNPICKED)
+    if fitted and not is_area:
+        _section(steps, fitted, len(survey), **{} if looks else _UNPICKED)
     if is_area and picked and (rays := _tomography(steps, found, shear, model=False)):
         steps.note("model.h5 is the tomogram. Surface waves are fitted on one line at most.")
     elif fitted and ("qs" if shear else "qp") not in fitted["assumed"]:

@@ -26,7 +26,7 @@ class Side(NamedTuple):
     rows: NDArray[np.intp]  # in the shot's whole gather
     source: float  # its x
 
-    def select(self, kept: NDArray[np.bool_]) -> Side:
+    def select(self, kept: NDArray[np.bool_] | NDArray[np.intp]) -> Side:
         parts = self.distance[kept], self.x[kept], self.rows[kept]
         return Side(self.gather.select(kept), *parts, self.source)
 

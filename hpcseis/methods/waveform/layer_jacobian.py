@@ -6,36 +6,16 @@ near each place then give that place its own damped least-squares update, by SVD
 
 from __future__ import annotations
 
-import time
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, cast
 
 import numpy as np
 
-from hpcseis.data import Floats, Grid
-from hpcseis.inversion import Outcome, Settings
-from hpcseis.inversion.checkpoint import Progress, stopped
-from hpcseis.inversion.constants import LEAST_SQUARES
-from hpcseis.inversion.schedule import FITTED, STALLED, Schedule, normal_scale
-from hpcseis.messages import say
+from hpcseis.data import Floats
 from hpcseis.methods.waveform import constants as c
-from hpcseis.methods.waveform.inversion import WaveInversion
-from hpcseis.methods.waveform.term import WaveTerm
+from hpcseis.methods.waveform.descent import Descent2d, Iterated, Pass, Standing, Trial
+from hpcseis.methods.waveform.misfits import ShotMisfit
 from hpcseis.numerics.least_squares import damped_step, marquardt
-from hpcseis.numerics.robust import Fit, Loss
-from hpcseis.parallel.stopping import StopRequest
-
-
-class _TriedVs(NamedTuple):
-    vs: Floats
-    residuals: Floats  # in errors
-
-
-def _layer_masks(grid: Grid, wavelengths: Floats, count: int) -> Floats:
-    """(layer, depth). Layers thicken downward, and the last is the half-space."""
-    shortest, longest = np.quantile(wavelengths, [0.05, 0.95])
-    levels = np.geomspace(shortest / 3, min(longest / 2, 0.8 * grid.depth[-1]), count - 1)
-    return 1.0 * (np.searchsorted(np.sort(levels), grid.depth) == np.arange(count)[:, None])
 
 
 def _update(
@@ -60,66 +40,53 @@ def _update(
     return np.column_stack([np.interp(x, found, layer) for layer in np.transpose(updates)])
 
 
-def invert_by_layers(
-    inversion: WaveInversion, term: WaveTerm, settings: Settings, layers: int
-) -> Outcome:
-    """Collective. Raises `Stopped` after an iteration, on a signal or at the deadline."""
-    grid, passes, world = term.ties.start.grid, inversion.passes, inversion.context.world
+class LayerSteps(Descent2d):
+    """A layer is a run of rows of the unknowns of Vs. The last is the half-space."""
 
-    def columns(number: int) -> list[Floats]:
-        data = term.measurement(number)
-        return [
-            data.observed,
-            data.errors,
-            *map(data.columns.__getitem__, ("wavelength", "left", "right")),
-        ]
+    def __init__(self, layers: int, *setting: Any) -> None:
+        super().__init__(*setting)
+        self._layers = layers
 
-    observed, errors, wavelengths, *spans = np.hstack(inversion.over(term, term.shots, columns))
-    masks = _layer_masks(grid, wavelengths, layers)
-    say(f"{layers} layers, so {layers + 1} simulations of each shot in an iteration.")
-
-    def residuals(models: list[Floats]) -> Floats:
-        """(model, datum). Each pair of a shot and a model is a task for any rank."""
-        media, count = [term.ties.medium({"vs": vs}) for vs in models], len(models)
-        shots = np.repeat(term.shots, count).tolist()
-        values = inversion.over(term, shots, term.predict, media * len(term.shots))
-        return (np.array([np.hstack(values[n::count]) for n in range(count)]) - observed) / errors
-
-    def tried(vs: Floats) -> _TriedVs:
-        return _TriedVs(vs, residuals([vs])[0])
-
-    def step(at: _TriedVs, damping: float) -> _TriedVs:
-        change = _update(
-            grid.x, np.array(spans), root[:, None] * slopes, root * at.residuals, damping
+    def iterate(self, standing: Standing, at: Trial, each: Pass, used: Any) -> Iterated:
+        modelling, misfit = self.modelling, cast(ShotMisfit, each.misfits[0])
+        basis, here, shots = modelling.ground.basis, at.solved.unknowns, np.flatnonzero(used)
+        observed, errors, frequency, *spans = np.hstack(
+            [
+                [
+                    data.observed,
+                    data.errors,
+                    *(data.columns[n] for n in ("frequency", "left", "right")),
+                ]
+                for data in (misfit.shots[n] for n in shots)
+            ]
         )
-        return tried(np.clip(at.vs * np.exp(change @ masks), *inversion.section.bounds["vs"]))
+        shortest, longest = np.quantile(observed / frequency, [0.05, 0.95])
+        levels, part = np.geomspace(shortest / 3, longest / 2, self._layers - 1), basis.part("vs")
+        layer = np.searchsorted(np.sort(levels), basis.depth[part])
 
-    def cost(at: _TriedVs) -> float:
-        return schedule.loss.value(at.residuals)
+        def solved(change: Floats) -> Any:
+            return modelling.solve(
+                here + np.pad(change, (0, len(here) - len(change))), each.columns
+            )
 
-    saved = passes.load() or Progress(term.ties.values, 0, [{"weight": c.FIRST_DAMPING}])
-    schedule = Schedule(settings, saved.history[-1]["weight"], LEAST_SQUARES, 0, saved.history[:-1])
-    here = tried(saved.model["vs"])
-    with StopRequest(settings.deadline) as request:
-        while True:
-            if settings.robust:
-                schedule.scale = normal_scale(Fit.of(here.residuals, errors, Loss(LEAST_SQUARES)))
-            began, fit = time.monotonic(), Fit.of(here.residuals, errors, schedule.loss)
-            schedule.record(fit)
-            schedule.reason = FITTED if schedule.excess(fit) <= 1 else schedule.reason
-            if schedule.reason:
-                ended = schedule.loss, schedule.history, schedule.reason
-                return Outcome({"vs": here.vs}, fit, *ended, "damped svd")
-            nudged = residuals([here.vs * np.exp(-c.NUDGE * mask) for mask in masks])
-            slopes = (here.residuals - nudged).T / c.NUDGE
-            steady = np.abs(slopes).max(axis=1) * errors < c.RIDGE_JUMP * observed
-            root, before = steady * np.sqrt(schedule.loss.weight(here.residuals)), here
-            trials = islice(marquardt(before, step, cost, schedule.weight, 0.0), c.RETRIES)
-            for here, schedule.weight in trials:
-                if here is not before:
-                    break
-            schedule.reason = STALLED if cost(here) > (1 - c.LEAST_GAIN) * fit.misfit else ""
-            history = [*schedule.history, {"weight": schedule.weight}]
-            passes.save(Progress({"vs": here.vs}, len(schedule.history), history))
-            if passes.path and any(world.collect(request.is_due(time.monotonic() - began))):
-                raise stopped(len(schedule.history), passes.path)
+        def residuals(solution: Any) -> Floats:
+            measured = misfit.measure(modelling.spectra(solution))
+            return np.asarray((np.hstack([measured[n].values for n in shots]) - observed) / errors)
+
+        now = residuals(at.solved)
+        nudged = [residuals(solved(-c.NUDGE * (layer == n))) for n in range(self._layers)]
+        slopes = (now - nudged).T / c.NUDGE
+        steady = np.abs(slopes).max(axis=1) * errors < c.RIDGE_JUMP * observed
+        root = steady * np.sqrt(misfit.loss.weight(now))
+
+        def step(_: Trial, damping: float) -> Trial:
+            by_layer = _update(
+                basis.x[part], np.array(spans), root[:, None] * slopes, root * now, damping
+            )
+            return self.trial(solved(by_layer[np.arange(len(layer)), layer]), each, used)
+
+        trials = marquardt(at, step, lambda trial: trial.cost(used), c.FIRST_DAMPING, 0.0)
+        found = next((trial for trial, _ in islice(trials, c.RETRIES) if trial is not at), at)
+        return Iterated(
+            found, found.cost(used) < (1 - c.SETTLED) * at.cost(used), standing.spreads, None
+        )

@@ -9,10 +9,10 @@ import pandas as pd
 
 from hpcseis.data import Layers, Model, Survey
 from hpcseis.methods.context import Context
-from hpcseis.methods.waveform.inversion import WaveInversion, broad_then_fine
+from hpcseis.methods.waveform import constants as c
 from hpcseis.methods.waveform.records import WaveRecords
-from hpcseis.methods.waveform.section import Section
-from hpcseis.methods.waveform.verdict import WaveResult, conclude
+from hpcseis.methods.waveform.shots import ShotInversion, Stage, section_for
+from hpcseis.methods.waveform.verdict import WaveResult
 from hpcseis.methods.waveform.waveform_fit import Waveforms
 from hpcseis.options.qfwi import QfwiOptions
 
@@ -25,15 +25,16 @@ def invert_waveforms(
     U and D are the simulated and the recorded spectra, and W is the best wavelet of their shot.
     """
     waves = WaveRecords(context, options, survey, given, amplitudes=True)
-    section = Section(context, options, waves)
+    section = section_for(context, options, waves)
     if options.update != "qs":
         section.solve_for_vs(options, tied=bool(options.tie_vp))
     if options.update == "vs":
-        section.assume_q()
+        section.assume_q(waves.mean_dissipation)
     else:
-        section.solve_for_qs(options)
-    inversion = WaveInversion(context, options, waves, section, ("%", 100.0))
-    result = conclude(inversion, *inversion.invert(broad_then_fine(Waveforms, waves.band.top)))
+        section.solve_for_qs(options, waves.mean_dissipation)
+    low, _, top = waves.band
+    stages = [Stage(Waveforms, low + rise * (top - low), share) for rise, share in c.VS_PASSES]
+    result = ShotInversion(context, options, waves, section).invert(stages, ("%", 100.0))
     return replace(result, table=_by_trace(result.table))
 
 

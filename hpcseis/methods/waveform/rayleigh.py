@@ -1,10 +1,9 @@
-"""Finding the Rayleigh wave in a record: its window, and the noise around it."""
+"""Finding the surface wave in a record: its window, and the noise around it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,43 +14,23 @@ from scipy.stats import theilslopes
 from hpcseis.data import Floats, Gather
 from hpcseis.methods.waveform import constants as c
 from hpcseis.numerics.bands import Band
-from hpcseis.numerics.spectra import Fourier
+from hpcseis.numerics.spectra import Complexes, Fourier
 from hpcseis.numerics.tapers import ramp, window
-
-
-class Measured(NamedTuple):
-    """Values taken from traces, and the map from a derivative by them to one by the traces."""
-
-    values: Floats
-    pull_back: Callable[[Floats], Floats]
-
-
-class Measurement(Protocol):
-    """What is compared for one shot. `columns` describes each datum: its `offset`, `frequency`,
-    `wavelength`, and the `left` and `right` end of the ground that it spans."""
-
-    observed: Floats
-    errors: Floats
-    columns: dict[str, Floats]
-
-    def __call__(self, traces: Floats) -> Measured:
-        """Of simulated traces, shaped like the record's."""
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """A shot's traces in the order of the line, as a line source would have made them."""
+    """A shot's traces in the order of the line."""
 
     source: Floats  # (x, depth)
     receivers: Floats
     times: Floats
     traces: Floats
     band: Band
-    onset: Floats  # of the Rayleigh wave in each trace
+    onset: Floats  # of the surface wave in each trace
     end: Floats
     velocity: float  # at which most of its energy travels
     noise: Floats  # (trace, frequency): power per sample, from 0 to the Nyquist frequency
-    is_point: bool  # whether the true source was one
 
     def __len__(self) -> int:
         return len(self.receivers)
@@ -73,6 +52,13 @@ class Record:
         place = frequencies * 2 * (self.times[1] - self.times[0]) * (self.noise.shape[1] - 1)
         return self.noise[:, place.round().astype(int)] * (taper**2).sum(axis=1, keepdims=True)
 
+    def spectra(self, frequency: Complexes) -> tuple[Complexes, Floats]:
+        """Of all up to the wave's end, which a prediction holds too; and the noise's power."""
+        taper = np.maximum.accumulate(self.window(c.TAIL)[:, ::-1], axis=1)[:, ::-1]
+        damped = taper * np.exp(2 * np.pi * frequency[0].imag * self.times)
+        spectra = Fourier(self.times, frequency)(taper * self.traces)
+        return spectra, self.noise_power(damped, frequency.real)
+
     def clarity(self) -> Floats:
         """The power of the wave over that of the noise, for each trace."""
         taper, frequencies = self.window(0), np.linspace(self.band.low, self.band.top, 40)
@@ -82,11 +68,6 @@ class Record:
     def select(self, rows: NDArray[Any]) -> Record:
         names = ("receivers", "traces", "onset", "end", "noise")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
-
-    def within(self, reach: float, slack: float) -> Record:
-        """The traces up to `reach` metres beyond the nearest one."""
-        far = np.abs(self.offsets)
-        return self.select(far <= far.min() + reach).shortened(slack)
 
     def shortened(self, slack: float) -> Record:
         """Without the samples after the last window."""
@@ -156,26 +137,16 @@ def _noise(record: Record) -> Floats:
     return np.where(np.isfinite(lowest), lowest, 0)
 
 
-def find_wave(
-    gather: Gather, source: Floats, receivers: Floats, band: Band, *, is_point: bool
-) -> Record:
-    """`source` and `receivers` are the gather's, as (x, depth); the receivers ascend in x.
-
-    A point source spreads its waves over a circle, and that loss is given back. The rest of the
-    difference from a line source is the same filter for all traces, so it is part of the wavelet.
-    """
+def find_wave(gather: Gather, source: Floats, receivers: Floats, band: Band) -> Record:
+    """`source` and `receivers` are the gather's, as (x, depth); the receivers ascend in x."""
     times, signals = _analytic(gather, band)
     offsets, period = receivers[:, 0] - source[0], 1 / band.dominant
-    if is_point:
-        signals *= np.sqrt(np.abs(offsets))[:, None]
     signals /= np.abs(signals).max() or 1
     power = gaussian_filter1d(np.abs(signals) ** 2, period / 3 / (times[1] - times[0])) + 1e-60
     velocity = _group_velocity(times, power, np.abs(offsets))
     onset, end = _extent(times, power, offsets, velocity, period)
     traces = np.ascontiguousarray(signals.real)
-    record = Record(
-        source, receivers, times, traces, band, onset, end, velocity, np.zeros(0), is_point
-    )
+    record = Record(source, receivers, times, traces, band, onset, end, velocity, np.zeros(0))
     return replace(record, noise=_noise(record))
 
 
@@ -191,7 +162,7 @@ def source_delay(record: Record) -> float:
     )
 
 
-def mean_dissipation_sums(record: Record) -> Floats:
+def mean_dissipation_sums(record: Record, is_point: bool) -> Floats:
     """Two pairs of sums, to add over shots. The ratio of each is a rough 1 / Q.
 
     One is from the fall of the centroid with time, and one from the fall of the amplitude.
@@ -202,5 +173,8 @@ def mean_dissipation_sums(record: Record) -> Floats:
     centroid = power @ frequencies / total
     variance = np.mean(power @ frequencies**2 / total - centroid**2)
     phase = 2 * np.pi * (travel - travel.mean())
-    pairs = ((variance * phase, centroid), (centroid.mean() * phase, np.log(total)))
+    pairs = (
+        (variance * phase, centroid),
+        (centroid.mean() * phase, np.log(total * travel**is_point)),
+    )
     return np.array([[-fall @ values, fall @ fall] for fall, values in pairs]).ravel()

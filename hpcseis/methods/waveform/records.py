@@ -1,4 +1,4 @@
-"""A survey's Rayleigh waves, made ready for the wave-equation inversions."""
+"""A survey's surface waves, made ready for the wave-equation inversions."""
 
 from __future__ import annotations
 
@@ -11,37 +11,26 @@ from numpy.typing import NDArray
 
 from hpcseis.data import Floats, Gather, Layers, Model, Survey
 from hpcseis.errors import InputError
-from hpcseis.geometry.extent import covering
-from hpcseis.geometry.layout import Layout
-from hpcseis.messages import muted, say, warn
+from hpcseis.messages import say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.records.constants import BAND_SHOTS
-from hpcseis.methods.records.surface_waves import SurfaceWaves
 from hpcseis.methods.waveform import constants as c
 from hpcseis.methods.waveform.rayleigh import Record, find_wave, mean_dissipation_sums, source_delay
-from hpcseis.methods.waveform.wavenumber_shifts import PhaseVelocities, Scale, usual_window
+from hpcseis.methods.waveform.section import on_section
+from hpcseis.methods.waveform.wavenumber_shifts import PhaseVelocities, usual_window
 from hpcseis.numerics.bands import Band
 from hpcseis.numerics.fits import spread_over
 from hpcseis.options._wave_inversion import WaveInversionOptions
 from hpcseis.parallel.shots import across
-from hpcseis.physics.waves.section import below_ground, lay_out_section
+from hpcseis.physics.waves.section import below_ground
 
 T = TypeVar("T")
-
-_DIRECTIONS = {"z": (0, 1), "x": (1, 0)}
-
-
-def _on_section(survey: Survey, model: Model | Layers) -> tuple[Model | Layers, Layout]:
-    pairs, ground = survey.pairs(), survey.topography if isinstance(model, Layers) else None
-    model = covering(model, pairs.sources, pairs.receivers, on_ground=True)
-    return model, lay_out_section(pairs, model, ground)
 
 
 class WaveRecords:
     """Collective. `records[number]` is then any shot in `numbers`, which follow the line.
 
-    If `amplitudes` count, traces must be clearer, and neither clipped nor cut short. `model`
-    is the given one, continued under every station.
+    If `amplitudes` count, traces must be clearer, and neither clipped nor cut short.
     """
 
     def __init__(
@@ -53,23 +42,10 @@ class WaveRecords:
         *,
         amplitudes: bool,
     ) -> None:
-        if survey.components[0] not in _DIRECTIONS:
-            raise InputError(
-                f"{survey.origin}: cross-line records hold Love waves, and {context.command.name} "
-                "fits Rayleigh waves. Use --component z or x."
-            )
-        try:  # a section takes stations from farther beside its line than a straight line does
-            with muted():
-                _on_section(survey, model)
-            self.waves = SurfaceWaves(survey, dimensions=2)
-        except InputError:
-            self.waves = SurfaceWaves(survey).on_line()
-        survey = self.waves.survey
-        self.model, layout = _on_section(survey, model)
-        self.survey, self.layout, self._world = survey, layout, context.world
-        self.direction = _DIRECTIONS[survey.components[0]]
+        self.line = self.waves, _, layout = on_section(survey, model)
+        self.survey, self.layout, self._world = self.waves.survey, layout, context.world
+        survey = self.survey
         self._amplitudes = amplitudes
-        self._slack = c.AMPLITUDE_SLACK if amplitudes else c.VELOCITY_SLACK
         self._sources, self._kept = layout.sources[survey.starts[:-1]], dict[int, Record | None]()
         self._offsets = options.min_offset or 0.0, options.max_offset or np.inf
         order = np.argsort(self._sources[:, 0], kind="stable")
@@ -100,7 +76,7 @@ class WaveRecords:
             )
         table = np.array([outline for outline in outlines if outline]).T
         self.velocity, self.reach = float(np.median(table[0])), float(table[2].max())
-        self.length, self.duration, self.channels = table[3].max(), table[4].max(), table[1].max()
+        self.duration = float(table[4].max())
         means = table[5::2].sum(axis=1) / (table[6::2].sum(axis=1) + 1e-300)
         self.mean_dissipation = float(np.maximum(means, 0).mean())
         self.digest = table
@@ -113,7 +89,8 @@ class WaveRecords:
         )
         context.summary |= {"shots": len(self.numbers), "traces": traces}
         say(
-            f"Rayleigh wave: {low:.3g} to {top:.3g} Hz, strongest at {dominant:.3g} Hz, "
+            f"{'Love' if self.line.love else 'Rayleigh'} wave: {low:.3g} to {top:.3g} Hz, "
+            f"strongest at {dominant:.3g} Hz, "
             f"{self.velocity:.0f} m/s. Using {traces} of {survey.starts[-1]} traces, at offsets "
             f"from {self._offsets[0]:.3g} to {self.reach:.3g} m; the others are out of that range, "
             "flagged, noisy, cut short or off the line."
@@ -158,7 +135,8 @@ class WaveRecords:
                 return np.zeros(0)
             record = self[number]
             window = usual_window(record.velocity / self.band.dominant, self.layout.spacing)
-            return PhaseVelocities(record, [Scale(window, self.band.top)]).columns["frequency"]
+            hertz = np.linspace(self.band.low**0.5, self.band.top**0.5, c.RIDGE_FREQUENCIES) ** 2
+            return PhaseVelocities(record, hertz + 0j, [window]).columns["frequency"]
 
         found = np.concatenate(self._across(frequencies, sample))
         return (
@@ -169,10 +147,6 @@ class WaveRecords:
         shots = list(map(int, numbers))
         return across(self._world, work, shots, np.ones(len(shots)))
 
-    def each(self, work: Callable[[int], T]) -> dict[int, T]:
-        """Collective. `work` for every shot, spread over the ranks."""
-        return dict(zip(self.numbers, self._across(work, self.numbers), strict=True))
-
     def _outline(self, number: int) -> list[float] | None:
         if number not in self._kept:
             self._kept[number] = self._prepare(number)
@@ -180,10 +154,11 @@ class WaveRecords:
             return None
         offsets = record.offsets
         sizes = len(record), np.abs(offsets).max(), np.ptp(np.append(offsets, 0)), record.times[-1]
-        return [record.velocity, *sizes, *mean_dissipation_sums(record)]
-
-    def near(self, number: int, reach: float) -> Record:
-        return self[number].within(reach, self._slack)
+        return [
+            record.velocity,
+            *sizes,
+            *mean_dissipation_sums(record, self.survey.source_type == "point"),
+        ]
 
     def __getitem__(self, number: int) -> Record:
         record = self._kept[number] = self._kept.get(number) or self._prepare(number)
@@ -213,10 +188,7 @@ class WaveRecords:
             below_ground(layout, self._sources[[number]])[0],
             below_ground(layout, layout.receivers[self.survey.rows(number)][rows]),
             self.band,
-            is_point=self.survey.source_type == "point",
         )
         last = record.end if self._amplitudes else record.onset + period
         kept = (record.clarity() > c.CLEAR[self._amplitudes]) & (last < record.times[-1] - period)
-        return (
-            record.select(kept).shortened(self._slack) if kept.sum() >= c.FEWEST_IN_SHOT else None
-        )
+        return record.select(kept).shortened(c.TAIL) if kept.sum() >= c.FEWEST_IN_SHOT else None

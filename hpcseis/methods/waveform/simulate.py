@@ -5,7 +5,7 @@ from __future__ import annotations
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,10 +36,18 @@ from hpcseis.physics.waves.signals import RICKER_BAND, Timeline, Wavelet, ricker
 from hpcseis.physics.waves.solver import Propagator, Wavefield
 from hpcseis.physics.waves.stations import Stations
 
-_DIRECTIONS = {"z": (0, 1), "x": (1, 0), "explosion": None}
-_RECORDED = ("z", "x")
+_DIRECTIONS = {
+    "z": (0, 1),
+    "x": (1, 0),
+    "y": (1, 0),
+    "explosion": None,
+}  # SH moves in the slot of x
 _FRAMES = 60
 _THINNING = 2  # snapshots hold every second node
+
+
+def _recorded(scheme: Scheme) -> tuple[str, ...]:
+    return ("y",) if scheme.sh else ("z", "x")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,16 +62,17 @@ class _Shooting:
     def shoot(self, shot: Shot, points: Floats) -> tuple[list[Gather], Snapshots | None]:
         """`points` is the source and then the receivers, as (x, depth)."""
         mesh = Mesh(self.scheme, self.medium.grid, points[:, 0].min(), points[:, 0].max())
-        directions = np.repeat([_DIRECTIONS[name] for name in _RECORDED], len(points) - 1, axis=0)
+        recorded = _recorded(self.scheme)
+        directions = np.repeat([_DIRECTIONS[name] for name in recorded], len(points) - 1, axis=0)
         field = Wavefield(
             Propagator(mesh, self.medium, shot.name),
             Stations(mesh, points[:1], _DIRECTIONS[self.source]),
             self.force[:, None],
-            Stations(mesh, np.tile(points[1:], (len(_RECORDED), 1)), directions),
+            Stations(mesh, np.tile(points[1:], (len(recorded), 1)), directions),
         )
         snapshots = self._snapshots(field) if len(self.snapshot_steps) else None
-        traces = np.split(self.timeline.sampled(field.records()), len(_RECORDED))
-        pairs = zip(traces, _RECORDED, strict=True)
+        traces = np.split(self.timeline.sampled(field.records()), len(recorded))
+        pairs = zip(traces, recorded, strict=True)
         return [shot.with_traces(each, component=name) for each, name in pairs], snapshots
 
     def _snapshots(self, field: Wavefield) -> Snapshots:
@@ -76,7 +85,8 @@ class _Shooting:
             on_nodes = (along + np.roll(along, 1, axis=1)) / 2, -(down + above) / 2
             frames.append([each[inner].astype(np.float32) for each in on_nodes])
         x = field.mesh.x[inner[1]]
-        return Snapshots(x, np.interp(x, grid.x, grid.surface[0]), *np.swapaxes(frames, 0, 1))
+        (along, up), surface = np.swapaxes(frames, 0, 1), np.interp(x, grid.x, grid.surface[0])
+        return Snapshots(x, surface, {"vy": along} if self.scheme.sh else {"vx": along, "vz": up})
 
 
 def _sample_interval(wanted: float | None, top: float) -> float:
@@ -125,7 +135,8 @@ def _snapshot_file(context: Context, shooting: _Shooting, shots: int, length: fl
             "free. Ask for fewer --snapshots, or simulate fewer shots."
         )
     times = shooting.timeline.forcing_times[shooting.snapshot_steps - 1] + scheme.dt / 2
-    return storing_wavefields(output / "wavefields.h5", context.world, shots, times, depth, columns)
+    names, path = [f"v{name}" for name in _recorded(scheme)], output / "wavefields.h5"
+    return storing_wavefields(path, context.world, shots, times, depth, columns, names)
 
 
 def _produce(
@@ -155,7 +166,7 @@ def simulate_shots(
     wavelet: Wavelet | None,
     surveyed: Topography | None,
 ) -> Survey:
-    """Collective. Particle velocities in m/s, up and along x, for a line force in N/m.
+    """Collective. Particle velocities in m/s, up and along x or across, for a line force in N/m.
 
     The wave equation is that of `physics.waves.stencil`. Without a `wavelet`, the force is a
     Ricker wavelet that peaks at t = 0.
@@ -165,15 +176,17 @@ def simulate_shots(
     ricker_band = peak, (RICKER_BAND[0] * peak, RICKER_BAND[1] * peak)
     dominant, band = wavelet.spectrum() if wavelet else ricker_band
     layout = lay_out_section(pairs, ground, surveyed)
+    if sh := options.source == "y":  # it needs no Vp, and none can be wrong for it
+        ground = replace(ground, properties=ground.properties | {"vp": 2 * ground.properties["vs"]})
     medium = medium_on(ground, natural_grid(ground, layout))
 
     start = min(signal.start, 0.0)
     duration, reach = options.duration - start, float(layout.distance.max())
     deepest = float(below_ground(layout, layout.stations)[:, 1].max())
-    demand = Demand(band, dominant, reach, deepest, duration, **fixed_by(options))
+    demand = Demand(band, dominant, reach, deepest, duration, sh=sh, **fixed_by(options))
     scheme = choose_scheme(medium, demand)
     interval = _sample_interval(options.sample_interval, band[1])
-    channels = len(_RECORDED) * np.bincount(layout.shot).max()
+    channels = len(_recorded(scheme)) * np.bincount(layout.shot).max()
     threads_within_memory(context, (24.0 * channels + 600) * duration / interval)
     last = max(np.ceil(options.duration / interval - 1e-6), 1)
     times = interval * np.arange(np.floor(start / interval), last + 1)
@@ -206,7 +219,7 @@ def simulate_shots(
                 context, lambda n: shooting.shoot(shots[n], points[n]), len(shots), threads, write
             ),
             context.world,
-            components=_RECORDED,
+            components=_recorded(scheme),
             source_type="line",
             topography=surveyed,
         )

@@ -1,13 +1,16 @@
-"""The peak or centroid frequency of the windowed Rayleigh wave, and its exact derivative."""
+"""The peak or centroid frequency of the surface wave, and its exact derivative."""
 
 from __future__ import annotations
+
+import functools
 
 import numpy as np
 
 from hpcseis.data import Floats
 from hpcseis.methods.waveform import constants as c
-from hpcseis.methods.waveform.rayleigh import Measured, Record
-from hpcseis.numerics.spectra import Fourier
+from hpcseis.methods.waveform.misfits import Measured
+from hpcseis.methods.waveform.rayleigh import Record
+from hpcseis.numerics.spectra import Complexes
 from hpcseis.numerics.tapers import ramp
 
 
@@ -65,24 +68,24 @@ class PeakFrequencies:
     all spectra by the record's mean one, for a band that holds only the flank of that.
     """
 
-    def __init__(
-        self, record: Record, *, centroid: bool, mixing: float, whiten: bool = False
-    ) -> None:
-        low, _, top = record.band
-        self._window, self._is_centroid = record.window(c.AMPLITUDE_SLACK), centroid
-        bins = np.arange(0.8 * low, 1.1 * top, 1 / np.ptp(record.times))
-        self._fourier = Fourier(record.times, bins)
-        self._frequencies = frequencies = np.linspace(low, top, 36)
-        smoothing = _bell(
-            bins[:, None] - frequencies, max(c.SPECTRAL_SMOOTHING * (top - low), bins[1] - bins[0])
-        )
-        self._smoothing = smoothing / smoothing.sum(axis=0) + c.NOTCH_WATER / len(bins)
-        share = (frequencies - low) / (top - low)
-        self._taper = ramp(share / 0.1 + 0.3) * ramp((1 - share) / 0.15 + 0.3)
+    spans, independent = True, c.INDEPENDENT["frequencies"]
 
-        spectra = self._fourier(self._window * record.traces)
-        raw, noise = np.abs(spectra) ** 2, record.noise_power(self._window, bins)
-        power, hiss = raw @ self._smoothing, noise @ self._smoothing
+    def __init__(
+        self,
+        record: Record,
+        frequency: Complexes,
+        *,
+        centroid: bool,
+        mixing: float,
+        whiten: bool = False,
+    ) -> None:
+        self._frequencies = frequencies = frequency.real
+        self._is_centroid, widths = centroid, np.gradient(frequencies)
+        share = (frequencies - frequencies[0]) / np.ptp(frequencies)
+        self._taper = widths * ramp(share / 0.1 + 0.3) * ramp((1 - share) / 0.15 + 0.3)
+
+        spectra, hiss = record.spectra(frequency)
+        power = np.abs(spectra) ** 2 + 1e-300
         power = np.maximum(power - hiss, 0.1 * power)
         self._logarithm = np.log(power)
         self._weights = power / power.max(axis=1, keepdims=True) * power / (power + 4 * hiss)
@@ -97,16 +100,13 @@ class PeakFrequencies:
         total = (power * self._taper).sum(axis=1, keepdims=True)
         shapes = power * self._taper / total
         mixed = self._mixing @ shapes
-        widths = np.sqrt(mixed @ frequencies**2 - (mixed @ frequencies) ** 2)
-        self._blur = max(c.PEAK_BLUR * float(np.median(widths)), 1.5 * (frequencies[1] - low))
+        breadths = np.sqrt(mixed @ frequencies**2 - (mixed @ frequencies) ** 2)
+        self._blur = max(c.PEAK_BLUR * float(np.median(breadths)), widths.max())
         blurred = mixed @ _bell(frequencies[:, None] - frequencies, self._blur)
         self.observed = frequencies[blurred.argmax(axis=1)]
         self.observed, by_shapes = self._locate(mixed)
 
-        by_raw = (by_shapes * self._taper / total) @ self._smoothing.T
-        # Bins are closer than a short window resolves, so their noise is shared.
-        shared = len(record.times) / (self._window**2).sum(axis=1)
-        variance = self._mixing**2 @ (shared * (2 * by_raw**2 * raw * noise).sum(axis=1))
+        variance = self._mixing**2 @ (2 * (by_shapes * shapes) ** 2 * hiss / power).sum(axis=1)
         nearby = _averaging(apart, max(mixing, record.velocity / record.band.dominant))
         centres = shapes @ frequencies
         variance += c.BEATS**2 * nearby @ (centres - nearby @ centres) ** 2
@@ -115,8 +115,6 @@ class PeakFrequencies:
         x, source = record.receivers[:, 0], record.source[0]
         self.columns: dict[str, Floats] = {
             "offset": record.offsets,
-            "frequency": self.observed,
-            "wavelength": record.velocity / (c.LOW_SIDE * self.observed),
             "left": np.minimum(x, source),
             "right": np.maximum(x, source),
         }
@@ -134,24 +132,31 @@ class PeakFrequencies:
 
     def _centred(self, values: Floats) -> Floats:
         weights = self._weights
-        return values - (weights * values).sum(axis=1, keepdims=True) / weights.sum(axis=1)[:, None]
+        return (
+            values - (weights * values).sum(axis=-1, keepdims=True) / weights.sum(axis=1)[:, None]
+        )
 
-    def __call__(self, traces: Floats) -> Measured:
-        spectra = self._fourier(self._window * traces)
-        power = (spectra.real**2 + spectra.imag**2) @ self._smoothing + 1e-300
+    def __call__(self, spectra: Complexes) -> Measured:
+        power = spectra.real**2 + spectra.imag**2 + 1e-300
         ratios = self._centred(self._logarithm - np.log(power))
-        colour = self._taper * np.exp(self._inverse @ (self._weights * ratios).sum(axis=0))
-        total = (power @ colour)[:, None]
-        shapes = power * colour / total
+        shapes = power * self._taper * np.exp(self._inverse @ (self._weights * ratios).sum(axis=0))
+        shapes /= shapes.sum(axis=1, keepdims=True)
         values, by_mixed = self._locate(self._mixing @ shapes)
 
-        def pull_back(by_values: Floats) -> Floats:
-            by_shapes = self._mixing.T @ ((by_values - by_values.mean())[:, None] * by_mixed)
-            direct = (by_shapes - (by_shapes * shapes).sum(axis=1, keepdims=True)) * colour / total
-            by_wavelet = self._inverse @ (direct * power).sum(axis=0)
-            by_ratios = self._weights * self._centred(np.broadcast_to(by_wavelet, power.shape))
-            by_raw = (direct - by_ratios / power) @ self._smoothing.T
-            return self._window * self._fourier.pull_back(2 * by_raw * spectra)
+        @functools.cache
+        def by_logarithm() -> Floats:
+            """Of the power, as (datum, trace, frequency)."""
+            direct = self._mixing[..., None] * (
+                by_mixed[:, None] - (by_mixed @ shapes.T)[..., None]
+            )
+            direct *= shapes
+            by_wavelet = direct.sum(axis=1) @ self._inverse
+            found = direct - self._weights * self._centred(by_wavelet[:, None])
+            return np.asarray(found - found.mean(axis=0))
+
+        def push(column: int, slopes: Complexes) -> tuple[slice, Floats]:
+            relative = (slopes * (2 / spectra[:, column, None]).astype(slopes.dtype)).real
+            return np.s_[:], by_logarithm()[..., column].astype(relative.dtype) @ relative.copy()
 
         # A shift that all traces share is the wavelet's too, whatever its fit has left.
-        return Measured(values - np.mean(values - self.observed), pull_back)
+        return Measured(values - np.mean(values - self.observed), push)

@@ -1,64 +1,61 @@
-"""What the wave-equation inversions solve for, and how the rest of the medium follows."""
+"""From fields of changes to a whole medium."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from hpcseis.data import Floats
-from hpcseis.data.rock import LEAST_VP_OVER_VS
+from hpcseis.data import rock
 from hpcseis.inversion import Properties
-from hpcseis.physics.waves.medium import Gradient, Medium
+from hpcseis.methods.waveform import constants as c
 
 
-@dataclass(frozen=True, eq=False)
+class Changed(NamedTuple):
+    """`slopes[property][field]` is the derivative of a velocity's logarithm, or of a 1/Q."""
+
+    values: Properties
+    slopes: dict[str, Properties]
+
+
+@dataclass(frozen=True)
 class Ties:
-    """From the unknowns `names`, which are of "vs" and "inverse_qs", to a whole medium.
+    """A change is one of the logarithm. That of 1/Q adds to it where there is hardly any loss.
 
-    A tied property keeps its ratio to the unknown. One that is held gives way only where the
-    medium would no longer be a solid, or would feed the waves.
+    The fields vp and qp are what those do beyond following the fields vs and qs.
     """
 
-    start: Medium
-    names: tuple[str, ...]
-    vp_tied: bool = False
-    qp_over_qs: float | None = None  # if Qp is tied
-    most_vp: float = np.inf  # a tied Vp stops here, as the time step is made for it
+    vs: tuple[float, float] = (0.0, np.inf)  # bounds
+    inverse_qs: tuple[float, float] = (0.0, 1 / c.LEAST_Q)
+    vp_follows: bool | None = None  # None: unless water sets it
+    qp_follows: bool = True
+    slight: float = c.SLIGHT_LOSS  # added to 1/Qs before its logarithm is changed
 
-    @property
-    def values(self) -> Properties:
-        return {name: getattr(self.start, name)[None] for name in self.names}
+    def added(self, name: str) -> float:
+        return {"qs": self.slight, "qp": self.slight / rock.QP_OVER_QS}.get(name, 0.0)
 
-    def _vp_ratio(self, window: slice) -> Floats:
-        ratio = self.start.vp[window] / self.start.vs[window]
-        return ratio if self.vp_tied else np.minimum(ratio, LEAST_VP_OVER_VS)
-
-    def _dissipation_ratio(self, window: slice) -> Floats | float:
-        if self.qp_over_qs:
-            return 1 / self.qp_over_qs
-        return np.square(self.start.vs[window] / self.start.vp[window])
-
-    def medium(self, model: Properties) -> Medium:
-        new, everywhere = {name: model[name][0] for name in self.names}, slice(None)
-        if "vs" in new:
-            floor = 0 if self.vp_tied else self.start.vp
-            new["vp"] = np.clip(self._vp_ratio(everywhere) * new["vs"], floor, self.most_vp)
-        if "inverse_qs" in new:
-            floor = 0 if self.qp_over_qs else self.start.inverse_qp
-            new["inverse_qp"] = np.maximum(
-                self._dissipation_ratio(everywhere) * new["inverse_qs"], floor
-            )
-        return replace(self.start, **new)
-
-    def pull_back(self, medium: Medium, by: Gradient) -> Properties:
-        """For the columns `by.window` of the model."""
-        window, start = by.window, self.start
-        vp_follows = self.vp_tied | (medium.vp[window] > start.vp[window])
-        vp_follows &= medium.vp[window] < self.most_vp
-        qp_follows = bool(self.qp_over_qs) | (medium.inverse_qp[window] > start.inverse_qp[window])
-        return {
-            "vs": by.vs + vp_follows * self._vp_ratio(window) * by.vp,
-            "inverse_qs": by.inverse_qs
-            + qp_follows * self._dissipation_ratio(window) * by.inverse_qp,
-        }
+    def __call__(self, start: Properties, changes: Properties) -> Changed:
+        zero = np.zeros_like(start["vs"])
+        by_vs, by_qs, by_vp, by_qp = (changes.get(name, zero) for name in ("vs", "qs", "vp", "qp"))
+        ratio = start["vp"] / start["vs"]
+        follows = np.interp(ratio, c.SATURATED, (1, 0)) if self.vp_follows is None else 0 * zero
+        follows = follows + bool(self.vp_follows)
+        wanted = start["vs"] * np.exp(by_vs)
+        vs = wanted.clip(*self.vs)
+        free = 1.0 * (vs == wanted)
+        wanted = start["vp"] * (vs / start["vs"]) ** follows * np.exp(by_vp)
+        vp = np.maximum(wanted, np.minimum(ratio, rock.LEAST_VP_OVER_VS) * vs * (1 - 1e-9))
+        solid = 1.0 * (vp == wanted)
+        values = {"vp": vp, "vs": vs, "rho": start["rho"]}
+        slopes = {"vs": {"vs": free}, "vp": {"vs": free * (1 + solid * (follows - 1)), "vp": solid}}
+        for name, change, bounds in (
+            ("qs", by_qs, self.inverse_qs),
+            ("qp", self.qp_follows * by_qs + by_qp, (self.inverse_qs[0] / 10, 1 / c.LEAST_Q)),
+        ):
+            key, least = f"inverse_{name}", self.added(name)
+            wanted = start[key] + (start[key] + least) * np.expm1(change)
+            values[key] = wanted.clip(*bounds)
+            slope = (wanted + least) * (np.abs(values[key] - wanted) < 1e-12)
+            slopes[key] = {"qs": self.qp_follows * slope} | {name: slope}
+        return Changed(values, slopes)

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hpcseis.data import Floats, Grid, Model
+from hpcseis.data import Model
 from hpcseis.geometry.layout import Layout
 from hpcseis.inversion import Outcome
 from hpcseis.messages import say, warn
 from hpcseis.methods.inverting import announce_outcome
 from hpcseis.methods.waveform import constants as c
-from hpcseis.methods.waveform.inversion import WaveInversion
-from hpcseis.methods.waveform.rayleigh import Record
-from hpcseis.methods.waveform.term import WaveTerm
-from hpcseis.methods.waveform.waveform_fit import with_wavelet
-from hpcseis.numerics.robust import Loss
+from hpcseis.methods.waveform.checking import Verdict2d
+from hpcseis.methods.waveform.line import LineFit, Stretch
+from hpcseis.methods.waveform.result import section_models
+from hpcseis.numerics.robust import Fit, Loss
+
+Finished = Sequence[tuple[Stretch, Verdict2d]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,75 +32,54 @@ class WaveResult:
     layout: Layout
     history: list[dict[str, float]]
     unit: tuple[str, float]
-    example: Callable[[], tuple[Record, list[Floats], str]]  # a shot, before and after; its name
+    example: Callable[[], Any] = tuple  # a shot in time, for a figure
 
 
-def _coverage(table: pd.DataFrame, grid: Grid) -> Floats:
-    """From 0 to 1, by how many data span each node and have a wave that reaches down to it."""
-    first, stop = (np.searchsorted(grid.x, table[end]) for end in ("left", "right"))
-    row = np.searchsorted(grid.depth, c.SENSED_DEPTH * table["wavelength"], "right") - 1
-    edges = np.zeros((len(grid.x) + 1, len(grid.depth)))
-    np.add.at(edges, (first, row), 1)
-    np.add.at(edges, (stop, row), -1)
-    count = np.cumsum(np.cumsum(edges, axis=0)[:-1, ::-1], axis=1)[:, ::-1]
-    return np.minimum(count / max(c.WELL_SEEN * np.median(count[:, 0]), 1), 1)
+def _table(line: LineFit, finished: Finished) -> pd.DataFrame:
+    """Where stretches overlap, a row comes from the one that owns its middle."""
+    parts = []
+    for stretch, done in finished:
+        middle = (done.table["left"] + done.table["right"]) / 2
+        parts.append(done.table[(middle >= stretch.first) & (middle < stretch.last)])
+    table = pd.concat(parts, ignore_index=True)
+    number = table.pop("number").to_numpy()
+    table.insert(0, "shot", line.section.line.waves.numbers[number] + 1)
+    held = line.held[number]
+    return table.assign(used=1 * (table.pop("kept") & ~held), held_out=1 * held)
 
 
-def _scores(table: pd.DataFrame, loss: Loss) -> dict[str, float]:
-    """Over all the rows, outliers too. The misfit is about 1 for noise."""
-    scores = {}
-    for column, moment in (("start", "before"), ("predicted", "after")):
-        residuals = (table[column] - table["observed"]).to_numpy()
-        scores[f"rms_{moment}"] = float(np.sqrt(np.mean(residuals**2)))
-        scores[f"misfit_{moment}"] = 2 * loss.value(residuals / table["error"]) / len(table)
-    return scores
+def _tell_check(line: LineFit, finished: Finished) -> None:
+    gains = [done.standing.gain for _, done in finished if done.standing.gain is not None]
+    kept = [stretch for stretch, done in finished if not done.changed]
+    numbers = line.section.line.waves.numbers
+    line.context.summary["check"] = {
+        "shots": sorted({int(numbers[n]) + 1 for _, done in finished for n in done.judges}),
+        "gain": float(np.mean(gains)) if gains else None,
+        "stretches": len(finished),
+        "start_kept": len(kept),
+    }
+    if gains and not kept:
+        say(f"The misfit of the left-out shots is {np.mean(gains):.0%} under that of the start.")
+    elif kept and line.options.iterations:
+        part = f" on {len(kept)} of {len(finished)} stretches" * (len(kept) < len(finished))
+        say(f"No change predicts left-out shots better{part}, so the start is handed on.")
+    if len(kept) + len(gains) < len(finished) and line.options.check:
+        warn(f"with fewer than {c.FEWEST_TO_CHECK} shot points, the result could not be checked.")
 
 
-def _judge(inversion: WaveInversion, table: pd.DataFrame, outcome: Outcome) -> None:
-    (unit, factor), fit = inversion.unit, outcome.fit
-    announce_outcome(inversion.context, outcome, inversion.unit)
-    for is_held, rows in table.groupby("held_out"):
-        key, name = ("held_out", "held-out") if is_held else ("inverted", "inverted")
-        scores = inversion.context.summary[key] = _scores(rows, outcome.loss)
-        gain = 1 - scores["misfit_after"] / scores["misfit_before"]
-        say(
-            f"The {name} shots: misfit {scores['misfit_before']:.3g} -> "
-            f"{scores['misfit_after']:.3g} ({-gain:+.0%}); RMS with outliers "
-            f"{factor * scores['rms_before']:.3g} -> {factor * scores['rms_after']:.3g} {unit}."
-        )
-        if gain < c.LITTLE_GAIN and outcome.history[1:] and scores["misfit_after"] > 2:
-            warn(f"the {name} shots fit hardly better than at the start; distrust the changes.")
+def conclude(
+    line: LineFit, finished: Finished, unit: tuple[str, float], optimiser: str = "gauss-newton"
+) -> WaveResult:
+    """`unit` is that of the RMS, and the factor to it."""
+    section, standings = line.section, [done.standing for _, done in finished]
+    longest = max(standings, key=lambda each: len(each.history))
+    fit = Fit(np.sum([done.fit.sums for _, done in finished], axis=0))
+    ended = longest.history, longest.reason, optimiser, sum(each.shots_solved for each in standings)
+    announce_outcome(line.context, Outcome({}, fit, Loss(1.0), *ended), unit)
+    _tell_check(line, finished)
     if fit.used < (1 - c.MANY_OUTLIERS) * fit.count:
         warn(f"{1 - fit.used / fit.count:.0%} of the data are outliers; see predicted.csv.")
-
-
-def conclude(inversion: WaveInversion, term: WaveTerm, outcome: Outcome) -> WaveResult:
-    """Collective. Predict every datum in the start and in the final model, and judge the gain."""
-    records, held, section = inversion.records, inversion.held, inversion.section
-    media = [term.ties.medium(each) for each in (term.ties.values, outcome.model)]
-
-    def rows(number: int) -> pd.DataFrame:
-        data, (start, predicted) = (
-            term.measurement(number),
-            (term.predict(number, m) for m in media),
-        )
-        kept = outcome.loss.keeps((predicted - data.observed) / data.errors)
-        shot = {"shot": records.waves.numbers[number] + 1, "source_x": records[number].source[0]}
-        values = {"observed": data.observed, "error": data.errors, "start": start}
-        marks = {"used": kept * int(number not in held), "held_out": int(number in held)}
-        return pd.DataFrame(shot | data.columns | values | {"predicted": predicted} | marks)
-
-    table = pd.concat(inversion.over(term, list(inversion.costs), rows), ignore_index=True)
-    _judge(inversion, table, outcome)
-    start, model = section.result(outcome.model, _coverage(table[table["used"] > 0], section.grid))
-    candidates = table[table["held_out"] == table["held_out"].max()]
-    number = int(np.searchsorted(records.waves.numbers, candidates["shot"].mode()[0] - 1))
-
-    def example() -> tuple[Record, list[Floats], str]:
-        record, simulated = inversion.record_of(number), term.simulated(number)
-        name = records.survey.shots[number].name + " (held out)" * (number in held)
-        return record, [with_wavelet(record, simulated.traces(each)) for each in media], name
-
-    names = [name.removeprefix("inverse_") for name in term.ties.names]
-    shown = records.layout, outcome.history, inversion.unit, example
-    return WaveResult(start, model, names, table, *shown)
+    (start, model), table = section_models(section, finished), _table(line, finished)
+    return WaveResult(
+        start, model, section.found, table, section.line.layout, longest.history, unit
+    )

@@ -16,15 +16,9 @@ from numpy.typing import NDArray
 from hpcseis.data import Floats
 from hpcseis.jit import kernel
 from hpcseis.methods.waveform import constants as c
-from hpcseis.methods.waveform.rayleigh import Measured, Record
-from hpcseis.numerics.spectra import Fourier
-
-
-class Scale(NamedTuple):
-    """Windows of `length` metres at most, for frequencies up to `top`."""
-
-    length: float
-    top: float
+from hpcseis.methods.waveform.misfits import Measured
+from hpcseis.methods.waveform.rayleigh import Record
+from hpcseis.numerics.spectra import Complexes
 
 
 class _Windows(NamedTuple):
@@ -128,55 +122,46 @@ def usual_window(wavelength: float, spacing: float) -> float:
 class PhaseVelocities:
     """One velocity per window and frequency at which the record has a clear ridge."""
 
-    def __init__(self, record: Record, scales: list[Scale]) -> None:
-        low, _, top = record.band
-        frequencies = np.linspace(low**0.5, top**0.5, c.WINDOW_FREQUENCIES) ** 2
-        highest = max(scale.top for scale in scales)
-        frequencies = frequencies[frequencies <= highest * (1 + 1e-9)]
-        self._window, self._fourier = (
-            record.window(c.VELOCITY_SLACK),
-            Fourier(record.times, frequencies),
-        )
+    spans, independent = False, c.INDEPENDENT["velocities"]
+
+    def __init__(self, record: Record, frequency: Complexes, lengths: list[float]) -> None:
+        """Windows have these `lengths` at most, in m."""
+        frequencies = frequency.real
         self._distance = np.abs(record.offsets)
         near = np.abs(np.subtract.outer(*2 * [np.arange(len(record))])) <= 2
         self._levelling = np.eye(len(record)) + c.SOFTENING * near / near.sum(axis=1)[:, None]
-        spectra = self._fourier(self._window * record.traces)
-        noise = record.noise_power(self._window, frequencies)
+        spectra, noise = record.spectra(frequency)
         self._phases = spectra / np.sqrt(np.abs(spectra) ** 2 + noise + 1e-300)
 
-        runs = sorted({run for scale in scales for run in _runs(record.offsets, scale.length)})
+        runs = sorted({run for length in lengths for run in _runs(record.offsets, length)})
         listed = [(row, *run) for run in runs for row in range(len(frequencies))]
         windows = _Windows(*np.array(listed, np.intp).reshape(-1, 3).T.copy())
-        count, frequency = windows.stop - windows.first, frequencies[windows.row]
+        count, hertz = windows.stop - windows.first, frequencies[windows.row]
         left, right = record.receivers[windows.first, 0], record.receivers[windows.stop - 1, 0]
         length = np.maximum(right - left, 1e-9)
         # Waves run one way, so only those shorter than the trace spacing are aliased.
         aliased = 0.9 * (count - 1) / length
-        lowest = np.minimum(frequency / record.velocity / c.PHASE_PER_GROUP[1], aliased / 2)
-        most = np.minimum(frequency / record.velocity / c.PHASE_PER_GROUP[0], aliased)
+        lowest = np.minimum(hertz / record.velocity / c.PHASE_PER_GROUP[1], aliased / 2)
+        most = np.minimum(hertz / record.velocity / c.PHASE_PER_GROUP[0], aliased)
         ranges = np.column_stack([lowest, most, np.full(len(most), np.inf)])
         wavenumber, power, _ = self._search(self._phases, windows, ranges)
         semblance = power / count**2
         kept = (semblance > np.maximum(c.COHERENT, c.FALSE_ALARM / (count + 2))) & (
             (wavenumber > np.maximum(lowest, 0.8 / length)) & (wavenumber < most)
         )
-        velocities = np.where(kept, frequency / wavenumber, np.nan)
+        velocities = np.where(kept, hertz / wavenumber, np.nan)
         kept = _on_lowest_ridge(velocities.reshape(len(runs), len(frequencies))).ravel()
         scatter = np.sqrt(-np.log(np.clip(semblance, 1e-9, 1)) * 12 / count) / (2 * np.pi * length)
 
         self._windows, self._wavenumber = windows.select(kept), wavenumber[kept]
-        shifts = np.outer(self._wavenumber, (*c.SHIFTS, c.USUAL_SHIFTS[len(scales) > 1]))
+        shifts = np.outer(self._wavenumber, (*c.SHIFTS, c.USUAL_SHIFTS[len(lengths) > 1]))
         shifts[:, :2] = np.clip(shifts[:, :2], -aliased[kept, None] / 2, aliased[kept, None] / 2)
         self._ranges = shifts
-        self.observed = frequency[kept] / self._wavenumber
-        middle = ((left + right) / 2 - record.source[0])[kept]
-        near_field = record.is_point * c.NEAR_FIELD_ERROR / (middle * self._wavenumber) ** 2
-        shares = np.hypot(c.LEAST_VELOCITY_ERROR + near_field, scatter[kept] / self._wavenumber / 2)
+        self.observed = hertz[kept] / self._wavenumber
+        shares = np.hypot(c.LEAST_VELOCITY_ERROR, scatter[kept] / self._wavenumber / 2)
         self.errors = self.observed * shares
         self.columns: dict[str, Floats] = {
-            "offset": middle,
-            "frequency": frequency[kept],
-            "wavelength": 1 / self._wavenumber,
+            "frequency": hertz[kept],
             "left": left[kept],
             "right": right[kept],
         }
@@ -188,23 +173,21 @@ class PhaseVelocities:
         found = _best_wavenumbers(by_frequency, self._distance, windows, ranges, slopes)
         return found[:, 0], found[:, 1], slopes
 
-    def __call__(self, traces: Floats) -> Measured:
-        spectra = self._fourier(self._window * traces)
+    def __call__(self, spectra: Complexes) -> Measured:
+        spectra, windows = spectra[:, : self._phases.shape[1]], self._windows
         power = self._levelling @ (spectra.real**2 + spectra.imag**2) + 1e-300
         weights = self._phases.conj() / np.sqrt(power)
-        shift, _, slopes = self._search(weights * spectra, self._windows, self._ranges)
+        shift, _, slopes = self._search(weights * spectra, windows, self._ranges)
         values = self.observed * self._wavenumber / (self._wavenumber + shift)
+        slopes *= (-values / (self._wavenumber + shift))[:, None]
 
-        def pull_back(by_values: Floats) -> Floats:
-            by_shift = -by_values * values / (self._wavenumber + shift)
-            terms = (by_shift[:, None] * slopes).ravel()
-            trace = np.minimum(
-                self._windows.first[:, None] + np.arange(slopes.shape[1]), len(power) - 1
-            )
-            place = (trace * power.shape[1] + self._windows.row[:, None]).ravel()
-            real, imaginary = (np.bincount(place, p, power.size) for p in (terms.real, terms.imag))
-            factor = (real + 1j * imaginary).reshape(power.shape) * weights
-            by_power = self._levelling.T @ (-0.5 * (factor * spectra).real / power)
-            return self._window * self._fourier.pull_back(factor.conj() + 2 * by_power * spectra)
+        def push(column: int, by_unknowns: Complexes) -> tuple[NDArray[np.intp], Floats]:
+            data, own = np.flatnonzero(windows.row == column), spectra[:, column]
+            factor = np.zeros((len(data), len(own) + slopes.shape[1]), complex)
+            places = windows.first[data, None] + np.arange(slopes.shape[1])
+            np.put_along_axis(factor, places, slopes[data], axis=1)
+            factor = factor[:, : len(own)] * weights[:, column]
+            factor -= (factor * own).real / power[:, column] @ self._levelling * own.conj()
+            return data, (factor.astype(by_unknowns.dtype) @ by_unknowns).real
 
-        return Measured(values, pull_back)
+        return Measured(values, push)

@@ -1,4 +1,4 @@
-"""`wd`: Vs from the dispersion of Rayleigh waves (Li and Hanafy 2016)."""
+"""`wd`: Vs from the dispersion of Rayleigh or Love waves (Li and Hanafy 2016)."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter1d
-from scipy.spatial import KDTree
 
 from hpcseis.data import Layers, Model, Survey
 from hpcseis.data.model import grid_under, sample, with_properties
@@ -20,50 +19,31 @@ from hpcseis.messages import say
 from hpcseis.methods.context import Context
 from hpcseis.methods.records.surface_waves import SurfaceWaves
 from hpcseis.methods.waveform import constants as c
-from hpcseis.methods.waveform.inversion import Pass, WaveInversion
-from hpcseis.methods.waveform.layer_jacobian import invert_by_layers
+from hpcseis.methods.waveform.checking import Posed
+from hpcseis.methods.waveform.layer_jacobian import LayerSteps
 from hpcseis.methods.waveform.records import WaveRecords
-from hpcseis.methods.waveform.section import Section
-from hpcseis.methods.waveform.verdict import WaveResult, conclude
-from hpcseis.methods.waveform.wavenumber_shifts import PhaseVelocities, Scale, usual_window
+from hpcseis.methods.waveform.shots import ShotInversion, Stage, section_for
+from hpcseis.methods.waveform.verdict import WaveResult
+from hpcseis.methods.waveform.wavenumber_shifts import PhaseVelocities, usual_window
 from hpcseis.options.wd import WdOptions
 
 
-def _passes(context: Context, options: WdOptions, waves: WaveRecords) -> list[Pass]:
-    """From long offsets and low frequencies to short and high. Earlier windows stay in use."""
-    (low, dominant, top), spacing = waves.band, waves.layout.spacing
-    shortest = options.window or usual_window(waves.velocity / dominant, spacing)
-    if shortest < (c.FEWEST_IN_WINDOW - 1) * spacing:
-        raise InputError(
-            f"--window {shortest:g} holds fewer than {c.FEWEST_IN_WINDOW} traces, which are "
-            f"{spacing:.3g} m apart."
-        )
-    context.resolve(window=shortest)
-    lengths = np.geomspace(
-        max(min(0.7 * waves.reach, 4 * shortest), shortest), shortest, len(c.VS_PASSES)
-    )
-    shots = np.array([waves.layout.sources[waves.survey.starts[n], 0] for n in waves.numbers])
-    loneliest = KDTree(shots[:, None]).query(waves.layout.receiver_stations[:, :1])[0].max()
-    scales, passes = list[Scale](), []
-    for length, (rise, share, widening) in zip(lengths, c.VS_PASSES, strict=True):
-        scales = [*scales, Scale(float(length), low + rise * (top - low))]
-        title = f"Pass {len(scales)}: windows of {length:.3g} m, up to {scales[-1].top:.3g} Hz."
-        measure = functools.partial(PhaseVelocities, scales=scales)
-        reach = max(c.REACH * length, 2 * loneliest + length)
-        passes.append(Pass(measure, scales[-1].top, c.VS_WEIGHT, share, widening, title, reach))
-    return [passes[0]._replace(most_spread=c.FIRST_SPREAD), *passes[1:]]
+def window_lengths(waves: WaveRecords, shortest: float | None = None) -> list[float]:
+    """Of the runs of traces, from long to short, in m."""
+    shortest = shortest or usual_window(waves.velocity / waves.band.dominant, waves.layout.spacing)
+    longest = max(min(0.7 * waves.reach, 4 * shortest), shortest)
+    return list(np.geomspace(longest, shortest, len(c.VS_PASSES)))
 
 
-def _velocity_range(waves: WaveRecords, last: Pass) -> tuple[float, float]:
-    each = waves.each(lambda number: last.measure(waves.near(number, last.reach)).observed)
-    velocities = np.concatenate(list(each.values()))
-    if not len(velocities):
-        raise InputError(
-            f"{waves.survey.origin}: no shot has a clear ridge over {c.FEWEST_IN_WINDOW} traces "
-            "or more on one side. Check the geometry, or widen the band or the offsets."
-        )
-    least, most = np.quantile(velocities, [0.05, 0.95])
-    return float(least), float(most)
+def velocity_stages(waves: WaveRecords, lengths: list[float]) -> list[Stage]:
+    """From long runs and low frequencies to short and high. Earlier runs stay in use."""
+    (low, _, top), stages = waves.band, []
+    for count, (rise, share) in enumerate(c.VS_PASSES, 1):
+        highest = low + rise * (top - low)
+        title = f"Pass {count}: windows of {lengths[count - 1]:.3g} m, up to {highest:.3g} Hz."
+        measure = functools.partial(PhaseVelocities, lengths=lengths[:count])
+        stages.append(Stage(measure, highest, share, title))
+    return stages
 
 
 def start_from_profiles(
@@ -111,16 +91,26 @@ def invert_dispersion(
     the two gives the simulated velocity, c k / (k + dk). A positive shift means too slow a model.
     """
     waves = WaveRecords(context, options, survey, given, amplitudes=False)
-    passes = _passes(context, options, waves)
-    section = Section(context, options, waves, _velocity_range(waves, passes[-1]))
+    lengths, spacing = window_lengths(waves, options.window), waves.layout.spacing
+    if lengths[-1] < (c.FEWEST_IN_WINDOW - 1) * spacing:
+        raise InputError(
+            f"--window {lengths[-1]:g} holds fewer than {c.FEWEST_IN_WINDOW} traces, which are "
+            f"{spacing:.3g} m apart."
+        )
+    context.resolve(window=lengths[-1])
+    section = section_for(context, options, waves)
     section.solve_for_vs(options, tied=tie_vp)
-    section.assume_q()
-    inversion = WaveInversion(context, options, waves, section, ("m/s", 1.0))
+    section.assume_q(waves.mean_dissipation)
+    inversion, stages = (
+        ShotInversion(context, options, waves, section),
+        velocity_stages(waves, lengths),
+    )
     if options.jacobian == "adjoint":
-        term, outcome = inversion.invert(passes)
-    elif posed := inversion.pose(passes[-1]._replace(title="")):
-        term, outcome = posed[0], invert_by_layers(inversion, *posed, options.layers)
-    else:
-        raise inversion.no_data()
-    result = conclude(inversion, term, outcome)
-    return replace(result, table=result.table.drop(columns=["offset", "wavelength"]))
+        return inversion.invert(stages, ("m/s", 1.0))
+    say(f"{options.layers} layers, so {options.layers + 1} solutions in an iteration.")
+
+    def pose(*where: Any) -> Posed | None:
+        posed = inversion.pose([stages[-1]._replace(title="")], *where)
+        return posed and posed._replace(descent=functools.partial(LayerSteps, options.layers))
+
+    return inversion.result(inversion.fit(pose), ("m/s", 1.0), "damped svd")

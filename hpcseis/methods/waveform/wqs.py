@@ -5,15 +5,16 @@ from __future__ import annotations
 import functools
 from dataclasses import replace
 
+import numpy as np
+
 from hpcseis.data import Layers, Model, Survey
 from hpcseis.messages import say
 from hpcseis.methods.context import Context
 from hpcseis.methods.waveform import constants as c
-from hpcseis.methods.waveform.inversion import WaveInversion, broad_then_fine
 from hpcseis.methods.waveform.records import WaveRecords
-from hpcseis.methods.waveform.section import Section
+from hpcseis.methods.waveform.shots import ShotInversion, Stage, section_for
 from hpcseis.methods.waveform.spectral_peaks import PeakFrequencies
-from hpcseis.methods.waveform.verdict import WaveResult, conclude
+from hpcseis.methods.waveform.verdict import WaveResult
 from hpcseis.options.wqs import WqsOptions
 
 
@@ -23,13 +24,16 @@ def invert_peak_frequencies(
     """Collective. The 1/Qs for which each simulated trace's spectrum peaks where the record's does.
 
     A spectrum of variance s² slides down by about pi s² t / Q Hz in t seconds. The peak f solves
-    P'(f) = 0 for the power P, which gives the exact adjoint source.
+    P'(f) = 0 for the power P, which gives the exact derivative. A wrong mix of modes moves a peak
+    as much as Q does, so the velocities and Qp are solved for too, from the shapes of the records.
     """
     waves = WaveRecords(context, options, survey, given, amplitudes=True)
-    section = Section(context, options, waves)
-    section.solve_for_qs(options)
-    inversion = WaveInversion(context, options, waves, section, ("Hz", 1.0))
-    mixing = c.MIXING * section.wavelength if options.mixing is None else options.mixing
+    section = section_for(context, options, waves)
+    section.solve_for_qs(options, waves.mean_dissipation)
+    wavelength = (
+        float(section.phase_velocity(np.array([waves.band.dominant]), 0.5)[0]) / waves.band.dominant
+    )
+    mixing = c.MIXING * wavelength if options.mixing is None else options.mixing
     kind = options.measure or ("peak" if waves.holds_peak else "centroid")
     context.resolve(mixing=mixing, measure=kind)
     if not waves.holds_peak:
@@ -37,7 +41,8 @@ def invert_peak_frequencies(
     measure = functools.partial(
         PeakFrequencies, centroid=kind == "centroid", mixing=mixing, whiten=not waves.holds_peak
     )
-    result = conclude(inversion, *inversion.invert(broad_then_fine(measure, waves.band.top)))
-    table = result.table.drop(columns=["offset", "frequency", "wavelength", "left", "right"])
+    stages = [Stage(measure, share=share, shapes=True) for share in c.Q_PASSES]
+    result = ShotInversion(context, options, waves, section).invert(stages, ("Hz", 1.0))
+    table = result.table.drop(columns=["offset", "left", "right"])
     table.insert(2, "receiver_x", table["source_x"] + result.table["offset"])
     return replace(result, table=table)

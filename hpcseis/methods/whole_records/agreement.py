@@ -42,12 +42,12 @@ def pairing(guides: Guides) -> Pairing:
     return Pairing.DELAYED if run > 1.5 * rise * velocity.max() else Pairing.NO_GROUND_ROLL
 
 
-def checked(guides: Guides, origin: str) -> Guides:
+def checked(guides: Guides, origin: str, refuses: bool = True) -> Guides:
     """Without picks that would mislead the fit."""
     if not len(guides.picks):
         return guides
     found = pairing(guides)
-    if found is Pairing.NO_GROUND_ROLL:
+    if found is Pairing.NO_GROUND_ROLL and refuses:
         raise InputError(f"{origin}: {found.value}. The records may end before it comes.")
     if found is (Pairing.S_WAVES if guides.love else Pairing.P_WAVES):
         return guides

@@ -6,8 +6,7 @@ MOST_TRACES = 500_000  # every rank holds 1.5 kB for each
 # Spectra
 BAND_LEVELS = (1e-3, 1e-3)  # of the peak power, at the ends of the band
 BEYOND_CURVES = (0.6, 2.0)  # times their lowest and highest frequency
-PER_OCTAVE = 6
-EARLY_PER_OCTAVE = 3  # strongly damped spectra are smooth
+PER_OCTAVE = 6  # and half as many of the early spectra, which are smooth
 DAMPING = 1.0  # over the time that the ground roll takes to cross the spread
 EARLY_DAMPING = 7.0  # the same, for the spectra that the early arrivals rule
 END_DAMPING = 2.0  # at least, over the length of a record
@@ -81,3 +80,16 @@ LAYERED = (0.85, 0.95)  # as the early fit passes these, a tomogram's detail is 
 POOR_FIT = 0.5
 MEAN_DEPTH = 0.1  # of the spread's length
 MOST_ROWS, ROWS_PER_SPACING = 1000, 20
+
+# fwi
+SECTION_LEVELS = (1e-3, 1e-2)  # of the peak power, at the ends of the band; high ones cost the most
+LONGEST_WAVE, SHORTEST_WAVE = 0.7, 1.5  # of the longest offset, and in trace spacings
+SECTION_PER_OCTAVE = 4
+SECTION_PASSES = ((0.55, 0.3), (0.8, 0.6), (1.0, 1.0))  # shares of the octaves and the iterations
+ONE_STEP, RAMP = 0.06, 0.3  # in the logarithm of the depth
+TRUE_STEP = (0.25, 0.4)  # as a velocity's step passes these, it stays sharp
+# As the usual unexplained share falls between these, what is left is noise and so independent.
+ONLY_NOISE, NOISE_SAY = (0.02, 0.08), 3.0
+PICKS_PER_STATION = 2.0  # that are independent
+SHOTS_IN_PACK = 8  # that the eikonal solver takes at once
+GAIN_ROUNDS = 12  # in which each trace gets its own gain

@@ -12,7 +12,8 @@ from hpcseis.data import Floats
 from hpcseis.methods.whole_records import constants as c
 from hpcseis.methods.whole_records.fitting import Candidate, ProfileProblem
 from hpcseis.methods.whole_records.guides import Guides
-from hpcseis.methods.whole_records.strata import Belief, Strata, middles, total
+from hpcseis.methods.whole_records.strata import Belief, Strata, middles
+from hpcseis.numerics.least_squares import total
 
 NAMES = ("vp", "vs", "qp", "qs")
 

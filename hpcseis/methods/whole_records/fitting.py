@@ -12,9 +12,9 @@ import numpy as np
 
 from hpcseis.data import Floats
 from hpcseis.methods.whole_records import constants as c
-from hpcseis.methods.whole_records.strata import Quadratic, Strata, total
+from hpcseis.methods.whole_records.strata import Strata
 from hpcseis.methods.whole_records.term import RecordTerm, SegmentFit
-from hpcseis.numerics.least_squares import marquardt
+from hpcseis.numerics.least_squares import Quadratic, marquardt, total
 from hpcseis.parallel.shots import across
 from hpcseis.parallel.world import World
 from hpcseis.physics.layered.response import LayeredResponse

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hpcseis.data import Curves, Floats, Grid, Layers, Model, Picks, Profile
+from hpcseis.data import Curves, Floats, Grid, Layers, Model, Picks, Profile, Survey
 from hpcseis.errors import InputError
 from hpcseis.geometry.extent import covering
 from hpcseis.messages import say
@@ -34,7 +34,7 @@ from hpcseis.numerics.fits import spread_over
 from hpcseis.options.fwi1d import Fwi1dOptions
 from hpcseis.parallel.shots import across
 from hpcseis.parallel.world import World
-from hpcseis.physics.layered.response import LayeredResponse
+from hpcseis.physics.layered.response import LayeredResponse, Source
 
 _SHOWN = 3  # shots in the figures
 
@@ -54,18 +54,23 @@ def check_size(waves: SurfaceWaves) -> None:
         )
 
 
-def _responses(options: Fwi1dOptions, waves: SurfaceWaves) -> Callable[[Floats], LayeredResponse]:
-    survey, component = waves.survey, waves.survey.components[0]
-    source = options.source or ("y" if component == "y" else "z")
+def source_kind(asked: Source | None, survey: Survey) -> Source:
+    component = survey.components[0]
+    source = asked or ("y" if component == "y" else "z")
     if (source == "y") != (component == "y"):
         raise InputError(
-            f"{survey.origin}: over layers, --source {source} does not move component {component}. "
+            f"{survey.origin}: on a line, --source {source} does not move component {component}. "
             "Cross-line blows and cross-line geophones go together."
         )
+    return source
+
+
+def _responses(options: Fwi1dOptions, waves: SurfaceWaves) -> Callable[[Floats], LayeredResponse]:
+    survey = waves.survey
     return functools.partial(
         LayeredResponse,
-        source=source,
-        component=component,
+        source=source_kind(options.source, survey),
+        component=survey.components[0],
         depth=options.source_depth,
         point=survey.source_type == "point",
     )

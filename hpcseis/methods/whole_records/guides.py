@@ -12,7 +12,8 @@ from hpcseis.data import Curves, Floats, Line, Picks, rock
 from hpcseis.errors import InputError
 from hpcseis.methods.records.surface_waves import SurfaceWaves
 from hpcseis.methods.whole_records import constants as c
-from hpcseis.methods.whole_records.strata import Quadratic, Strata, total
+from hpcseis.methods.whole_records.strata import Strata
+from hpcseis.numerics.least_squares import Quadratic, total
 from hpcseis.physics.layered.modes import ElasticLayers, phase_sensitivity
 
 
@@ -40,7 +41,7 @@ def _pooled(rows: pd.DataFrame, keys: list[pd.Series], along: str, value: str) -
 
 @dataclass(frozen=True, eq=False)
 class Guides:
-    """`picks` has x, offset and time. `curves` has x, mode, frequency and phase velocity."""
+    """`picks` has source, x (the middle), offset, time; `curves` x, mode, frequency, velocity."""
 
     picks: pd.DataFrame
     curves: pd.DataFrame
@@ -129,13 +130,14 @@ def guides_from(
             f"{curves.origin}: no phase velocity of {wave.title()} waves, which component "
             f"{waves.survey.components[0]} records. Check --component, or leave out --curves."
         )
-    times = pd.DataFrame(columns=["x", "offset", "time"], dtype=float)
+    times = pd.DataFrame(columns=["source", "x", "offset", "time"], dtype=float)
     if picks:
         ends, kept = (picks.pairs.sources, picks.pairs.receivers), picks.valid & (picks.time > 0)
         along = [points[:, 0] for points in ends]
         if line and any(points[:, 1].any() for points in ends):
             along, aside = zip(*map(line.project, ends), strict=True)  # type: ignore[assignment]
             kept &= np.maximum(*aside) < 2 * spreads.spacing
-        found = {"x": np.mean(along, axis=0), "offset": picks.pairs.distance, "time": picks.time}
+        found = {"source": along[0], "x": np.mean(along, axis=0)}
+        found |= {"offset": picks.pairs.distance, "time": picks.time}
         times = pd.DataFrame(found)[kept & (found["offset"] > c.NEAREST * spreads.spacing)]
     return Guides(times, table[["x", "mode", "frequency", "velocity"]], love)

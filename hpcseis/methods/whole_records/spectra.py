@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -49,6 +50,7 @@ class RecordSpectra:
     source: Floats  # its x
     x: Floats
     distance: Floats
+    row: Indices  # in the survey
 
     def select(self, rows: Any) -> RecordSpectra:
         own = {name: value[rows] for name, value in vars(self).items() if name != "sampling"}
@@ -56,14 +58,18 @@ class RecordSpectra:
 
 
 def choose_sampling(
-    waves: SurfaceWaves, guides: Guides, band: tuple[float, float], max_offset: float | None
+    waves: SurfaceWaves,
+    guides: Guides,
+    band: tuple[float, float],
+    max_offset: float | None,
+    per_octave: int = c.PER_OCTAVE,
 ) -> SpectralAxis:
     spacing, (hertz, velocity) = waves.spreads.spacing, guides.slowest
     farthest = max(c.FARTHEST * spacing, c.FARTHEST_CYCLES * (velocity / hertz).max())
     farthest = min(max_offset or farthest, np.nanmax(waves.spreads.distance))
     crossing = farthest / np.median(velocity)
     duration = np.median([shot.t0 + shot.samples * shot.dt for shot in waves.survey.shots])
-    whole, early = (log_frequencies(*band, n) for n in (c.PER_OCTAVE, c.EARLY_PER_OCTAVE))
+    whole, early = (log_frequencies(*band, n) for n in (per_octave, per_octave // 2))
     least = max(c.DAMPING / crossing, c.END_DAMPING / duration)
     strong = max(c.EARLY_DAMPING / crossing, 2 * least)
     frequency = np.append(whole - 0.5j * least / np.pi, early - 0.5j * strong / np.pi)
@@ -120,7 +126,7 @@ def _envelope(values: Complexes, early: NDArray[np.bool_]) -> Floats:
     """The size of the spectra without their notches. The source's own spectrum is not blurred."""
     size = np.log(np.abs(values) + 1e-100)
     source = size.mean(axis=0)
-    parts = [(size - source)[:, early == each] for each in (False, True)]
+    parts = [(size - source)[:, early == each] for each in np.unique(early)]
     smooth = [gaussian_filter(part, (0.5, 2), mode="nearest") for part in parts]
     return np.asarray(np.exp(source + np.hstack(smooth)))
 
@@ -132,46 +138,70 @@ def _segments(distance: Floats, sampling: SpectralAxis) -> Indices:
     return np.asarray(np.arange(len(distance))[:, None] * count // len(distance), np.intp)
 
 
+def weighed_side(
+    sampling: SpectralAxis, values: Complexes, noise: Floats, where: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The rows of one side of a shot. `where` holds their shot, source, x, distance and row."""
+    size, segment = _envelope(values, sampling.early), _segments(where["distance"], sampling)
+    label = (segment + len(segment) * np.arange(segment.shape[1])).ravel()
+    clear = group_medians((size**2 / (noise + 1e-300)).ravel(), label)[label] > c.LEAST_SNR
+    segment[~clear.reshape(segment.shape) | (len(values) < c.FEWEST_TRACES)] = -1
+    uneven = np.median(np.log(size), axis=1)
+    uneven -= median_filter(uneven, 5, mode="nearest")
+    found: dict[str, Any] = {"values": values, "weight": (size**2 + c.NOISE_WEIGHT * noise) ** -0.5}
+    found |= {"segment": segment, "uneven": uneven}
+    return found | {name: np.broadcast_to(each, len(values)) for name, each in where.items()}
+
+
+def joined_sides(
+    sampling: SpectralAxis, sides: Sequence[dict[str, Any]], spacing: float
+) -> RecordSpectra:
+    held = {name: np.concatenate([each[name] for each in sides]) for name in sides[0]}
+    held["side"] = np.repeat(np.arange(len(sides)), [len(each["x"]) for each in sides])
+    held["x"] = c.SAME_STATION * spacing * np.round(held["x"] / (c.SAME_STATION * spacing))
+    # A geophone that is far weaker than its neighbours would rule the first predictions.
+    station = np.unique(held["x"], return_inverse=True)[1]
+    gain = np.exp(group_medians(held.pop("uneven"), station))[station, None]
+    held |= {"values": held["values"] / gain, "weight": held["weight"] * gain}
+    return RecordSpectra(sampling, **held)
+
+
+def measure_sides(
+    world: World,
+    waves: SurfaceWaves,
+    sampling: SpectralAxis,
+    guides: Guides,
+    threads: int,
+    numbers: Iterable[int],
+) -> list[dict[str, Any]]:
+    """Collective. Those of the shots with these `numbers`."""
+
+    def measure(loaded: tuple[int, list[Side]]) -> list[dict[str, Any]]:
+        found, (shot, sides) = [], loaded
+        for side in sides:
+            where = {"shot": shot, "source": side.source, "x": side.x, "distance": side.distance}
+            where["row"] = waves.survey.starts[shot] + side.rows
+            found.append(weighed_side(sampling, *_transform(side, sampling, guides), where))
+        return found
+
+    def load(shot: int) -> tuple[int, list[Side]]:
+        return shot, usable_sides(waves, shot, sampling.offsets)
+
+    return [side for each in across(world, measure, numbers, None, threads, load) for side in each]
+
+
+def too_few_traces(waves: SurfaceWaves, sampling: SpectralAxis) -> InputError:
+    return InputError(
+        f"{waves.survey.origin}: no shot has {c.FEWEST_TRACES} live, unclipped traces on one "
+        f"side within {sampling.offsets[1]:.3g} m. See `hpcseis info` and --max-offset."
+    )
+
+
 def measure_spectra(
     world: World, waves: SurfaceWaves, sampling: SpectralAxis, guides: Guides, threads: int = 1
 ) -> RecordSpectra:
     """Collective."""
-
-    def measure(sides: list[Side]) -> list[tuple[Any, ...]]:
-        found = []
-        for side in sides:
-            values, noise = _transform(side, sampling, guides)
-            size, segment = _envelope(values, sampling.early), _segments(side.distance, sampling)
-            label = (segment + len(segment) * np.arange(segment.shape[1])).ravel()
-            clear = group_medians((size**2 / (noise + 1e-300)).ravel(), label)[label] > c.LEAST_SNR
-            segment[~clear.reshape(segment.shape)] = -1
-            weight = (size**2 + c.NOISE_WEIGHT * noise) ** -0.5
-            uneven = np.median(np.log(size), axis=1)
-            uneven -= median_filter(uneven, 5, mode="nearest")
-            found.append(
-                (values, weight, segment, side.source + 0 * side.x, side.x, side.distance, uneven)
-            )
-        return found
-
-    def load(shot: int) -> list[Side]:
-        return usable_sides(waves, shot, sampling.offsets)
-
-    shots = across(world, measure, range(len(waves.survey)), None, threads, load)
-    if not (sides := [side for each in shots for side in each]):
-        raise InputError(
-            f"{waves.survey.origin}: no shot has {c.FEWEST_TRACES} live, unclipped traces on one "
-            f"side within {sampling.offsets[1]:.3g} m. See `hpcseis info` and --max-offset."
-        )
-    values, weight, segment, source, x, distance, uneven = map(
-        np.concatenate, zip(*sides, strict=True)
-    )
-    side = np.repeat(np.arange(len(sides)), [len(each[0]) for each in sides])
-    shot = np.repeat(np.arange(len(shots)), [len(each) for each in shots])[side]
-    # A geophone that is far weaker than its neighbours would rule the first predictions.
-    grain = c.SAME_STATION * waves.spreads.spacing
-    x = grain * np.round(x / grain)
-    station = np.unique(x, return_inverse=True)[1]
-    gain = np.exp(group_medians(uneven, station))[station, None]
-    return RecordSpectra(
-        sampling, values / gain, weight * gain, segment, shot, side, source, x, distance
-    )
+    sides = measure_sides(world, waves, sampling, guides, threads, range(len(waves.survey)))
+    if not sides:
+        raise too_few_traces(waves, sampling)
+    return joined_sides(sampling, sides, waves.spreads.spacing)

@@ -4,49 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from hpcseis.data import Floats, rock
 from hpcseis.methods.whole_records import constants as c
+from hpcseis.numerics.least_squares import Quadratic, total
 from hpcseis.physics.layered.response import LossyLayers
 
 _THINNEST = 0.02  # of a layer's depth
 _PAST = (-0.5, 0.5)  # how far a trial may pass the limits, which the belief itself keeps
 _HELD = 0.003
-
-
-class Quadratic(NamedTuple):
-    """A negative log likelihood with its gradient and Gauss-Newton Hessian."""
-
-    cost: float
-    gradient: Floats
-    hessian: Floats
-
-    @classmethod
-    def of(cls, residuals: Floats, jacobian: Floats) -> Quadratic:
-        return cls(float(residuals @ residuals) / 2, residuals @ jacobian, jacobian.T @ jacobian)
-
-    @classmethod
-    def robust(cls, residuals: Floats, jacobian: Floats, freedom: float) -> Quadratic:
-        """For Student's distribution. The residuals, shaped (group, member), are wild together."""
-        size = freedom + np.sum(residuals**2, axis=1)
-        power = freedom + residuals.shape[1]
-        weight = np.sqrt(power / size)[:, None]
-        rows = (jacobian * weight[..., None]).reshape(-1, jacobian.shape[-1])
-        plain = cls.of((residuals * weight).ravel(), rows)
-        return plain._replace(cost=float(power / 2 * np.log(size / freedom).sum()))
-
-
-def total(*terms: Quadratic) -> Quadratic:
-    """A term may lack the last unknowns."""
-    size = max(len(term.gradient) for term in terms)
-    gradient, hessian = np.zeros(size), np.zeros((size, size))
-    for term in terms:
-        gradient[: (own := len(term.gradient))] += term.gradient
-        hessian[:own, :own] += term.hessian
-    return Quadratic(sum(term.cost for term in terms), gradient, hessian)
 
 
 @dataclass(frozen=True, eq=False)

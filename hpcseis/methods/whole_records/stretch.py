@@ -18,9 +18,10 @@ from hpcseis.methods.whole_records.fitting import Candidate, ProfileProblem
 from hpcseis.methods.whole_records.guides import Guides
 from hpcseis.methods.whole_records.search import Given, guess, search
 from hpcseis.methods.whole_records.spectra import RecordSpectra
-from hpcseis.methods.whole_records.strata import Belief, Quadratic, Strata, middles
+from hpcseis.methods.whole_records.strata import Belief, Strata, middles
 from hpcseis.methods.whole_records.term import Cells, RecordTerm, Share
 from hpcseis.numerics.fits import spread_over
+from hpcseis.numerics.least_squares import Quadratic
 from hpcseis.numerics.tapers import ramp
 from hpcseis.parallel.shots import across
 from hpcseis.parallel.world import World

@@ -17,7 +17,7 @@ from scipy.sparse import csr_array
 from hpcseis.data import Floats
 from hpcseis.methods.whole_records import constants as c
 from hpcseis.methods.whole_records.spectra import Indices, RecordSpectra
-from hpcseis.methods.whole_records.strata import Quadratic
+from hpcseis.numerics.least_squares import Quadratic
 from hpcseis.numerics.robust import group_means, trust
 from hpcseis.numerics.spectra import Complexes
 
@@ -71,13 +71,19 @@ class Cells(NamedTuple):
 
 class RecordTerm:
     """It takes the response at `offsets` and its own `frequency`, shaped (frequency, offset).
+    With `one_each`, every trace has an offset of its own.
 
     Segments with little say lie on other ground, so a further share of them, up to `uneven`, is
     not asked to fit. Otherwise they would rule wherever they fit best.
     """
 
     def __init__(
-        self, spectra: RecordSpectra, offsets: Floats, cells: Cells, uneven: float = 0.0
+        self,
+        spectra: RecordSpectra,
+        offsets: Floats,
+        cells: Cells,
+        uneven: float = 0.0,
+        one_each: bool = False,
     ) -> None:
         self.spectra, (self.trace, self.column, self.starts, say) = spectra, cells
         self._floor = c.FLOOR + uneven * (1 - say)
@@ -90,7 +96,8 @@ class RecordTerm:
         self.group = np.unique(row[self.starts] + len(columns) * side, return_inverse=True)[1]
 
         distance = spectra.distance[self.trace]
-        nearest = np.searchsorted((offsets[1:] + offsets[:-1]) / 2, distance)
+        borders = (offsets[1:] + offsets[:-1]) / 2
+        nearest = self.trace if one_each else np.searchsorted(borders, distance)
         self._node = row * len(offsets) + nearest
         cycles = (distance - offsets[nearest]) / spectra.sampling.wavelength[self.column]
         self.moved = np.exp(2j * np.pi * cycles) * np.sqrt(distance / offsets[nearest])
@@ -131,9 +138,47 @@ class RecordTerm:
         self.level_weight = self.say / variance * np.interp(explained, c.COHERENT, (0, 1))
         self.level_weight *= trust(self._level_misfit(match) / np.sqrt(variance)) ** 2
 
+    def costs(self, match: SegmentFit) -> Floats:
+        """Of each segment."""
+        shapes = self.say * (self.count - 1) * np.log(1 + self._floor - match.explained)
+        return np.asarray(shapes + self.level_weight * self._level_misfit(match) ** 2 / 2)
+
     def cost(self, match: SegmentFit) -> float:
-        shapes = self.say * (self.count - 1) @ np.log(1 + self._floor - match.explained)
-        return float(shapes + self.level_weight @ self._level_misfit(match) ** 2 / 2)
+        return float(self.costs(match).sum())
+
+    def _sharpness(self, match: SegmentFit) -> Floats:
+        return np.asarray(2 * self.say * (self.count - 1) / (1 + self._floor - match.explained))
+
+    def trace_gains(self, match: SegmentFit) -> Floats:
+        """Factors for each trace's prediction, toward the size that fits best."""
+        count, sharpness = len(self.spectra.x), self._sharpness(match)[self.segment]
+        fitted = match.factor[self.segment] * match.predicted
+        product, power = (
+            np.bincount(self.trace, sharpness * (each * fitted.conj()).real, count) + 1e-9
+            for each in (self.observed, fitted)
+        )
+        return np.asarray((product / power).clip(0.5, 2))
+
+    def rows(self, match: SegmentFit, segments: slice, slopes: Complexes) -> tuple[Floats, Floats]:
+        """A Jacobian and its residuals, for the segments of one frequency.
+
+        `slopes` are those of the response, for every trace. Their precision is kept.
+        """
+        starts, kind, real = self.starts[segments], slopes.dtype, slopes.real.dtype
+        cells = slice(starts[0], starts[0] + self.count[segments].sum())
+        own, u = self.segment[cells] - segments.start, match.predicted[cells].astype(kind)
+        root, factor = np.sqrt(self._sharpness(match)[segments])[own], match.factor[segments][own]
+        change = slopes[self.trace[cells]] * match.scale[cells, None].astype(real)
+        along = csr_array((u.conj(), (own, np.arange(len(own))))) @ change
+        change -= u[:, None] * along[own]
+        change *= (root * factor).astype(kind)[:, None]
+        left = root * (factor * match.predicted[cells] - self.observed[cells])
+        weight, group = self.level_weight[segments], self.group[segments]
+        together = (group[:, None] == group) * weight
+        apart = np.eye(len(weight)) - together / (together.sum(axis=1, keepdims=True) + 1e-300)
+        level = (np.sqrt(weight)[:, None] * apart).astype(real) @ along.real.copy()
+        off = -np.sqrt(weight) * self._level_misfit(match)[segments]
+        return np.vstack([change.real, change.imag, level]), np.hstack([left.real, left.imag, off])
 
     def _by_segment(self, cells: Any, columns: Indices, width: int) -> csr_array:
         ends = np.append(self.starts, len(cells))
@@ -147,7 +192,7 @@ class RecordTerm:
         """By the layers' unknowns, then the log gains. `slopes` are those of the response."""
         slopes = slopes.reshape(-1, slopes.shape[-1])
         u, nodes, stations = match.predicted, len(slopes), len(self.stations)
-        sharpness = 2 * self.say * (self.count - 1) / (1 + self._floor - match.explained)
+        sharpness = self._sharpness(match)
         factor = match.factor[self.segment]
         pull = sharpness[self.segment] * factor * (self.observed - factor * u).conj()
         by_node = binned_sums(pull * match.scale, self._node, nodes)

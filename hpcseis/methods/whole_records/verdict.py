@@ -1,6 +1,8 @@
-"""What `fwi1d` says of its result."""
+"""What `fwi1d` and `fwi` say of their results."""
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,10 +10,16 @@ import pandas as pd
 from hpcseis.data import rock
 from hpcseis.messages import say, warn
 from hpcseis.methods.context import Context
+from hpcseis.methods.waveform.verdict import WaveResult
 from hpcseis.methods.whole_records import constants as c
 from hpcseis.methods.whole_records.errors import NAMES
+from hpcseis.methods.whole_records.section import SEEN
 from hpcseis.methods.whole_records.spectra import RecordSpectra
 from hpcseis.methods.whole_records.stretch import FittedPlace
+
+
+def _octave(hertz: Any) -> Any:
+    return 10 * 2 ** np.floor(np.log2(hertz / 10) + 1e-9)
 
 
 def _by_octave(spectra: RecordSpectra, places: list[FittedPlace]) -> dict[str, float]:
@@ -19,7 +27,7 @@ def _by_octave(spectra: RecordSpectra, places: list[FittedPlace]) -> dict[str, f
     sums = pd.DataFrame(
         {name: sum(getattr(p, name) for p in places) for name in ("weights", "explained")}
     )
-    octave = 10 * 2 ** np.floor(np.log2(spectra.sampling.frequency.real / 10) + 1e-9)
+    octave = _octave(spectra.sampling.frequency.real)
     sums = (
         sums.assign(low=octave)[~spectra.sampling.early].query("weights > 0").groupby("low").sum()
     )
@@ -65,6 +73,7 @@ def tell(
         "profiles": len(places),
         "explained": explained,
         "explained_by_octave": octaves,
+        "lateral_change": {n: float(np.ptp(np.log(sites[f"mean_{n}"]))) for n in ("vs", "qs")},
         "pick_rms": float(np.sqrt(np.mean(late**2))) if len(late) else None,
         "assumed": assumed,
         "depth_of_investigation": float(sites["depth_of_investigation"].median()),
@@ -89,4 +98,35 @@ def tell(
             f"At {len(poor)} of {len(places)} places, the first at x = {poor.iloc[0]:g} m, layers "
             f"explain under {c.POOR_FIT:.0%} of the records. The ground scatters or changes "
             "quickly there, so Qs counts scattering as loss. See gathers.png."
+        )
+
+
+def explained_share(rows: pd.DataFrame, column: str) -> float:
+    return float(np.average(rows[column], weights=rows["traces"]))
+
+
+def tell_section(context: Context, result: WaveResult) -> None:
+    """What `fwi` says."""
+    whole = result.table.query("early == 0")
+    for is_held, rows in whole.groupby("held_out"):
+        before, after = (explained_share(rows, column) for column in ("start", "explained"))
+        octaves = {
+            f"{low:g}-{2 * low:g} Hz": [explained_share(own, n) for n in ("start", "explained")]
+            for low, own in rows.groupby(_octave(rows["frequency"]))
+        }
+        scores = {"explained_before": before, "explained_after": after, "by_octave": octaves}
+        context.summary["held_out" if is_held else "inverted"] = scores
+        shares = ", ".join(f"{share[1]:.0%} at {band}" for band, share in octaves.items())
+        title = "held-out" if is_held else "inverted"
+        say(f"Of the {title} shots, {before:.0%} -> {after:.0%} is explained: {shares}.")
+    seen = {name: np.nanmax(result.model[f"{name}_coverage"]) >= SEEN for name in result.names}
+    assumed = [name for name in NAMES if not seen.get(name)]
+    explained = context.summary["inverted"]["explained_after"]
+    context.summary |= {"chi2": None, "explained": explained, "assumed": assumed}
+    if assumed:
+        say(f"The records do not tell {' or '.join(name.capitalize() for name in assumed)}.")
+    if explained < c.POOR_FIT:
+        warn(
+            f"The section explains only {explained:.0%} of the records. The ground scatters, or "
+            "the start is too far off, so Qs counts scattering as loss. See gathers.png."
         )

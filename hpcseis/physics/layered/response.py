@@ -13,6 +13,7 @@ import numpy as np
 
 from hpcseis.data import Floats
 from hpcseis.numerics.spectra import Complexes
+from hpcseis.physics.constant_q import dispersed
 from hpcseis.physics.layered.flexibility import psv_flexibility, sh_flexibility
 from hpcseis.physics.layered.hankel import Hankel
 from hpcseis.physics.layered.modes import ElasticLayers, phase_velocity
@@ -50,10 +51,9 @@ class Motion(NamedTuple):
 
 
 def _dispersed(q: Floats, ratio: Complexes) -> tuple[Complexes, Complexes]:
-    """Complex over stated velocity for a constant Q (Kjartansson 1979), and its log slope by Q."""
-    power, log = np.arctan(1 / q) / np.pi, np.log(1j * ratio)[:, None]
-    by_power = log - np.pi / 2 * np.tan(np.pi * power / 2)
-    return np.cos(np.pi * power / 2) * np.exp(power * log), by_power / (-np.pi * (q + 1 / q))
+    """Complex over stated velocity, and the slope of its logarithm by that of Q."""
+    factor, slope = dispersed(1 / q, ratio[:, None])
+    return factor, -slope / q
 
 
 def _slowest_mode(layers: LossyLayers, frequencies: Floats, sh: bool) -> Floats:

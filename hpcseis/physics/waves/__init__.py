@@ -1,1 +1,1 @@
-"""2-D viscoelastic P-SV waves under a free surface, and their exact adjoint."""
+"""2-D viscoelastic P-SV and SH waves under a free surface, in time."""

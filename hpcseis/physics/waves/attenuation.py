@@ -33,17 +33,12 @@ class Relaxation:
         modulus = 1 + dissipation * (self.response(frequency) - self.response(self.reference).real)
         return modulus.imag / modulus.real
 
-    def limits(self, dissipation: Any) -> tuple[Floats, Floats]:
-        """The unrelaxed and the relaxed modulus over rho v^2, and their slopes with 1 / Q."""
+    def limits(self, dissipation: Any) -> Floats:
+        """The unrelaxed and the relaxed modulus, over rho v^2."""
         response = self.response(self.reference)
         cosine = (1 + (dissipation * response.imag) ** 2) ** -0.5
-        real = (cosine + cosine**2) / 2
-        by_dissipation = -(0.5 + cosine) * cosine**3 * dissipation * response.imag**2
         rises = (self.weights.sum() - response.real, -response.real)
-        return (
-            np.array([real * (1 + dissipation * rise) for rise in rises]),
-            np.array([by_dissipation * (1 + dissipation * rise) + real * rise for rise in rises]),
-        )
+        return np.array([(cosine + cosine**2) / 2 * (1 + dissipation * rise) for rise in rises])
 
     def recursion(self, dt: float) -> tuple[Floats, float]:
         """Rows of (decay, gain) for the memory, and the share of it that acts at once."""

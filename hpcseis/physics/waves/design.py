@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +53,7 @@ class Demand:
     depth: float | None = None
     mechanisms: int | None = None
     dtype: type = np.float32
+    sh: bool = False
 
 
 def longest_wavelength(medium: Medium, frequency: float) -> float:
@@ -101,7 +102,7 @@ def _steepness(medium: Medium, spacing: float) -> float:
 def stable_step(medium: Medium, relaxation: Relaxation, spacing: float, bottom: float) -> float:
     """The longest time step for a mesh that ends at the depth `bottom`."""
     depth = medium.grid.depth
-    fastest = medium.vp * np.sqrt(relaxation.limits(medium.inverse_qp)[0][0])
+    fastest = medium.vp * np.sqrt(relaxation.limits(medium.inverse_qp)[0])
     tilt = _TILT_STIFFNESS * _steepness(medium, spacing)
     rates = [
         fastest[:, : np.searchsorted(depth, level) + 1].max() * np.hypot(1 + tilt, stiffness)
@@ -123,6 +124,8 @@ def _absorption(fastest: float, clearance: float, length: float) -> float:
 
 def choose_scheme(medium: Medium, demand: Demand) -> Scheme:
     accuracy, top = demand.accuracy, demand.band[1]
+    if demand.sh:  # its fastest wave is an S wave
+        medium = replace(medium, vp=medium.vs, inverse_qp=medium.inverse_qs)
     wavelength = float(medium.vs.min()) / demand.dominant
     lowest = _lowest_path(medium, demand) if accuracy.echoes else demand.deepest
     depth = demand.depth or _depth(medium, demand, wavelength, lowest)
@@ -175,4 +178,4 @@ def choose_scheme(medium: Medium, demand: Demand) -> Scheme:
     # An inversion may build layers that its start model lacks.
     guiding = min(float(contrast) / np.log(2), 1) if accuracy.echoes else 1
     layers = margin, absorbing, demand.band, absorption, guiding
-    return Scheme(spacing, float(dt), depth, *layers, relaxation, demand.dtype)
+    return Scheme(spacing, float(dt), depth, *layers, relaxation, demand.dtype, demand.sh)

@@ -1,4 +1,4 @@
-"""From properties on any grid to the coefficients of a mesh, and gradients back again.
+"""From properties on any grid to the coefficients of a mesh.
 
 Each staggered node gets the Backus average of its own cell, so an interface acts at its true depth
 even between rows.
@@ -7,13 +7,15 @@ even between rows.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
 from hpcseis.data import Floats, Grid
 from hpcseis.physics.waves.mesh import Mesh
+
+PROPERTIES = ("vp", "vs", "rho", "inverse_qp", "inverse_qs")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,16 +28,6 @@ class Medium:
     rho: Floats
     inverse_qp: Floats
     inverse_qs: Floats
-
-
-class Gradient(NamedTuple):
-    """Derivatives by the properties in the columns `window` of a medium."""
-
-    vp: Floats
-    vs: Floats
-    inverse_qp: Floats
-    inverse_qs: Floats
-    window: slice
 
 
 def cell_means(axis: Floats, centres: Floats, size: float) -> Any:
@@ -52,7 +44,7 @@ def cell_means(axis: Floats, centres: Floats, size: float) -> Any:
 
 
 class Averaging:
-    """Cell means on a mesh, at whole or half rows and columns, and their transposes."""
+    """Cell means on a mesh, at whole or half rows and columns."""
 
     def __init__(self, grid: Grid, mesh: Mesh) -> None:
         size = mesh.scheme.spacing
@@ -65,77 +57,48 @@ class Averaging:
         """(x, depth) of the window to (row, column)."""
         return self._down[row] @ (self._across[column] @ values).T
 
-    def spread(self, values: Floats, row: int, column: int) -> Floats:
-        return self._across[column].T @ (self._down[row].T @ values).T
 
-
-class _Backus:
+def _backus(averaging: Averaging, slope: Floats, p: Floats, s: Floats) -> Floats:
     """The stiffness (c11, c13, c33, c55) of a mesh, from the P and the S modulus.
 
     On the ground, zero traction makes the stress zz equal to xx times the slope squared. Building
     that into the top row keeps it from locking at high Poisson's ratios.
     """
+    c33, ratio = 1 / averaging.mean(1 / p, 0, 0), averaging.mean(1.0 - 2.0 * s / p, 0, 0)
+    c11 = averaging.mean(4.0 * s * (1.0 - s / p), 0, 0) + ratio**2 * c33
+    stiffness = np.array([c11, ratio * c33, c33, 1 / averaging.mean(1 / s, 1, 1)])
+    (c11, c13, c33), tilt = stiffness[:3, 0], slope**2
+    top = (c11 * c33 - c13**2) / (c33 - 2 * tilt * c13 + tilt**2 * c11)
+    stiffness[:3, 0] = top * np.array([tilt**0, tilt, tilt**2])
+    return stiffness
 
-    def __init__(self, averaging: Averaging, slope: Floats, p: Floats, s: Floats) -> None:
-        self._averaging, self._p, self._s = averaging, p, s
-        self._c33 = c33 = 1 / averaging.mean(1 / p, 0, 0)
-        self._ratio = ratio = averaging.mean(1.0 - 2.0 * s / p, 0, 0)
-        c11 = averaging.mean(4.0 * s * (1.0 - s / p), 0, 0) + ratio**2 * c33
-        self.stiffness = np.array([c11, ratio * c33, c33, 1 / averaging.mean(1 / s, 1, 1)])
 
-        (c11, c13, c33), tilt = self.stiffness[:3, 0], slope**2
-        xx, zz = np.array([c33 - tilt * c13, tilt * c11 - c13]) / (
-            c33 - 2 * tilt * c13 + tilt**2 * c11
-        )
-        self._top_shares = np.array([tilt**0, tilt, tilt**2])
-        self._top_slopes = np.array([xx**2, 2 * xx * zz, zz**2])
-        self.stiffness[:3, 0] = (c11 * xx + c13 * zz) * self._top_shares
-
-    def pull_back(self, by: Floats) -> tuple[Floats, Floats]:
-        spread, p, s, ratio = self._averaging.spread, self._p, self._s, self._ratio
-        c33, c55, by = self._c33, self.stiffness[3], by.copy()
-        by[:3, 0] = np.sum(by[:3, 0] * self._top_shares, axis=0) * self._top_slopes
-        by_plate = spread(by[0], 0, 0)
-        by_ratio = spread((2 * ratio * by[0] + by[1]) * c33, 0, 0)
-        by_compliance = spread(-((by[0] * ratio + by[1]) * ratio + by[2]) * c33**2, 0, 0)
-        return (
-            (4 * s**2 * by_plate + 2 * s * by_ratio - by_compliance) / p**2,
-            (4 - 8 * s / p) * by_plate - 2 * by_ratio / p + spread(by[3] * c55**2, 1, 1) / s**2,
-        )
+def _shear_alone(averaging: Averaging, s: Floats) -> Floats:
+    along = averaging.mean(s, 0, 0)
+    return np.array([along, 0 * along, 0 * along, 1 / averaging.mean(1 / s, 1, 1)])
 
 
 class Material:
     """A medium on a mesh. Arrays are shaped (slot, row, column), in SI units."""
 
-    def __init__(self, medium: Medium, averaging: Averaging, mesh: Mesh) -> None:
-        self._averaging, window = averaging, averaging.window
-        relaxation, rho = mesh.scheme.relaxation, medium.rho[window]
+    def __init__(self, medium: Medium, mesh: Mesh) -> None:
+        averaging, scheme = Averaging(medium.grid, mesh), mesh.scheme
+        window, relaxation = averaging.window, scheme.relaxation
+        rho = medium.rho[window]
         self.buoyancy = 1 / np.array([averaging.mean(rho, 0, 1), averaging.mean(rho, 1, 0)])
-        self._waves = [
-            (velocity[window], rho * velocity[window] ** 2, *relaxation.limits(dissipation[window]))
+        self.buoyancy[1] *= not scheme.sh
+        p, s = (
+            rho * velocity[window] ** 2 * relaxation.limits(dissipation[window])
             for velocity, dissipation in (
                 (medium.vp, medium.inverse_qp),
                 (medium.vs, medium.inverse_qs),
             )
+        )
+        limits = [
+            _shear_alone(averaging, s[n])
+            if scheme.sh
+            else _backus(averaging, mesh.slope[0], p[n], s[n])
+            for n in range(2 if mesh.shape.mechanisms else 1)
         ]
-        self._limits = [
-            _Backus(
-                averaging, mesh.slope[0], *(m * factor[limit] for _, m, factor, _ in self._waves)
-            )
-            for limit in range(2 if mesh.shape.mechanisms else 1)
-        ]
-        self._at_once = relaxation.recursion(mesh.scheme.dt)[1]
-        self.relaxing = self._limits[-1].stiffness - self._limits[0].stiffness
-        self.stiffness = self._limits[0].stiffness - self._at_once * self.relaxing
-
-    def pull_back(self, by_stiffness: Floats, by_relaxing: Floats) -> Gradient:
-        by_relaxed = by_relaxing - self._at_once * by_stiffness
-        by_limits = (by_stiffness - by_relaxed, by_relaxed)
-        by_velocity, by_dissipation = np.zeros((2, 2, *self._waves[0][0].shape))
-        for limit, backus in enumerate(self._limits):
-            for wave, by in enumerate(backus.pull_back(by_limits[limit])):
-                velocity, modulus, factor, slope = self._waves[wave]
-                by_velocity[wave] += by * 2 * modulus / velocity * factor[limit]
-                by_dissipation[wave] += by * modulus * slope[limit]
-        vp, vs = by_velocity
-        return Gradient(vp, vs, by_dissipation[0], by_dissipation[1], self._averaging.window)
+        self.relaxing = limits[-1] - limits[0]
+        self.stiffness = limits[0] - relaxation.recursion(scheme.dt)[1] * self.relaxing

@@ -32,6 +32,7 @@ class Scheme:
     guiding: float  # from 0 to 1, how much the medium may trap waves in layers
     relaxation: Relaxation
     dtype: type = np.float32
+    sh: bool = False
 
     @property
     def rows(self) -> int:
@@ -90,7 +91,7 @@ class Mesh:
         # A PML feeds waves whose phase and energy run opposite ways. Soft layers guide such
         # waves, and tilted rows make them; friction takes out more than they gain.
         kept = np.exp(-friction * damping * share**3 * scheme.dt)
-        return np.concatenate([passed, kept, damping])
+        return np.concatenate([passed, kept])
 
     def absorbing_profiles(self) -> tuple[NDArray[Any], NDArray[Any]]:
         """Across and down, as the kernels read them."""

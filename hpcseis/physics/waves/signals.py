@@ -66,18 +66,15 @@ def ricker(frequency: float) -> Wavelet:
 
 
 class Timeline:
-    """The steps from `start` that give a record at even `times`; a multiple of `multiple`."""
+    """The steps from `start` that give a record at even `times`."""
 
-    def __init__(self, dt: float, start: float, times: Floats, multiple: int = 1) -> None:
+    def __init__(self, dt: float, start: float, times: Floats) -> None:
         interval = float(times[1] - times[0])
         needed = (times[-1] + _LOBES * max(interval, dt) - start) / dt
-        self.steps = multiple * int(np.ceil(needed / multiple))
+        self.steps = int(np.ceil(needed))
         self.forcing_times = start + dt * np.arange(self.steps)
         self._matrix = resampling(start + dt / 2, dt, self.steps, times, interval)
 
     def sampled(self, records: Floats) -> Floats:
         """(step, receiver) to (receiver, sample)."""
         return (self._matrix @ records).T
-
-    def pull_back(self, by_traces: Floats) -> Floats:
-        return self._matrix.T @ by_traces.T

@@ -11,7 +11,8 @@ With v the particle velocity, z pointing down, f a force and ' the derivative in
 Hooke's law, (c11 exx + c13 ezz, c13 exx + c33 ezz, c55 exz). Each mechanism l is a standard linear
 solid, whose memory m_l is the strain rate e delayed by tau_l; with none, the ground is elastic.
 
-The same code serves both precisions, and the adjoint, which by reciprocity is the same equation.
+SH waves obey the same equations with vy in the place of vx, the shear modulus as c11 and c55, and
+vz held at rest. The same code serves both precisions.
 Rows follow the ground, so d/dx at a fixed elevation is the derivative along a row plus the slope
 times that in depth. In the absorbing layers, each derivative is `_stretched`.
 
@@ -39,7 +40,7 @@ X, Z = 0, 1  # slots of the velocity
 XX, ZZ, XZ = 0, 1, 2  # of stress and strain
 C11, C13, C33, C55 = 0, 1, 2, 3  # of a stiffness
 WHOLE, HALF = 0, 1
-PASSED, KEPT, DAMPING, PROFILES = 0, 2, 4, 6  # of the absorbing profiles, each whole then half
+PASSED, KEPT, PROFILES = 0, 2, 4  # of the absorbing profiles, each whole then half
 SIDE_SLOTS, BOTTOM_SLOTS = 4, 5
 
 
@@ -264,8 +265,6 @@ def update_stress(
     start: int,
     stop: int,
     kind: Any,
-    strain: Any,
-    keeps_strain: bool,
 ) -> None:
     sloped, top, bottom = kind
     first, step, velocity = first_cell(shape, row), 2 * (shape.packs + 1), f.velocity
@@ -298,8 +297,6 @@ def update_stress(
             zz = _stretched(zz, f.bottom, slot + 2, c.down[level], c.fading)
             xz = _stretched(xz, f.bottom, slot + 3, c.down[level + HALF], c.fading)
         xz += shear_along
-        if keeps_strain:
-            _put_tensor(strain, own, (xx, zz, xz))
         # s' = C e, and then the part of it that relaxes
         stress = _hooke(tensor(f.stress, own), c.stiffness, cell, xx, zz, xz)
         if shape.mechanisms:

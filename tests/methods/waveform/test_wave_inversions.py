@@ -48,7 +48,9 @@ def survey(gathers):
     return Survey.from_gathers(gathers, "line")
 
 
-@pytest.mark.parametrize("name", ["wd", "wqs", "wqs centroid", "qfwi"])
+@pytest.mark.parametrize(
+    "name", ["wd", "wqs", "wqs centroid", "qfwi", "fwi", "wd y", "wqs y", "fwi y"]
+)
 def test_the_taylor_remainder_has_slope_two(name, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "scripts")
     first, second = importlib.import_module("benchmarks._wave_taylor").taylor_slopes(name)
@@ -174,13 +176,38 @@ def test_a_q_too_low_to_simulate_is_raised_and_warned_of(survey):
     assert np.nanmin(result.model["qs"]) >= 3
 
 
-def test_an_unconvincing_broad_pass_is_undone(survey, monkeypatch):
-    monkeypatch.setattr("hpcseis.methods.waveform.constants.UNCONVINCING", 0.0)
-    history = hpcseis.wqs(survey, model=TRUTH, iterations=4, **QUICK).summary["history"]
-    monkeypatch.setattr("hpcseis.methods.waveform.constants.UNEXPLAINED_WEIGHT", 1e12)
-    result = hpcseis.wqs(survey, model=TRUTH, iterations=4, **QUICK)
-    assert history[1]["rms"] < 0.9 * history[0]["rms"]
-    assert result.summary["rms"] == pytest.approx(history[0]["rms"], rel=0.02)
+@pytest.mark.parametrize("command", [hpcseis.wd, hpcseis.wqs, hpcseis.qfwi])
+def test_a_start_that_is_right_stays_right(survey, command):
+    model = command(survey, model=TRUTH, iterations=3, **QUICK).model
+    top = np.s_[:9, 6:53]
+    assert np.abs(model["vs"] / TRUTH["vs"] - 1)[top].max() < 0.015
+    assert np.mean(1 / model["qs"][top]) == pytest.approx(np.mean(1 / TRUTH["qs"][top]), rel=0.05)
+
+
+def test_changes_that_the_left_out_shot_contradicts_are_dropped(gathers):
+    """Only the outer shots have the slow half."""
+    pairs, start = line_pairs([23], np.arange(0, 47, 2)), ground(qs=20.0)
+    setting = {"frequency": 14, "duration": 0.55, "spacing": 0.7, "depth": 18, "quiet": True}
+    middle = hpcseis.simulate(start, pairs, **setting).survey.gather(0)
+    records = Survey.from_gathers([gathers[0], middle, gathers[2]], "line")
+    result = hpcseis.wd(records, model=start, iterations=3, **QUICK)
+    np.testing.assert_array_equal(result.model["vs"], start["vs"])
+    assert (result.summary["check"]["shots"], result.summary["check"]["start_kept"]) == ([2], 1)
+    unchecked = hpcseis.wd(records, model=start, iterations=3, check=False, **QUICK)
+    assert vs_error(unchecked.model) < vs_error(start)
+
+
+def test_love_waves_find_both_halves():
+    pairs, shear = line_pairs([-3, 15, 31, 49], np.arange(0, 47, 2)), {"vs": ground()["vs"]}
+    setting = {"frequency": 14, "duration": 0.55, "spacing": 0.7, "depth": 18, "quiet": True}
+    records = hpcseis.simulate(TRUTH, pairs, source="y", **setting).survey
+    start = replace(TRUTH, properties=shear | {"rho": TRUTH["rho"]})
+    model = hpcseis.wd(records, model=start, **QUICK).model
+    assert vs_error(model) < 0.3 * vs_error(start)
+    assert "vp" not in model
+    loss = 1 / hpcseis.wqs(records, model=model, **QUICK).model["qs"]
+    assert loss[LEFT].mean() == pytest.approx(0.1, rel=0.3)
+    assert loss[LEFT].mean() > 2 * loss[RIGHT].mean()
 
 
 def test_a_stopped_run_resumes_to_the_same_model(survey, tmp_path):
@@ -194,12 +221,9 @@ def test_a_stopped_run_resumes_to_the_same_model(survey, tmp_path):
             break
         except Stopped:
             stops += 1
-            if (tmp_path / "passes.h5").exists():
-                resumed = run(output=tmp_path)
-                break
     assert stops > 1
     np.testing.assert_allclose(resumed.model["vs"], whole.model["vs"], rtol=1e-6)
-    assert not list(tmp_path.glob("passes.h5"))
+    assert not (tmp_path / "checkpoint.h5").exists()
 
 
 def test_two_ranks_write_the_model_of_one(tmp_path):

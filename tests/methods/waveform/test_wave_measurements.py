@@ -16,16 +16,18 @@ from hpcseis.methods.waveform.rayleigh import (
 )
 from hpcseis.methods.waveform.spectral_peaks import PeakFrequencies, peaks
 from hpcseis.methods.waveform.waveform_fit import Waveforms
-from hpcseis.methods.waveform.wavenumber_shifts import PhaseVelocities, Scale
+from hpcseis.methods.waveform.wavenumber_shifts import PhaseVelocities
 from hpcseis.numerics.bands import Band, signal_band
+from hpcseis.numerics.spectra import Fourier
 
 X = np.concatenate([np.arange(-40.0, -3, 2), np.arange(4.0, 61, 2)])
 BAND = Band(8.0, 25.0, 55.0)
+FREQUENCY = np.linspace(8**0.5, 55**0.5, 24) ** 2 - 0.2j
 MEASURES = {
     "peak": functools.partial(PeakFrequencies, centroid=False, mixing=4.0),
     "centroid": functools.partial(PeakFrequencies, centroid=True, mixing=4.0),
     "waveforms": Waveforms,
-    "velocities": functools.partial(PhaseVelocities, scales=[Scale(60, 30), Scale(20, 55)]),
+    "velocities": functools.partial(PhaseVelocities, lengths=[60, 20]),
 }
 
 
@@ -54,9 +56,13 @@ def gather_of(traces, noise=0.0):
 TIMES = -0.1 + 2e-3 * np.arange(500)
 
 
-def record_of(traces, noise=0.0, is_point=False):
+def record_of(traces, noise=0.0):
     stations = np.zeros(2), X[:, None] * [1, 0]
-    return find_wave(gather_of(traces, noise), *stations, BAND, is_point=is_point)
+    return find_wave(gather_of(traces, noise), *stations, BAND)
+
+
+def spectra_of(traces):
+    return Fourier(TIMES, FREQUENCY)(traces)
 
 
 def test_the_band_is_that_of_the_wavelet_even_in_noise():
@@ -89,25 +95,26 @@ def test_a_late_source_is_timed(delay):
 def test_a_higher_mode_that_takes_over_is_left_out():
     low, high = (lambda f, s=sign: gaussian(f) / (1 + np.exp(s * (f - 32))) for sign in (1, -1))
     traces = wave(TIMES, source=low) + wave(TIMES, faster=1.6, source=high)
-    measurement = MEASURES["velocities"](record_of(traces))
+    measurement = MEASURES["velocities"](record_of(traces), FREQUENCY)
     frequency = measurement.columns["frequency"]
     assert 28 < frequency.max() < 34
     np.testing.assert_allclose(measurement.observed, velocity(frequency), rtol=0.1)
 
 
-def test_a_point_source_gets_its_spreading_back():
-    line = record_of(wave(TIMES))
-    point = record_of(wave(TIMES) / np.sqrt(np.abs(X))[:, None], is_point=True)
-    np.testing.assert_allclose(point.traces, line.traces, atol=1e-5)
+def test_the_spreading_of_a_point_source_is_not_taken_as_loss():
+    line, point = (record_of(wave(TIMES, q=15) / np.abs(X)[:, None] ** n) for n in (0, 0.5))
+    np.testing.assert_allclose(
+        mean_dissipation_sums(point, True), mean_dissipation_sums(line, False), 1e-3
+    )
 
 
 @pytest.mark.parametrize("centroid", [False, True])
 def test_frequencies_fall_as_theory_says(centroid):
     """A Gaussian spectrum keeps its shape, and moves down by pi sigma^2 t / Q."""
     record = record_of(wave(TIMES, q=15))
-    measured = PeakFrequencies(record, centroid=centroid, mixing=0).observed
+    measured = PeakFrequencies(record, FREQUENCY.real + 0j, centroid=centroid, mixing=0).observed
     np.testing.assert_allclose(measured, 30 - np.pi * 81 * np.abs(X) / 200 / 15, atol=0.2)
-    terms = mean_dissipation_sums(record)
+    terms = mean_dissipation_sums(record, False)
     assert terms[::2] / terms[1::2] == pytest.approx([1 / 15, 1 / 15], rel=0.2)
 
 
@@ -125,10 +132,10 @@ def test_the_wavelet_and_the_trigger_time_do_not_matter(name):
         return 40j * frequency * np.exp(-((frequency / 30) ** 2))
 
     record = record_of(wave(TIMES, q=15, delay=0.01))
-    measurement = MEASURES[name](record)
+    measurement = MEASURES[name](record, FREQUENCY)
     right, wrong = (
         np.linalg.norm(
-            measurement(wave(record.times, *ground, hammer)).values - measurement.observed
+            measurement(spectra_of(wave(TIMES, *ground, hammer))).values - measurement.observed
         )
         for ground in ((15, 1.0), (30, 1.05))
     )
@@ -138,30 +145,31 @@ def test_the_wavelet_and_the_trigger_time_do_not_matter(name):
 def test_frequencies_ignore_the_gains_of_the_traces():
     gains = np.random.default_rng(2).uniform(0.2, 5, (len(X), 1))
     records = [record_of(wave(TIMES, q=15) * each) for each in (1, gains)]
-    values = [MEASURES["peak"](each)(wave(each.times, q=40)).values for each in records]
+    values = [
+        MEASURES["peak"](each, FREQUENCY)(spectra_of(wave(TIMES, q=40))).values for each in records
+    ]
     np.testing.assert_allclose(*values, atol=1e-3)
 
 
 @pytest.mark.parametrize("faster", [0.75, 1.0, 1.3])
 def test_velocities_are_right_even_when_many_cycles_are_lost(faster):
     record = record_of(wave(TIMES), 0.01)
-    measurement = MEASURES["velocities"](record)
+    measurement = MEASURES["velocities"](record, FREQUENCY)
     exact = velocity(measurement.columns["frequency"])
-    assert set(np.sign(measurement.columns["offset"])) == {-1, 1}
+    assert set(np.sign(measurement.columns["left"])) == {-1, 1}
     assert np.quantile(np.abs(measurement.observed / exact - 1), 0.9) < 0.01
-    predicted = measurement(wave(record.times, faster=faster)).values
+    predicted = measurement(spectra_of(wave(TIMES, faster=faster))).values
     assert np.quantile(np.abs(predicted / (faster * exact) - 1), 0.9) < 0.01
 
 
 @pytest.mark.parametrize("name", MEASURES)
-def test_adjoint_sources_match_finite_differences(name):
-    record = record_of(wave(TIMES, q=15), 0.01)
-    measurement, random = MEASURES[name](record), np.random.default_rng(3)
-    traces = wave(record.times, 30, 1.03) + 0.3 * wave(record.times, 30, 1.6)
-    change, weights = (
-        random.normal(size=traces.shape),
-        random.normal(size=len(measurement.observed)),
-    )
-    ahead, behind = (measurement(traces + step * change).values for step in (1e-4, -1e-4))
-    derivative = np.sum(measurement(traces).pull_back(weights) * change)
-    assert derivative == pytest.approx(weights @ (ahead - behind) / 2e-4, rel=1e-5)
+def test_slopes_match_finite_differences(name):
+    measurement = MEASURES[name](record_of(wave(TIMES, q=15), 0.01), FREQUENCY)
+    spectra = spectra_of(wave(TIMES, 30, 1.03) + 0.3 * wave(TIMES, 30, 1.6))
+    change = spectra * (np.random.default_rng(3).normal(size=(*spectra.shape, 2)) @ [1, 1j])
+    ahead, behind = (measurement(spectra + step * change).values for step in (1e-5, -1e-5))
+    derivative, push = np.zeros(len(ahead)), measurement(spectra).push
+    for column in range(len(FREQUENCY)):
+        data, slopes = push(column, change[:, column, None])
+        derivative[data] += slopes[:, 0]
+    np.testing.assert_allclose(derivative, (ahead - behind) / 2e-5, atol=1e-4 * derivative.std())

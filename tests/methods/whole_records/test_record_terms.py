@@ -39,6 +39,7 @@ def problem_of(change=lambda values, distance: values):
         50.0 * side,
         np.abs(50 * side - distance),
         distance,
+        np.arange(48),
     )
     return ProfileProblem(response, 30.0, RecordTerm(spectra, OFFSETS, Cells.of(spectra)))
 

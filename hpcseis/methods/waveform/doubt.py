@@ -1,0 +1,58 @@
+"""The errors and the coverage of a stretch, from the curvature of its misfit."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hpcseis.data import Floats, Grid
+from hpcseis.inversion import Properties
+from hpcseis.methods.waveform import constants as c
+from hpcseis.methods.waveform.modelling import Ground2d
+from hpcseis.methods.waveform.prior import Prior
+from hpcseis.methods.whole_records import constants as layered
+from hpcseis.numerics.least_squares import positive_inverse
+
+
+def assess(
+    ground: Ground2d,
+    prior: Prior,
+    unknowns: Floats,
+    spreads: Floats,
+    hessian: Floats,
+    missed: float,
+) -> tuple[Grid, Properties]:
+    """Relative errors and coverages, by their names in a model. `missed` is the share of the
+    records that the fit leaves unexplained."""
+    basis = ground.basis
+    x, depth = basis.x[basis.row == 0], basis.levels[0]
+    values, slopes = ground.at(x, depth, unknowns)
+    shapes = basis.across(x)[:, None] * basis.down(depth)[:, basis.row]
+    field, size = basis.field[basis.row], len(basis)
+    allowed = np.maximum(layered.BROADER**0.5 * spreads, c.LEAST_SPREAD * prior.usual)
+    open_minded = prior.precision(prior.usual * c.COVERAGE_SPREADS)
+    stated, before, after = (
+        positive_inverse(each)[:size, :size]
+        for each in (hessian + prior.precision(allowed), open_minded, hessian + open_minded)
+    )
+
+    def deviation(rows: Floats, covariance: Floats) -> Floats:
+        sparse = csr_array(rows.reshape(-1, size))
+        return np.sqrt(sparse.multiply(sparse @ covariance).sum(axis=1)).reshape(rows.shape[:2])
+
+    found: Properties = {}
+    for number, name in enumerate(basis.names):
+        key = name if name[0] == "v" else f"inverse_{name}"
+        by = np.stack([slopes[key].get(each, 0 * values[key]) for each in basis.names], axis=-1)
+        # At a bound the slope is zero, and the value is no surer for that.
+        by[..., number] = 1 if name[0] == "v" else values[key] + ground.ties.added(name)
+        error = deviation(shapes * by[..., field], stated)
+        error /= 1 if name[0] == "v" else np.maximum(values[key], c.SLIGHT_LOSS / 10)
+        least = np.hypot(layered.LEAST_ERRORS[name], layered.MISFIT_ERRORS[name] * missed)
+        own = shapes * (field == number)
+        learnt = 1 - deviation(own, after) / deviation(own, before)
+        coverage = np.interp(learnt, c.LEARNT, (0, 1)) * np.interp(
+            error, layered.FADING[name], (1, 0)
+        )
+        found |= {f"{name}_error": np.hypot(error, least), f"{name}_coverage": coverage}
+    return Grid(x, np.zeros(1), depth, np.zeros((1, len(x)))), found

@@ -1,0 +1,1 @@
+"""2-D viscoelastic waves at one frequency, by spectral elements, with their whole Jacobian."""
