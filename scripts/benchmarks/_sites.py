@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numba
 import numpy as np
-from scipy.special import j0
+from scipy.special import j0, j1
 
 from hpcseis import Gather
 from hpcseis.data import Floats
@@ -115,18 +115,20 @@ def _flexibility(
     vs: Complexes,
     rho: Floats,
 ) -> Complexes:
-    """The vertical motion of the surface under a unit vertical load.
+    """The motion of the surface along a unit load: vertical, radial and transverse.
 
     The impedance, which is stress over motion, is carried up from the half-space.
     """
-    result = np.empty(len(wavenumbers), np.complex128)
+    result = np.empty((3, len(wavenumbers)), np.complex128)
     for index, k in enumerate(wavenumbers + 0j):
-        impedance = (0j, 0j, 0j, 0j)
+        impedance, shear = (0j, 0j, 0j, 0j), 0j
         for n in range(len(vs) - 1, -1, -1):
             p, s = np.sqrt(k**2 - (omega / vp[n]) ** 2), np.sqrt(k**2 - (omega / vs[n]) ** 2)
             mu = rho[n] * vs[n] ** 2
             a, b, c = 2 * mu * k * p, 2 * mu * k * s, -mu * (k**2 + s**2)
             motion, stress = (k, s, p, k), (-a, c, c, -b)
+            twist = np.tanh(s * thickness[n]) if n < len(vs) - 1 else 1.0
+            shear = mu * s * (shear + mu * s * twist) / (mu * s + shear * twist)
             if n < len(vs) - 1:
                 up_motion, up_stress = (k, -s, -p, k), (a, c, c, b)
                 r = _times(
@@ -138,12 +140,13 @@ def _flexibility(
                 motion = _plus(motion, _times(up_motion, r), 1.0)
                 stress = _plus(stress, _times(up_stress, r), 1.0)
             impedance = _times(stress, _inverse(motion))
-        result[index] = -_inverse(impedance)[3]
+        along, _, _, down = _inverse(impedance)
+        result[0, index], result[1, index], result[2, index] = -down, -along, 1 / shear
     return result
 
 
-def clean_traces(site: Site) -> Floats:
-    """What vertical geophones record at `site.offsets`, as (offset, sample)."""
+def clean_traces(site: Site, component: str = "z") -> Floats:
+    """For a blow along the geophones, z or y, at `site.offsets`, as (offset, sample)."""
     samples = int((1.15 * site.spacing * (CHANNELS - 1) / (0.8 * site.vs.min()) + 0.2) / DT)
     span, radius = 2 * samples * DT, 0.12 * site.spacing
     frequencies, damping = np.fft.rfftfreq(2 * samples, DT), 4 / span
@@ -151,7 +154,10 @@ def clean_traces(site: Site) -> Floats:
     k = np.arange(step / 2, 5.5 / radius, step)
     sparse = np.zeros(len(k), bool)
     sparse[np.geomspace(1, len(k), 60).astype(int) - 1] = True
-    hankel = j0(np.outer(site.offsets, k)) * step * np.exp(-((k * radius) ** 2) / 4) / (2 * np.pi)
+    kr = np.outer(site.offsets, k)
+    kernels = {0: j0(kr)} if component == "z" else {1: j1(kr) / kr, 2: j0(kr) - j1(kr) / kr}
+    hankel = np.hstack([each * np.exp(-((k * radius) ** 2) / 4) for each in kernels.values()])
+    hankel *= step / (2 * np.pi)
     used = frequencies[frequencies < 7 * site.corner]
     s, integrands = 2j * np.pi * used + damping, []
     powers = [np.arctan(1 / q) / np.pi for q in (site.qp, site.qs)]  # Kjartansson's constant Q
@@ -162,7 +168,7 @@ def clean_traces(site: Site) -> Floats:
         )
         nodes = k[sparse | (k < 1.6 * abs(each) / site.vs.min() + 40 * step)]  # dense at the poles
         values = _flexibility(nodes, each / 1j, site.thickness, vp, vs, site.rho)
-        integrands.append(np.interp(k, nodes, values * nodes))
+        integrands.append(np.hstack([np.interp(k, nodes, values[n] * nodes) for n in kernels]))
     ground = (hankel @ np.ascontiguousarray(np.transpose(integrands)).view(float)).view(complex)
     natural = 2 * np.pi * site.geophone
     wavelet = s**3 / (s**2 + 1.4 * natural * s + natural**2) * np.exp(s * T0)
