@@ -34,6 +34,11 @@ _SITES, _FIRST_SITES = 12, 6
 _QUIET = {"threads": 1, "figures": False}
 
 
+def _survey(site: _sites.Site, component: str) -> Survey:
+    gathers = _sites.shot_records(site, _sites.clean_traces(site, component))
+    return hpcseis.import_([replace(each, component=component) for each in gathers]).survey
+
+
 def _off(site: _sites.Site, model: Model, title: str) -> Row:
     found = scores(site, model)
     return {f"{title}_{name}": found[f"{name}_off"] for name in ("vs", "qs") if name in model}
@@ -76,7 +81,7 @@ def _causes(site: _sites.Site, survey: Survey, truth: Model, rays: Model) -> Row
 
 def _site(seed: int) -> Row:
     site, row = _sites.draw(seed), dict[str, Any]()
-    survey = Survey.from_gathers(_sites.shot_records(site, _sites.clean_traces(site)))
+    survey = _survey(site, "z")
     layers = pd.DataFrame(
         {n: getattr(site, n) for n in ("thickness", "vp", "vs", "rho", "qp", "qs")}
     )
@@ -100,10 +105,8 @@ def _site(seed: int) -> Row:
     if seed < _FIRST_SITES:
         truth = hpcseis.wd(survey, model=layers, iterations=0, **_QUIET).model
         row |= _causes(site, survey, truth, rays)
-        shear = _sites.shot_records(site, _sites.clean_traces(site, "y"))
         with tempfile.TemporaryDirectory() as folder:
-            records = Survey.from_gathers([replace(each, component="y") for each in shear])
-            hpcseis.auto(records, output=folder, **_QUIET)
+            hpcseis.auto(_survey(site, "y"), output=folder, **_QUIET)
             row |= _off(site, hpcseis.read_model(Path(folder, "model.h5")), "SH, auto")
     return row
 

@@ -168,6 +168,7 @@ class CheckedFit:
             (data or descent.expand(at, each, used)).hessian,
             each.misfits[-1].missed(at.comparisons[-1].fit(used)),
         )
+        missed = missed if self._section.base else max(missed, c.UNMEASURED)
         standing = replace(standing, unknowns=at.solved.unknowns)
         doubts = assess(ground, descent.prior, standing.unknowns, standing.spreads, hessian, missed)
         return Verdict2d(

@@ -77,6 +77,8 @@ SPREADS = {
     "vp": (0.25, 0.06, 0.03),
     "qp": (0.4, 0.1, 0.05),
 }
+# Times the layered spread, from the top to the bottom: a start knows least of the rock below it.
+DEEP_SPREADS = {"v": (0.4, 2.8), "q": (1.0, 1.0)}
 USUAL_SAY = 0.5  # the data that those are worth
 WIDEST_SPREAD = {"v": 4.0, "q": 1.2}  # times the usual; Q must not be free to mimic a wrong Vs
 # A lossy body may have up to this much more, as the unexplained share falls from one to the other.
@@ -103,6 +105,8 @@ CLEAR_GAIN = 0.02  # of their misfit; less may be luck
 LAST_ITERATIONS = 2  # with all shots
 MANY_OUTLIERS = 0.2  # of the data; they call for a warning
 LEAST_SPREAD = 0.25  # of the usual, for errors: small bodies may hide where the data show none
+HIDDEN_STEP = (0.25, 0.4)  # of the depth either way, and of the change over that, as an error
+UNMEASURED = 0.3  # of the records; what a fit of a few measurements counts as leaving unexplained
 COVERAGE_SPREADS = (0.5, 2.0, 1.0)  # times the usual
 LEARNT = (0.15, 0.5)  # coverage rises as the data take these shares off such a spread
 MISSED_SCALES = (1.0, 10.0)  # residuals in errors, from a perfect fit to one that misses half

@@ -40,6 +40,10 @@ def assess(
         sparse = csr_array(rows.reshape(-1, size))
         return np.sqrt(sparse.multiply(sparse @ covariance).sum(axis=1)).reshape(rows.shape[:2])
 
+    # A ramp may be a step. Only records that are explained almost whole would show that.
+    reach = c.HIDDEN_STEP[0] * (depth + depth[1])
+    above, below = (ground.at(x, depth + sign * reach, unknowns).values for sign in (-1, 1))
+    unseen = c.HIDDEN_STEP[1] * np.interp(missed, (0, c.UNMEASURED), (0.1, 1))
     found: Properties = {}
     for number, name in enumerate(basis.names):
         key = name if name[0] == "v" else f"inverse_{name}"
@@ -49,6 +53,8 @@ def assess(
         error = deviation(shapes * by[..., field], stated)
         error /= 1 if name[0] == "v" else np.maximum(values[key], c.SLIGHT_LOSS / 10)
         least = np.hypot(layered.LEAST_ERRORS[name], layered.MISFIT_ERRORS[name] * missed)
+        speed = "vp" if name == "vp" else "vs"
+        least = np.hypot(least, unseen * np.log(below[speed] / above[speed]))
         own = shapes * (field == number)
         learnt = 1 - deviation(own, after) / deviation(own, before)
         coverage = np.interp(learnt, c.LEARNT, (0, 1)) * np.interp(

@@ -38,12 +38,13 @@ class Prior:
         self._parts, self._gains = [basis.part(name) for name in basis.names], gains
         self._widest = self.usual * [[c.WIDEST_SPREAD[name[0]]] for name in basis.names]
         self._kernels = []
-        for part in self._parts:
+        for name, part in zip(basis.names, self._parts, strict=True):
             level = np.log1p(c.VERTICAL_GROWTH * basis.depth[part] / lengths.vertical)
             down = np.abs(np.subtract.outer(level, level)) / c.VERTICAL_GROWTH
             across = np.subtract.outer(basis.x[part], basis.x[part]) / lengths.horizontal
             broad = np.hypot(across / c.BROAD_WIDTH, down / c.BROAD_HEIGHT)
-            layered = _matern(down) + 1  # and all depths change together as much
+            deep = np.interp(basis.depth[part], (0, basis.depth.max()), c.DEEP_SPREADS[name[0]])
+            layered = _matern(down) * np.outer(deep, deep) + deep[0]  # and all depths together
             self._kernels.append([layered / 2, _matern(broad), _matern(np.hypot(across, down))])
 
     def precision(self, spreads: Floats) -> Floats:
