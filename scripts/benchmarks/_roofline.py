@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,17 @@ def _multiply_and_add(values: Any, rounds: int) -> float:
 
 
 @kernel
+def _in_fewer_registers(values: Any, rounds: int) -> float:
+    """Where a pack takes two of 16 registers, twelve chains would be held in memory."""
+    a, b, c = load(values, 0), load(values, 1), load(values, 2)
+    d, e, f = a + 1, b + 1, c + 1
+    for _ in range(2 * rounds):
+        a, b, c = a * 0.9 + 1, b * 0.9 + 1, c * 0.9 + 1
+        d, e, f = d * 0.9 + 1, e * 0.9 + 1, f * 0.9 + 1
+    return total(a + b + c + d + e + f)
+
+
+@kernel
 def _stream(changed: Any, read: Any, rounds: int) -> None:
     for _ in range(rounds):
         for at in range(0, len(read), _LANES):
@@ -35,7 +47,8 @@ def _stream(changed: Any, read: Any, rounds: int) -> None:
 
 def peak_flops() -> float:
     values, rounds = aligned_full(2 * _LANES, 1, np.float32), 3_000_000
-    return 2 * 12 * _LANES * rounds / best_time(lambda: _multiply_and_add(values, rounds), 7)[0]
+    loops = (partial(each, values, rounds) for each in (_multiply_and_add, _in_fewer_registers))
+    return 2 * 12 * _LANES * rounds / min(best_time(each, 7)[0] for each in loops)
 
 
 def bandwidth(size: int) -> float:

@@ -27,7 +27,7 @@ from hpcseis.physics.waves.stations import Stations
 _SIZES = [(272, 100, 1024), (1008, 300, 128), (2000, 2000, 32)]
 _ABSORBING, _MARGIN, _RECEIVERS, _REPEATS = 16, 6, 48, 12
 _FLOPS, _BYTES = 68, 104  # of a cell and step, with one mechanism and away from the edges
-_TILE_BYTES = 2**19
+_TILE_BYTES = 2**17  # too large for the first cache of any processor, and within the second
 _TOP = 25.0  # Hz
 
 
