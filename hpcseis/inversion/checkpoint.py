@@ -27,7 +27,10 @@ FORMAT_VERSION = 2
 
 def _write(file: Any, fingerprint: str, notes: Any) -> None:
     file.set_attributes(format_version=FORMAT_VERSION, fingerprint=fingerprint)
-    file.write("notes", np.frombuffer(json.dumps(notes, default=list).encode(), np.uint8))
+    file.write(
+        "notes",
+        np.frombuffer(json.dumps(notes, default=lambda each: each.tolist()).encode(), np.uint8),
+    )
 
 
 def _notes(file: Any, fingerprint: str) -> Any:

@@ -146,7 +146,7 @@ def _line(name: str, folder: Path) -> Row:
     ]
     row |= {band: "{:.0%} {:.0%}".format(*pair) for band, pair in scores["by_octave"].items()}
     if "shear" in name:
-        picks = pd.read_csv(folder / "pick/picks.csv").dropna(subset="time")
+        picks = pd.read_csv(inputs["geometry"]).dropna(subset="time")  # the published ones
         row |= {
             f"{n}_pick_rms_ms": _pick_rms(folder / n / "model.h5", picks) for n in ("fwi1d", "fwi")
         }

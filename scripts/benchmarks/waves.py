@@ -16,7 +16,7 @@ import pandas as pd
 from benchmarks._harness import ROOT, Row, best_time, one_core, peer_python, run_peer
 from benchmarks._roofline import bandwidth, peak_flops
 from hpcseis.data.grid import Floats, Grid
-from hpcseis.physics.waves.design import SURFACE_WAVES, Demand, choose_scheme
+from hpcseis.physics.waves.design import Accuracy, Demand, choose_scheme
 from hpcseis.physics.waves.medium import Medium
 from hpcseis.physics.waves.mesh import Mesh
 from hpcseis.physics.waves.signals import ricker
@@ -40,7 +40,9 @@ def _shot(
     vs = np.tile([200.0, 200, 400, 400], (len(x), 1))
     medium = Medium(grid, 2 * vs, vs, 1600 + vs, 4 / vs, 8 / vs)
     length = columns - 2 * (_ABSORBING + _MARGIN)
-    demand = Demand((5, _TOP), 10, length, 0, 1, SURFACE_WAVES, spacing=1, depth=rows - _ABSORBING)
+    demand = Demand(
+        (5, _TOP), 10, length, 0, 1, Accuracy(4.6, 0.1, 0.15), spacing=1, depth=rows - _ABSORBING
+    )
     scheme = choose_scheme(medium, replace(demand, mechanisms=mechanisms))
     mesh = Mesh(replace(scheme, margin=_MARGIN), grid, 0, length)
     assert (len(mesh.x), len(mesh.depth)) == (columns, rows)

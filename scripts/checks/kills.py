@@ -105,7 +105,7 @@ def check_files(folder: Path, unbroken: Path) -> float:
         relative = path.relative_to(folder)
         if path.is_dir() or any(part.startswith(".") for part in relative.parts):
             continue
-        if path.name in ("checkpoint.h5", "passes.h5"):
+        if path.name == "checkpoint.h5":
             assert all(np.isfinite(each).all() for each in arrays(path).values()), path
         elif path.suffix == ".h5":
             found = arrays(path)
@@ -138,7 +138,7 @@ def seconds_lost(job: Job, folder: Path) -> float:
         times.append(moment)
     if len(times) < 2:
         return 0.0
-    kept = (path for name in ("checkpoint.h5", "passes.h5") for path in folder.rglob(name))
+    kept = folder.rglob("checkpoint.h5")
     saved = max((path.stat().st_mtime for path in kept), default=0)
     return max(times[0] - max(saved, times[-1]) + float(np.diff(times).min()), 0.0)
 

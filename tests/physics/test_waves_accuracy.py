@@ -12,7 +12,7 @@ import hpcseis
 from helpers import line_pairs
 from hpcseis.data.grid import Grid
 from hpcseis.physics.waves.attenuation import Relaxation
-from hpcseis.physics.waves.design import SURFACE_WAVES, WAVEFORMS, Demand, choose_scheme
+from hpcseis.physics.waves.design import WAVEFORMS, Accuracy, Demand, choose_scheme
 from hpcseis.physics.waves.medium import Medium
 from hpcseis.physics.waves.mesh import Mesh
 from hpcseis.physics.waves.signals import ricker
@@ -189,7 +189,9 @@ def field_in(medium, scheme, steps, reach=30):
     )
 
 
-@pytest.mark.parametrize("accuracy", [WAVEFORMS, SURFACE_WAVES], ids=["simulate", "inversions"])
+@pytest.mark.parametrize(
+    "accuracy", [WAVEFORMS, Accuracy(4.6, 0.1, 0.15)], ids=["simulate", "inversions"]
+)
 @pytest.mark.parametrize(
     ("vp_over_vs", "relief", "contrast"), [(1.8, 0, 1), (7.14, 0, 1), (2, 0, 2), (2, 1.5, 2)]
 )
@@ -207,7 +209,7 @@ def test_boundaries_return_under_one_percent(vp_over_vs, relief, contrast, accur
 def test_energy_still_decays_after_100_000_steps_at_poissons_ratio_049(relief, contrast):
     """Without attenuation, and with a soft layer that guides waves into the absorbing ones."""
     medium = soil_over_rock(7.14, relief, contrast)
-    demand = Demand((20 / 3, 40), 20, 8, 0, 1, SURFACE_WAVES, depth=7, dtype=np.float64)
+    demand = Demand((20 / 3, 40), 20, 8, 0, 1, Accuracy(4.6, 0.1, 0.15), depth=7, dtype=np.float64)
     field, energy = field_in(medium, choose_scheme(medium, demand), 120_000, 8), []
     for step in range(500, 120_001, 500):
         field.advance_to(step)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from hpcseis.data.grid import Grid
-from hpcseis.physics.waves.design import SURFACE_WAVES, Demand, choose_scheme
+from hpcseis.physics.waves.design import Accuracy, Demand, choose_scheme
 from hpcseis.physics.waves.kernels import Tile
 from hpcseis.physics.waves.medium import Medium
 from hpcseis.physics.waves.mesh import Mesh
@@ -31,7 +31,9 @@ class Case:
         rough = 1 + 0.1 * random.uniform(-1, 1, (5, len(x), len(depth)))
         vs = 200 + 6 * depth
         self.medium = Medium(grid, *(rough * [[2 * vs], [vs], [1800 + vs], [8 / vs], [12 / vs]]))
-        demand = Demand((8, 60), 25, 30, 3, 0.3, SURFACE_WAVES, depth=10, mechanisms=mechanisms)
+        demand = Demand(
+            (8, 60), 25, 30, 3, 0.3, Accuracy(4.6, 0.1, 0.15), depth=10, mechanisms=mechanisms
+        )
         scheme = choose_scheme(self.medium, replace(demand, dtype=np.float64, sh=sh))
         self.mesh = Mesh(scheme, grid, 0, 30)
         self.source = Stations(self.mesh, np.array([[0.3, 0.0]]), (0, 1))
@@ -78,7 +80,7 @@ def test_the_chosen_time_step_is_stable_in_wild_media(seed):
         for limits in ((200, 210 if seed < 3 else 1500), (1.45, 7), (1200, 2800), (5, 200))
     )
     medium = Medium(grid, vs * (ratio if seed % 2 else 1.45), vs, rho, 0.5 / q, 1 / q)
-    scheme = choose_scheme(medium, Demand((8, 50), 20, 10, 0, 1, SURFACE_WAVES, depth=5))
+    scheme = choose_scheme(medium, Demand((8, 50), 20, 10, 0, 1, Accuracy(4.6, 0.1, 0.15), depth=5))
     mesh, force = Mesh(scheme, grid, 0, 10), np.zeros((6000, 1))
     force[:201, 0] = np.diff(random.normal(size=200), prepend=0, append=0)
     station = Stations(mesh, np.array([[4.2, 0.3]]), (1, 1))

@@ -90,9 +90,9 @@ def _section(steps: Steps, fitted: Summary, shots: int, **options: Any) -> None:
     else:
         why = f"A 2-D section, as layers explain {fitted['explained']:.0%} and their Vs changes by "
         why += f"{changes['vs']:.1%} along the line."
-        steps.attempt(
-            "fwi", why, **{"component": "y"} if "vp" in fitted["assumed"] else {}, **options
-        )
+        options |= {"component": "y"} if "vp" in fitted["assumed"] else {}
+        reference = fitted["options"]["reference_frequency"]
+        steps.attempt("fwi", why, reference_frequency=reference, **options)
 
 
 def _tomography(steps: Steps, found: Pairing | None, shear: bool, **options: Any) -> bool:

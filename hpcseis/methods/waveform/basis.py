@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcseis.data import Floats
+from hpcseis.data import Floats, Grid
 from hpcseis.inversion import Properties
 from hpcseis.methods.waveform import constants as c
 
@@ -50,6 +50,8 @@ class Basis:
         self.field = np.repeat(np.arange(len(self.names)), [len(each) for each in self.levels])
         self.row = np.repeat(np.arange(len(self._nodes)), [len(each) for each in self._nodes])
         self.x, self.depth = np.concatenate(self._nodes), np.concatenate(self.levels)[self.row]
+        top = self._nodes[0]
+        self.finest = Grid(top, np.zeros(1), self.levels[0], np.zeros((1, len(top))))
 
     def __len__(self) -> int:
         return len(self.row)

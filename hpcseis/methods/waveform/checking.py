@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hpcseis.data import Grid
 from hpcseis.inversion import Properties
 from hpcseis.inversion.sampling import Sampling
 from hpcseis.messages import say
@@ -45,11 +44,15 @@ class Verdict2d(NamedTuple):
     ground: Ground2d
     standing: Standing
     changed: bool  # if not, the start is handed on
-    grid: Grid
-    doubts: Properties  # on that
+    doubts: Properties  # on the finest nodes of its basis
     table: pd.DataFrame
     fit: Fit
     judges: list[int]  # the numbers of the shots that were left out
+
+    def saved(self) -> dict[str, Any]:
+        """For a checkpoint; `CheckedFit.restored` reads it."""
+        plain = {"changed": self.changed, "doubts": self.doubts, "fit": self.fit.sums}
+        return asdict(self.standing) | {"verdict": plain | {"table": self.table.to_dict("list")}}
 
 
 def left_out(count: int, share: float) -> Any:
@@ -154,29 +157,29 @@ class CheckedFit:
         start = first.with_best_gains(solved, each, fitted)
         if changed and self._options.check and not fitted.all():
             gains = [gain for gain in self._gains(at, start) if gain is not None]
-            standing.gain, changed = gains[0], gains[0] > c.CLEAR_GAIN and gains[-1] > 0
+            standing.gain, changed = gains[0], bool(gains[0] > c.CLEAR_GAIN and gains[-1] > 0)
         if not changed:
             descent, at = first, first.weighed(start.solved, each, used)
         elif last := self._last_iterations():
             shots, reason = (self._drawn(used, 0), np.zeros_like(used)), standing.reason
             (at, data), standing.reason = descent.descend(standing, at, each, shots, last), reason
-        table = self._posed.tabulate(
-            first.modelling.spectra(start.solved), descent.modelling.spectra(at.solved)
-        )
-        ground, fit = descent.modelling.ground, at.comparisons[0].fit(used)
-        hessian, missed = (
-            (data or descent.expand(at, each, used)).hessian,
-            each.misfits[-1].missed(at.comparisons[-1].fit(used)),
-        )
+        spectra = first.modelling.spectra(start.solved), descent.modelling.spectra(at.solved)
+        ground, table = descent.modelling.ground, self._posed.tabulate(*spectra)
+        hessian = (data or descent.expand(at, each, used)).hessian
+        missed = each.misfits[-1].missed(at.comparisons[-1].fit(used))
         missed = missed if self._section.base else max(missed, c.UNMEASURED)
         standing = replace(standing, unknowns=at.solved.unknowns)
         doubts = assess(ground, descent.prior, standing.unknowns, standing.spreads, hessian, missed)
+        return self._verdict(standing, changed, doubts, table, at.comparisons[0].fit(used))
+
+    def _verdict(self, standing: Standing, changed: bool, *found: Any) -> Verdict2d:
+        ground, judges = self.descent.modelling.ground, self._posed.numbers[self._judges].tolist()
+        doubts, table, fit = found
         return Verdict2d(
-            ground,
-            standing,
-            changed,
-            *doubts,
-            table,
-            fit,
-            self._posed.numbers[self._judges].tolist(),
+            ground if changed else self._start, standing, changed, doubts, table, fit, judges
         )
+
+    def restored(self, standing: Standing, saved: dict[str, Any]) -> Verdict2d:
+        doubts = {name: np.array(each) for name, each in saved["doubts"].items()}
+        table, fit = pd.DataFrame(saved["table"]), Fit(np.array(saved["fit"]))
+        return self._verdict(standing, saved["changed"], doubts, table, fit)

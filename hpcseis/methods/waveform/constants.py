@@ -37,7 +37,6 @@ STRETCH, OVERLAP = 110, 1 / 3  # trace spacings that are fitted together, and th
 RANKS_TOGETHER = 6  # on a stretch, if there are enough; each then has a few frequencies
 FACTOR_SHARE = 0.3  # of a rank's memory, for factors that the Jacobian will need
 COLUMN_BYTES = (2e6, 2e4)  # of a column of elements at most, and more for each station
-CHECKPOINT_SECONDS = 10.0
 
 # The unknowns
 SENSED_DEPTH = 0.6  # wavelengths; a surface wave feels little below it

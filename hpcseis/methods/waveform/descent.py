@@ -37,7 +37,7 @@ class Pass(NamedTuple):
 
 @dataclass
 class Standing:
-    """How far the fit of a stretch has come. A checkpoint holds it as JSON."""
+    """How far the fit of a stretch has come. A checkpoint holds it."""
 
     unknowns: Any
     spreads: Any
@@ -49,7 +49,7 @@ class Standing:
 
     @classmethod
     def of(cls, saved: dict[str, Any]) -> Standing:
-        found = cls(**saved)
+        found = cls(**{name: each for name, each in saved.items() if name != "verdict"})
         return replace(found, unknowns=np.array(found.unknowns), spreads=np.array(found.spreads))
 
 

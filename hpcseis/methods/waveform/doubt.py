@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array
 
-from hpcseis.data import Floats, Grid
+from hpcseis.data import Floats
 from hpcseis.inversion import Properties
 from hpcseis.methods.waveform import constants as c
 from hpcseis.methods.waveform.modelling import Ground2d
@@ -21,11 +21,13 @@ def assess(
     spreads: Floats,
     hessian: Floats,
     missed: float,
-) -> tuple[Grid, Properties]:
-    """Relative errors and coverages, by their names in a model. `missed` is the share of the
-    records that the fit leaves unexplained."""
+) -> Properties:
+    """Relative errors and coverages, on the finest nodes and by their names in a model.
+
+    `missed` is the share of the records that the fit leaves unexplained.
+    """
     basis = ground.basis
-    x, depth = basis.x[basis.row == 0], basis.levels[0]
+    x, depth = basis.finest.x, basis.finest.depth
     values, slopes = ground.at(x, depth, unknowns)
     shapes = basis.across(x)[:, None] * basis.down(depth)[:, basis.row]
     field, size = basis.field[basis.row], len(basis)
@@ -61,4 +63,4 @@ def assess(
             error, layered.FADING[name], (1, 0)
         )
         found |= {f"{name}_error": np.hypot(error, least), f"{name}_coverage": coverage}
-    return Grid(x, np.zeros(1), depth, np.zeros((1, len(x)))), found
+    return found

@@ -14,6 +14,7 @@ import numpy as np
 from hpcseis.data import Floats
 from hpcseis.errors import InputError
 from hpcseis.inversion.checkpoint import NoteFile, stopped
+from hpcseis.inversion.constants import CHECKPOINT_SECONDS, CHECKPOINT_SHARE
 from hpcseis.messages import say
 from hpcseis.methods.context import Context
 from hpcseis.methods.waveform import constants as c
@@ -45,6 +46,9 @@ class Stretch(NamedTuple):
             if np.isfinite(border):
                 share *= ramp(0.5 + (x - border) / (border - end))
         return share
+
+
+Pose = Callable[[World, Stretch], Posed | None]  # collective; None if it has no data
 
 
 def stretches(receivers: Floats, spacing: float, shots: dict[int, float]) -> list[Stretch]:
@@ -88,77 +92,93 @@ class LineFit:
         fingerprint = context.fingerprint(
             digest, layout.stations, section.medium.grid.surface, *start
         )
-        self.notes = NoteFile(context.checkpoint, fingerprint, context.world)
-        self.deadline = context.began + options.wall_time if options.wall_time else None
-        self._saved = time.monotonic()
+        self._file = NoteFile(context.checkpoint, fingerprint, context.world)
+        self._saved, self._unsaved = dict[str, Any](), dict[str, Any]()
+        interval = options.checkpoint_interval
+        self._next = time.monotonic() + (CHECKPOINT_SECONDS if interval is None else interval)
 
     def _groups(self) -> int:
         """Ranks share the frequencies of a stretch, unless there are plenty of stretches."""
         count, ranks = len(self.stretches), self.context.world.size
         return ranks if count >= 2 * ranks else min(count, -(-ranks // c.RANKS_TOGETHER))
 
-    def keep(self, notes: Callable[[], Any], request: StopRequest, began: float, done: int) -> None:
-        """Save if it is time; stop if asked to, or if work like that since `began` will not fit."""
-        if not self.notes.path:
-            return
-        now, interval = time.monotonic(), self.options.checkpoint_interval
-        due = now - self._saved >= (c.CHECKPOINT_SECONDS if interval is None else interval)
-        save, stop = self.context.world.sum(np.array([due, request.is_due(now - began)], float))
-        if save or stop:
-            self.notes.save(notes())
-            self._saved = time.monotonic()
-        if stop:
-            raise stopped(done, self.notes.path)
+    def _keep(self, request: StopRequest, began: float, own: dict[str, Any]) -> None:
+        """Save if it is time; stop if asked to, or if work like that since `began` will not fit.
 
-    def fit(
-        self, pose: Callable[[World, Stretch], Posed | None]
-    ) -> list[tuple[Stretch, Verdict2d]]:
+        `own` is what this rank's group has to add to the checkpoint.
+        """
+        if not self._file.path:
+            return
+        self._unsaved |= own
+        now, world, interval = (
+            time.monotonic(),
+            self.context.world,
+            self.options.checkpoint_interval,
+        )
+        save, stop = world.sum(np.array([now >= self._next, request.is_due(now - began)], float))
+        if save or stop:
+            for theirs in world.collect(self._unsaved):
+                self._saved |= theirs
+            self._unsaved = {}
+            self._file.save(self._saved)
+            usual = max(CHECKPOINT_SECONDS, (time.monotonic() - now) / CHECKPOINT_SHARE)
+            self._next = time.monotonic() + (usual if interval is None else interval)
+        if stop:
+            done = sum(len(each["history"][1:]) for each in self._saved.values())
+            raise stopped(done, self._file.path)
+
+    def _stretch(
+        self, own: World, number: int, pose: Pose, request: StopRequest, is_last: bool
+    ) -> Verdict2d | None:
+        """Groups of ranks take their passes in step, so that all can stop together."""
+        fit, known, verdict, turns = None, self._saved.get(str(number), {}), None, 0
+        if number < len(self.stretches) and (posed := pose(own, self.stretches[number])):
+            fit = CheckedFit(
+                own, self.context.threads, self.options, self.section, posed, self.held
+            )
+            standing = Standing.of(known) if known else fit.begin()
+            if "verdict" in known:
+                verdict = fit.restored(standing, known["verdict"])
+            else:
+                turns = len(fit.passes) - standing.passes + 1
+        most = max(self.context.world.collect(turns))
+        for turn in range(most):
+            began, notes = time.monotonic(), {}
+            if fit and turn + 1 < turns:
+                fit.take_pass(standing)
+                notes = {str(number): asdict(standing)}
+            elif fit and turn + 1 == turns:
+                verdict = fit.conclude(standing)
+                notes = {str(number): verdict.saved()}
+            if turn + 1 < most or not is_last:
+                self._keep(request, began, notes if own.is_root else {})
+        return verdict
+
+    def fit(self, pose: Pose) -> list[tuple[Stretch, Verdict2d]]:
         """Those that have data. Raises `Stopped` after a pass, on a signal or at the deadline."""
         world, count, groups = self.context.world, len(self.stretches), self._groups()
-        group = world.rank * groups // world.size
-        own = (
-            world
-            if groups == 1
-            else World(world.comm.Split(group) if groups < world.size else None)
-        )
-        saved: dict[str, Any] = self.notes.load() or {}
-        verdicts = {}
-
-        def notes() -> dict[str, Any]:
-            for theirs in world.collect({str(number): asdict(standing)} if fit else {}):
-                saved.update(theirs)
-            return saved
-
+        own, group, found = world, world.rank * groups // world.size, {}
+        if groups > 1:
+            own = World(world.comm.Split(group) if groups < world.size else None)
+        self._saved, wall_time = self._file.load() or {}, self.options.wall_time
         with ExitStack() as stack:
-            request = StopRequest(self.deadline)
-            if self.notes.path:
+            request = StopRequest(self.context.began + wall_time if wall_time else None)
+            if self._file.path:
                 stack.enter_context(request)
-            for number in range(group, groups * -(-count // groups), groups):
+            for first in range(0, count, groups):
                 if count > 1:
-                    say(f"Stretch {number + 1} of {count}.")
-                fit = None
-                if posed := pose(own, self.stretches[number]) if number < count else None:
-                    setting = self.context.threads, self.options, self.section, posed, self.held
-                    fit = CheckedFit(own, *setting)
-                    known = saved.get(str(number))
-                    standing = Standing.of(known) if known else fit.begin()
-                for _ in range(max(world.collect(len(fit.passes) - standing.passes if fit else 0))):
-                    began = time.monotonic()
-                    if fit and standing.passes < len(fit.passes):
-                        fit.take_pass(standing)
-                    self.keep(notes, request, began, len(standing.history[1:]) if fit else 0)
-                notes()
-                if fit:
-                    verdicts[number] = fit.conclude(standing)
-        each = world.collect(verdicts if own.is_root else {})
-        verdicts = {number: verdict for theirs in each for number, verdict in theirs.items()}
-        if not verdicts:
-            raise no_data(self.section)
-        return [(self.stretches[number], verdicts[number]) for number in sorted(verdicts)]
-
-
-def no_data(section: Section) -> InputError:
-    return InputError(
-        f"{section.line.waves.survey.origin}: the shots to invert give no measurement. Check the "
-        "geometry, widen the band or the offsets, or lower --hold-out."
-    )
+                    say(f"Stretch {first + 1} of {count}.")
+                if verdict := self._stretch(
+                    own, first + group, pose, request, first + groups >= count
+                ):
+                    found[first + group] = verdict
+        each = world.collect(found if own.is_root else {})
+        if not (
+            found := {number: verdict for theirs in each for number, verdict in theirs.items()}
+        ):
+            raise InputError(
+                f"{self.section.line.waves.survey.origin}: the shots to invert give no "
+                "measurement. Check the geometry, widen the band or the offsets, or lower "
+                "--hold-out."
+            )
+        return [(self.stretches[number], found[number]) for number in sorted(found)]

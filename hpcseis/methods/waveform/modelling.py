@@ -89,7 +89,7 @@ class Ground2d(NamedTuple):
     def nearest(self, medium: Medium, precision: Floats) -> Floats:
         """The unknowns that bring this ground near another medium, under a prior's `precision`."""
         basis, unknowns = self.basis, np.zeros(len(self.basis))
-        x, levels = basis.x[basis.row == 0], basis.levels[0]
+        x, levels = basis.finest.x, basis.finest.depth
         depth = np.interp(np.arange(0.1, len(levels) - 1, 0.2), np.arange(len(levels)), levels)
         wanted = self._replace(medium=medium).at(x, depth, unknowns).values
         shapes = (basis.across(x)[:, None] * basis.down(depth)[:, basis.row]).reshape(

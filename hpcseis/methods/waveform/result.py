@@ -61,7 +61,7 @@ def _start_on(frame: Model, section: Section) -> Properties:
 def _of_stretch(frame: Model, section: Section, start: Properties, done: Verdict2d) -> Properties:
     """Its values, relative errors and coverages. Changes fade out below its lowest nodes."""
     basis, blank = done.ground.basis, replace(frame, properties={})
-    x = np.linspace(done.grid.x[0], done.grid.x[-1], 3 * len(done.grid.x) - 2)
+    x = np.linspace(basis.finest.x[0], basis.finest.x[-1], 3 * len(basis.finest.x) - 2)
     depth = np.unique(np.concatenate(basis.levels))
     changes = basis.changes(basis.across(x), basis.down(depth), done.standing.unknowns)
     if not section.base:
@@ -76,7 +76,9 @@ def _of_stretch(frame: Model, section: Section, start: Properties, done: Verdict
     values = done.ground.ties(base, changes).values
     fading = ramp(1 - (below / depth[-1] - 1) / c.FADING)
     found = {name: start[name] + fading * (values[name] - start[name]) for name in PROPERTIES}
-    doubts = with_properties(blank, done.grid, {n: each[None] for n, each in done.doubts.items()})
+    doubts = with_properties(
+        blank, basis.finest, {n: each[None] for n, each in done.doubts.items()}
+    )
     aside = np.abs(frame.x - frame.x.clip(x[0], x[-1])) / section.finest.across
     reached = ramp((1 - below / depth[-1]) / c.FADING) * ramp(1 - aside)
     return found | {n: v * reached ** n.endswith("coverage") for n, v in doubts.properties.items()}

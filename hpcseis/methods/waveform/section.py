@@ -27,7 +27,13 @@ from hpcseis.physics.harmonic.mesh import WIDTH, Room
 from hpcseis.physics.layered.modes import ElasticLayers, phase_velocity
 from hpcseis.physics.layered.response import Source
 from hpcseis.physics.waves.medium import PROPERTIES, Medium
-from hpcseis.physics.waves.section import lay_out_section, medium_on, natural_grid, on_grid
+from hpcseis.physics.waves.section import (
+    lay_out_section,
+    medium_on,
+    natural_grid,
+    on_grid,
+    refuse_unstable,
+)
 
 
 class OnSection(NamedTuple):
@@ -64,14 +70,13 @@ def _solid(model: Model | Layers, grid: Grid, love: bool) -> Medium:
         warn(
             f"{model.origin}: the modelling raises {' and '.join(low)} to {c.LEAST_Q:g} in places."
         )
-    held = held | {name: np.maximum(held[name], 1.001 * c.LEAST_Q) for name in low}
-    stiff = replace(model, properties=held | {"vp": 2 * held["vs"]})
-    if love:
-        return medium_on(stiff, grid)
-    vp, vs = (on_grid(model, name, grid) for name in ("vp", "vs"))
-    if not 0 < (vp <= rock.UNSTABLE_VP_OVER_VS * vs).mean() < 0.5:
-        return medium_on(replace(model, properties=held), grid)
-    return replace(medium_on(stiff, grid), vp=rock.solid_vp(vp, vs, model.origin))
+    vs = on_grid(model, "vs", grid)
+    vp = 2 * vs if love else on_grid(model, "vp", grid)
+    if not love and (vp <= rock.UNSTABLE_VP_OVER_VS * vs).mean() >= 0.5:
+        refuse_unstable(model, grid, vp, vs)
+    found = medium_on(replace(model, properties=held | {"vp": 2 * held["vs"]}), grid, lowest_q=0)
+    p, s = (each.clip(max=1 / c.LEAST_Q) for each in (found.inverse_qp, found.inverse_qs))
+    return replace(found, vp=rock.solid_vp(vp, vs, model.origin), inverse_qp=p, inverse_qs=s)
 
 
 class Section:

@@ -51,9 +51,7 @@ def section_for(context: Context, options: WaveInversionOptions, records: WaveRe
         return np.asarray(velocity * np.maximum(dominant / hertz, 1))
 
     if options.time_step or options.mechanisms:
-        say(
-            "Waves are solved in frequency, so --time-step and --mechanisms above 0 change nothing."
-        )
+        say("Waves are solved in frequency, so --time-step and --mechanisms change nothing.")
     section = Section(context, options, records.line, c.FIELDS[context.command.name])
     section.resolve((low, top), records.reach, measured)
     return section
@@ -102,22 +100,7 @@ class ShotInversion(LineFit):
         shots, numbers = [own[0] for own in found.values()], np.array(list(found))
         ends = np.cumsum([len(record) for record in shots])
         rows = [slice(end - len(record), end) for record, end in zip(shots, ends, strict=True)]
-        sides = [
-            side | {"shot": np.full(len(side["x"]), shot)}
-            for shot, own in enumerate(found.values())
-            for side in own[2]
-        ]
-        others = []
-        if (
-            sides
-            and (
-                spectra := joined_sides(sampling, sides, self.records.layout.spacing)
-            ).segment.max()
-            >= 0
-        ):
-            others.append(
-                SegmentMisfit(spectra, spectra.distance, np.inf, len(shots), free_gains=True)
-            )
+        others = self._shapes(sampling, [own[2] for own in found.values()])
         measured = zip(*(own[1] for own in found.values()), strict=True)
         misfits = [
             ShotMisfit(m, rows, own, self.options.robust)
@@ -132,11 +115,22 @@ class ShotInversion(LineFit):
             return _table(numbers, shots, misfits[-1], *spectra)
 
         shot = np.repeat(np.arange(len(shots)), [len(record) for record in shots])
-        where = (
-            np.array([each.source for each in shots])[shot],
-            np.vstack([each.receivers for each in shots]),
-        )
-        return Posed(self.section.traces(shot, *where, self.frequency), numbers, passes, tabulate)
+        sources = np.array([record.source for record in shots])[shot]
+        receivers = np.vstack([record.receivers for record in shots])
+        traces = self.section.traces(shot, sources, receivers, self.frequency)
+        return Posed(traces, numbers, passes, tabulate)
+
+    def _shapes(self, sampling: SpectralAxis, shots: list[list[Any]]) -> list[SegmentMisfit]:
+        """From the sides of each shot; none if they have no clear segment."""
+        sides = [
+            side | {"shot": np.full(len(side["x"]), shot)}
+            for shot, own in enumerate(shots)
+            for side in own
+        ]
+        if not any((side["segment"] >= 0).any() for side in sides):
+            return []
+        spectra = joined_sides(sampling, sides, self.records.layout.spacing)
+        return [SegmentMisfit(spectra, spectra.distance, np.inf, len(shots), free_gains=True)]
 
     def invert(self, stages: Sequence[Stage], unit: tuple[str, float]) -> WaveResult:
         return self.result(self.fit(lambda *where: self.pose(stages, *where)), unit)

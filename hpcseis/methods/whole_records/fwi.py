@@ -77,6 +77,10 @@ class _WholeRecords(LineFit):
             waves, guides, section.band, options.max_offset, c.SECTION_PER_OCTAVE
         )
         context.resolve(max_offset=self.sampling.offsets[1])
+        pairs, layout = waves.survey.pairs(), section.line.layout
+        # By so much each offset is longer on the map than within the section.
+        self._aside = np.linalg.norm((pairs.receivers - pairs.sources)[:, :2], axis=1)
+        self._aside -= np.abs(layout.receivers[:, 0] - layout.sources[:, 0])
 
         def outline(number: int) -> float:
             sides = usable_sides(waves, number, self.sampling.offsets)
@@ -85,7 +89,7 @@ class _WholeRecords(LineFit):
         sums = np.array(across(context.world, outline, range(len(waves.survey))))
         if not sums.any():
             raise too_few_traces(waves, self.sampling)
-        order = np.argsort(section.line.layout.sources[waves.survey.starts[:-1], 0], kind="stable")
+        order = np.argsort(layout.sources[waves.survey.starts[:-1], 0], kind="stable")
         digest = np.append(sums, guides.picks["time"])
         super().__init__(context, options, section, order[sums[order] > 0].tolist(), digest)
 
@@ -98,9 +102,8 @@ class _WholeRecords(LineFit):
         if not sides:
             return None
         spectra = joined_sides(sampling, sides, waves.spreads.spacing)
-        inside = stretch.holds(layout.receivers[spectra.row, 0]) & (spectra.segment >= 0).any(
-            axis=1
-        )
+        inside = stretch.holds(layout.receivers[spectra.row, 0])
+        inside &= (spectra.segment >= 0).any(axis=1)
         inside &= np.bincount(spectra.side, inside)[spectra.side] >= c.FEWEST_TRACES
         numbers, shot = np.unique(spectra.shot[inside], return_inverse=True)
         if self.held[numbers].all():
@@ -110,12 +113,9 @@ class _WholeRecords(LineFit):
             below_ground(layout, each[spectra.row]) for each in (layout.sources, layout.receivers)
         )
         sources[:, 1] = self.options.source_depth or sources[:, 1]
-        hertz, survey = sampling.frequency.real, waves.survey
+        hertz = sampling.frequency.real
         traces = self.section.traces(shot, sources, receivers, sampling.frequency)
-        plan = np.linalg.norm(
-            (survey.pairs().receivers - survey.pairs().sources)[spectra.row, :2], axis=1
-        )
-        lengths = spectra.distance - plan + np.abs(receivers[:, 0] - sources[:, 0])
+        lengths = spectra.distance - self._aside[spectra.row]
         held = hertz[(spectra.segment >= 0).any(axis=0)]
         tops = [
             1.001 * held.min() * (held.max() / held.min()) ** rise for rise, _ in c.SECTION_PASSES
@@ -151,10 +151,8 @@ class _WholeRecords(LineFit):
         picks, x = self._guides.picks, ground.basis.x
         ends = picks["source"], 2 * picks["x"] - picks["source"]
         inside = np.all([each.between(x.min() - 0.1, x.max() + 0.1) for each in ends], axis=0)
-        if (
-            len(picks := picks[inside & (picks["offset"] <= self.sampling.offsets[1])])
-            < c.FEWEST_TRACES
-        ):
+        picks = picks[inside & (picks["offset"] <= self.sampling.offsets[1])]
+        if len(picks) < c.FEWEST_TRACES:
             return []
         name = "vs" if self._guides.love else "vp"
         return [RayMisfit(ground, picks, shots, name)]

@@ -41,7 +41,7 @@ class RayMisfit:
             shots,
             min(1, c.PICKS_PER_STATION * len(np.unique(ends[1].round(2))) / len(picks)),
         )
-        levels, top = basis.levels[0], basis.x[basis.row == 0]
+        levels, top = basis.finest.depth, basis.finest.x
         x = np.linspace(min(top[0], np.min(ends)), max(top[-1], np.max(ends)), 3 * len(top))
         depth = np.interp(np.arange(0, len(levels) - 0.9, 1 / 3), np.arange(len(levels)), levels)
         self._grid = grid = Grid(x, own.y, depth, np.interp(x, own.x, own.surface[0])[None])

@@ -30,11 +30,9 @@ class Accuracy(NamedTuple):
     points: float  # per shortest wavelength, on a path one wavelength long
     phase: float  # radians that time stepping may add along the longest path
     q: float  # relative error over the band
-    echoes: bool  # whether to reach every depth that can send a reflection back in time
 
 
-WAVEFORMS = Accuracy(7.8, 0.005, 0.01, True)
-SURFACE_WAVES = Accuracy(4.6, 0.1, 0.15, False)
+WAVEFORMS = Accuracy(7.8, 0.005, 0.01)
 
 
 @dataclass(frozen=True)
@@ -77,7 +75,7 @@ def _lowest_path(medium: Medium, demand: Demand) -> float:
 def _depth(medium: Medium, demand: Demand, wavelength: float, lowest: float) -> float:
     tail = min(longest_wavelength(medium, demand.band[0]), max(demand.reach / 2, wavelength))
     clearance = max(wavelength, demand.reach * _COSINES[0]) / 2  # for head waves, which graze
-    return max(demand.deepest + tail, lowest + clearance * demand.accuracy.echoes)
+    return max(demand.deepest + tail, lowest + clearance)
 
 
 def _relaxation(dissipations: Floats, demand: Demand) -> Relaxation:
@@ -127,7 +125,7 @@ def choose_scheme(medium: Medium, demand: Demand) -> Scheme:
     if demand.sh:  # its fastest wave is an S wave
         medium = replace(medium, vp=medium.vs, inverse_qp=medium.inverse_qs)
     wavelength = float(medium.vs.min()) / demand.dominant
-    lowest = _lowest_path(medium, demand) if accuracy.echoes else demand.deepest
+    lowest = _lowest_path(medium, demand)
     depth = demand.depth or _depth(medium, demand, wavelength, lowest)
     if depth < demand.deepest:
         raise InputError(f"--depth {depth:g} ends above a station {demand.deepest:g} m deep.")
@@ -175,7 +173,6 @@ def choose_scheme(medium: Medium, demand: Demand) -> Scheme:
         _absorption(fastest, max(depth - lowest, spacing), demand.reach),
     )
     contrast = max(np.ptp(np.log(each[:, rows])) for each in (medium.vp, medium.vs, medium.rho))
-    # An inversion may build layers that its start model lacks.
-    guiding = min(float(contrast) / np.log(2), 1) if accuracy.echoes else 1
+    guiding = min(float(contrast) / np.log(2), 1)
     layers = margin, absorbing, demand.band, absorption, guiding
     return Scheme(spacing, float(dt), depth, *layers, relaxation, demand.dtype, demand.sh)

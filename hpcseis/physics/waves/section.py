@@ -67,7 +67,14 @@ def _refuse(model: Model | Layers, grid: Grid, wrong: NDArray[np.bool_], complai
         raise InputError(f"{model.origin}: at {place}{grid.depth[row]:.3g} m deep, {complaint}.")
 
 
-def medium_on(model: Model | Layers, grid: Grid) -> Medium:
+def refuse_unstable(model: Model | Layers, grid: Grid, vp: Floats, vs: Floats) -> None:
+    complaint = (
+        f"vp is under {UNSTABLE_VP_OVER_VS:.3g} times vs, as in no solid. Raise vp or lower vs"
+    )
+    _refuse(model, grid, vp <= UNSTABLE_VP_OVER_VS * vs, complaint)
+
+
+def medium_on(model: Model | Layers, grid: Grid, lowest_q: float = LOWEST_Q) -> Medium:
     """The model needs vp and vs. With neither qp nor qs it is elastic."""
     held = {
         name: on_grid(model, name, grid)
@@ -75,15 +82,12 @@ def medium_on(model: Model | Layers, grid: Grid) -> Medium:
         if name in model.properties
     }
     vp, vs = held["vp"], held["vs"]
-    complaint = (
-        f"vp is under {UNSTABLE_VP_OVER_VS:.3g} times vs, as in no solid. Raise vp or lower vs"
-    )
-    _refuse(model, grid, vp <= UNSTABLE_VP_OVER_VS * vs, complaint)
+    refuse_unstable(model, grid, vp, vs)
     if "rho" not in held:
         warn(f"{model.origin} has no rho, so the density is {USUAL_DENSITY:g} kg/m3 everywhere.")
     for name in ("qp", "qs"):
         if name in held:
-            _refuse(model, grid, held[name] < LOWEST_Q, f"{name} is under {LOWEST_Q:g}. Raise it")
+            _refuse(model, grid, held[name] < lowest_q, f"{name} is under {lowest_q:g}. Raise it")
     if ("qp" in held) != ("qs" in held):
         say(f"{model.origin} has only one Q; Qp is taken as {QP_OVER_QS:g} times Qs.")
     qp = held.get("qp", QP_OVER_QS * held.get("qs", np.full(vp.shape, _ELASTIC)))

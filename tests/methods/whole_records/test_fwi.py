@@ -1,5 +1,6 @@
 """`fwi` on records from the solver in time, with noise and unequal geophones."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 import hpcseis
 from helpers import cli, line_pairs, summary_of
-from hpcseis import InputError, Model, Survey
+from hpcseis import InputError, Model, Stopped, Survey
 from hpcseis.data import Grid
 from hpcseis.io.model import write_model
 from hpcseis.methods.waveform.basis import Basis, Resolution
@@ -90,6 +91,17 @@ def test_a_slow_body_and_a_lossy_one_are_told_apart(source, shear):
     np.testing.assert_array_equal(model["rho"], START["rho"])
 
 
+def test_auto_goes_on_to_a_section_where_layers_do_not_fit(shear):
+    result = hpcseis.auto(shear, threads=1, quiet=True)
+    assert list(result.summary["chosen"])[-2:] == ["fwi", "statics"]
+    depth = result.model.surface - result.model.z[:, None]
+    slow, beside = (
+        result.model["vs"][(np.abs(depth - 2) < 0.5) & (np.abs(result.model.x - x) < 2)].mean()
+        for x in (18, 45)
+    )
+    assert (slow, beside) == pytest.approx((212 * 0.855, 212), rel=0.03)
+
+
 def test_held_out_shots_are_predicted_and_take_no_part(shear):
     result = hpcseis.fwi(shear, model=START, hold_out=0.2, iterations=6, **QUICK)
     table, scores = result.tables["predicted"], result.summary["held_out"]
@@ -123,6 +135,15 @@ def test_a_long_line_gives_one_section_on_any_ranks(shear, tmp_path, monkeypatch
 
     monkeypatch.setattr("hpcseis.methods.waveform.constants.STRETCH", 21)
     parted = hpcseis.fwi(shear, model=START, iterations=6, depth=12, **QUICK)
+    setting = QUICK | {"iterations": 6, "depth": 12, "figures": False, "wall_time": 1e-3}
+    stops = -1
+    while (stops := stops + 1) < 10:
+        with suppress(Stopped):
+            resumed = hpcseis.fwi(shear, model=START, output=tmp_path / "slow", **setting)
+            break
+    assert stops == 7  # after each of the three passes of a stretch, and after the first check
+    np.testing.assert_allclose(resumed.model["vs_error"], parted.model["vs_error"], 1e-6)
+    pd.testing.assert_frame_equal(resumed.tables["predicted"], parted.tables["predicted"])
     assert parted.summary["check"]["stretches"] == 2
     assert off(parted.model, "vs") < 0.02
     assert not parted.tables["predicted"].duplicated(["shot", "left", "frequency", "early"]).any()
