@@ -54,7 +54,9 @@ def _matrix(mesh: ElementMesh, moduli: Moduli) -> csc_array:
 def _by_petsc(petsc: Any, matrix: csc_array, forces: Any) -> float:
     real = (kron(matrix.real, np.eye(2)) + kron(matrix.imag, [[0, -1], [1, 0]])).tocsr()
     held = petsc.Mat().createAIJ(
-        real.shape, csr=(real.indptr, real.indices, real.data), comm=petsc.COMM_SELF
+        real.shape,
+        csr=(*(each.astype(petsc.IntType) for each in (real.indptr, real.indices)), real.data),
+        comm=petsc.COMM_SELF,
     )
     force, motion = held.createVecs()
 

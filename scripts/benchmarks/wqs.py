@@ -8,6 +8,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
@@ -19,6 +20,7 @@ from benchmarks._wave_taylor import taylor_rows
 from hpcseis import Model, Survey
 from hpcseis.io.model import write_model
 from hpcseis.io.survey import store_survey
+from hpcseis.methods.waveform.constants import FIELDS
 from hpcseis.parallel.world import World
 
 X, DEPTH = np.arange(-10, 150.1, 0.5), np.arange(0, 30.1, 0.5)[:, None]
@@ -104,9 +106,12 @@ def beside_waveforms(survey: Survey) -> list[Row]:
             _loss_error(invert(fewer, model=start, **setting).model)
             for invert in (hpcseis.wqs, hpcseis.qfwi)
         )
+        with patch.dict(FIELDS, qfwi={"qs": 1.5}):  # as in the paper, which holds the velocities
+            paper = _loss_error(hpcseis.qfwi(fewer, model=start, check=False, **setting).model)
         case = f"Error of 1 / Qs, 10 shots, velocities {wrong} % too high"
         errors = {"start": _loss_error(_model(_VS, qs=_HOST)), "wqs": ours, "qfwi": theirs}
-        rows.append({"case": case, "peer": "qfwi", "ratio": theirs / ours} | errors)
+        errors["qfwi_with_velocities_held"] = paper
+        rows.append({"case": case, "peer": "the paper's Q-FWI", "ratio": paper / ours} | errors)
     return rows
 
 
