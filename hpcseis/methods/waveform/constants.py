@@ -128,6 +128,7 @@ FIRST_DAMPING = 0.01  # of the largest squared singular value
 
 # wqs and qfwi
 Q_PASSES = (0.5, 1.0)  # shares of the iterations; between them, point sources are corrected anew
+GUIDED_SHARE = 0.7  # of the iterations of qfwi for Vs, in which it fits phase velocities
 MIXING = 0.7  # wavelengths to either side, over which the beats of modes cancel
 PEAK_BLUR = 0.8  # of the usual width of a spectrum, so that it has one peak
 LEAST_FREQUENCY_ERROR = 0.005  # of the frequency; what a slightly wrong mix of modes does

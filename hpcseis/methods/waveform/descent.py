@@ -221,9 +221,7 @@ class Descent2d:
         def record(at: Trial) -> None:
             fit = at.comparisons[0].fit(used)
             weight = float(self.prior.usual[0, 2] / standing.spreads[0][2]) ** 2
-            progress(
-                f"iteration {len(standing.history):3d}  chi2 {fit.chi2:.3g}  rms {fit.rms:.4g}"
-            )
+            progress(f"iteration {len(standing.history):3d}  rms {fit.rms:.4g}")
             standing.history.append({"chi2": fit.chi2, "rms": fit.rms, "weight": weight})
 
         luck = c.CLEAR_GAIN * sum(misfit.sizes[judges].sum() for misfit in each.misfits)

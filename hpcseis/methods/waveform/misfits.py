@@ -75,10 +75,15 @@ class ShotMisfit:
     """A measurement for each shot, whose traces are in the rows `traces`."""
 
     def __init__(
-        self, shots: Sequence[Measurement], traces: Sequence[slice], columns: Indices, robust: bool
+        self,
+        shots: Sequence[Measurement],
+        traces: Sequence[slice],
+        columns: Indices,
+        robust: bool,
+        say: float = 1.0,
     ) -> None:
         self.shots, self._traces, self.columns, self._robust = shots, traces, columns, robust
-        self.spans, self._share = shots[0].spans, shots[0].independent
+        self.spans, self._share = shots[0].spans, say * shots[0].independent
         self._counts = np.array([len(each.observed) for each in shots])
         self.sizes, self.scale = self._share * self._counts / 2, 1.0
 

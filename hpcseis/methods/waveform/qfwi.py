@@ -14,6 +14,7 @@ from hpcseis.methods.waveform.records import WaveRecords
 from hpcseis.methods.waveform.shots import ShotInversion, Stage, section_for
 from hpcseis.methods.waveform.verdict import WaveResult
 from hpcseis.methods.waveform.waveform_fit import Waveforms
+from hpcseis.methods.waveform.wd import velocity_stages, window_lengths
 from hpcseis.options.qfwi import QfwiOptions
 
 
@@ -34,6 +35,12 @@ def invert_waveforms(
         section.solve_for_qs(options, waves.mean_dissipation)
     low, _, top = waves.band
     stages = [Stage(Waveforms, low + rise * (top - low), share) for rise, share in c.VS_PASSES]
+    if options.update != "qs":  # a Vs that is sought may be far off, and waveforms skip cycles
+        guides = velocity_stages(waves, window_lengths(waves))
+        stages = [
+            each._replace(share=c.GUIDED_SHARE * each.share, shown=Waveforms) for each in guides
+        ]
+        stages.append(Stage(Waveforms, title=f"Pass {len(guides) + 1}: waveforms."))
     result = ShotInversion(context, options, waves, section).invert(stages, ("%", 100.0))
     return replace(result, table=_by_trace(result.table))
 

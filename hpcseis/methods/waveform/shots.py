@@ -42,6 +42,7 @@ class Stage(NamedTuple):
     share: float = 1.0
     title: str = ""
     shapes: bool = False  # whether those of short segments are fitted too, to get the modes right
+    shown: Measure | None = None  # whose fit goes into the history, if not that of `measure`
 
 
 def section_for(context: Context, options: WaveInversionOptions, records: WaveRecords) -> Section:
@@ -84,9 +85,11 @@ class ShotInversion(LineFit):
                 return None
             pairs = zip(stages, columns, strict=True)
             found = [each.measure(record, self.frequency[own]) for each, own in pairs]
+            pairs = zip(stages, columns, strict=True)
+            shown = [each.shown(record, self.frequency[own]) for each, own in pairs if each.shown]
             bare = replace(record, traces=record.traces[:, :0])
             sides = _sides(record, sampling) if stages[-1].shapes else []
-            return (bare, found, sides) if len(found[-1].observed) else None
+            return (bare, [*found, *shown], sides) if len(found[-1].observed) else None
 
         def load(number: int) -> Record | None:
             record = self.records[number]
@@ -102,17 +105,16 @@ class ShotInversion(LineFit):
         rows = [slice(end - len(record), end) for record, end in zip(shots, ends, strict=True)]
         others = self._shapes(sampling, [own[2] for own in found.values()])
         measured = zip(*(own[1] for own in found.values()), strict=True)
-        misfits = [
-            ShotMisfit(m, rows, own, self.options.robust)
-            for m, own in zip(measured, columns, strict=True)
-        ]
-        passes = [
-            Pass([m, *others], each.share, each.title)
-            for m, each in zip(misfits, stages, strict=True)
-        ]
+        passes = []
+        for stage, own in zip(stages, columns, strict=True):
+            misfit = ShotMisfit(next(measured), rows, own, self.options.robust)
+            passes.append(Pass([misfit, *others], stage.share, stage.title))
+        for number in (n for n, each in enumerate(stages) if each.shown):
+            silent = ShotMisfit(next(measured), rows, columns[number], self.options.robust, say=0.0)
+            passes[number] = passes[number]._replace(misfits=[silent, *passes[number].misfits])
 
         def tabulate(*spectra: Complexes) -> pd.DataFrame:
-            return _table(numbers, shots, misfits[-1], *spectra)
+            return _table(numbers, shots, misfit, *spectra)
 
         shot = np.repeat(np.arange(len(shots)), [len(record) for record in shots])
         sources = np.array([record.source for record in shots])[shot]

@@ -13,7 +13,6 @@ from hpcseis.data import Model
 from hpcseis.geometry.layout import Layout
 from hpcseis.inversion import Outcome
 from hpcseis.messages import say, warn
-from hpcseis.methods.inverting import announce_outcome
 from hpcseis.methods.waveform import constants as c
 from hpcseis.methods.waveform.checking import Verdict2d
 from hpcseis.methods.waveform.line import LineFit, Stretch
@@ -75,7 +74,8 @@ def conclude(
     longest = max(standings, key=lambda each: len(each.history))
     fit = Fit(np.sum([done.fit.sums for _, done in finished], axis=0))
     ended = longest.history, longest.reason, optimiser, sum(each.shots_solved for each in standings)
-    announce_outcome(line.context, Outcome({}, fit, Loss(1.0), *ended), unit)
+    line.context.summary |= Outcome({}, fit, Loss(1.0), *ended).summary()
+    say(f"Stopped after {len(longest.history) - 1} iterations: {longest.reason}.")
     _tell_check(line, finished)
     if fit.used < (1 - c.MANY_OUTLIERS) * fit.count:
         warn(f"{1 - fit.used / fit.count:.0%} of the data are outliers; see predicted.csv.")

@@ -28,14 +28,14 @@ from hpcseis.methods.waveform.wavenumber_shifts import PhaseVelocities, usual_wi
 from hpcseis.options.wd import WdOptions
 
 
-def _window_lengths(waves: WaveRecords, shortest: float | None) -> list[float]:
+def window_lengths(waves: WaveRecords, shortest: float | None = None) -> list[float]:
     """Of the runs of traces, from long to short, in m."""
     shortest = shortest or usual_window(waves.velocity / waves.band.dominant, waves.layout.spacing)
     longest = max(min(0.7 * waves.reach, 4 * shortest), shortest)
     return list(np.geomspace(longest, shortest, len(c.VS_PASSES)))
 
 
-def _stages(waves: WaveRecords, lengths: list[float]) -> list[Stage]:
+def velocity_stages(waves: WaveRecords, lengths: list[float]) -> list[Stage]:
     """From long runs and low frequencies to short and high. Earlier runs stay in use."""
     (low, _, top), stages = waves.band, []
     for count, (rise, share) in enumerate(c.VS_PASSES, 1):
@@ -91,7 +91,7 @@ def invert_dispersion(
     the two gives the simulated velocity, c k / (k + dk). A positive shift means too slow a model.
     """
     waves = WaveRecords(context, options, survey, given, amplitudes=False)
-    lengths, spacing = _window_lengths(waves, options.window), waves.layout.spacing
+    lengths, spacing = window_lengths(waves, options.window), waves.layout.spacing
     if lengths[-1] < (c.FEWEST_IN_WINDOW - 1) * spacing:
         raise InputError(
             f"--window {lengths[-1]:g} holds fewer than {c.FEWEST_IN_WINDOW} traces, which are "
@@ -102,7 +102,7 @@ def invert_dispersion(
     section.solve_for_vs(options, tied=tie_vp)
     section.assume_q(waves.mean_dissipation)
     inversion = ShotInversion(context, options, waves, section)
-    stages = _stages(waves, lengths)
+    stages = velocity_stages(waves, lengths)
     if options.jacobian == "adjoint":
         return inversion.invert(stages, ("m/s", 1.0))
     say(f"{options.layers} layers, so {options.layers + 1} solutions in an iteration.")

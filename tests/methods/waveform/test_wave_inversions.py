@@ -116,6 +116,13 @@ def test_qfwi_finds_vs_and_qs_together(survey):
     np.testing.assert_array_equal(result.model["vp"], start["vp"])
 
 
+def test_qfwi_skips_no_cycle_from_a_start_that_is_far_too_fast(survey):
+    start = replace(TRUTH, properties=TRUTH.properties | {n: 1.4 * TRUTH[n] for n in ("vp", "vs")})
+    assert (
+        vs_error(hpcseis.qfwi(survey, model=start, update="vs", tie_vp=True, **QUICK).model) < 0.03
+    )
+
+
 def test_a_survey_that_covers_an_area_is_inverted_along_its_line(gathers, survey):
     def with_a_crossing_line(gather):
         across = np.array([[23.0, y, 0] for y in range(4, 40, 2)])
