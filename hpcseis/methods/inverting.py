@@ -71,20 +71,15 @@ def driver_settings(
     )
 
 
-def announce_outcome(context: Context, outcome: Outcome, unit: tuple[str, float]) -> str:
-    """Returns the RMS as it is shown."""
-    fit, rms = outcome.fit, f"{outcome.fit.rms * unit[1]:.3g} {unit[0]}"
-    context.summary |= outcome.summary()
-    say(
-        f"Stopped after {len(outcome.history) - 1} iterations: {outcome.stop_reason}. RMS {rms}, "
-        f"chi2 {fit.chi2:.2f}, {fit.count - fit.used} outliers among {fit.count}."
-    )
-    return rms
-
-
 def report_outcome(context: Context, outcome: Outcome, unit: tuple[str, float]) -> None:
     """For data that should be fitted to their errors."""
-    fit, reason, rms = outcome.fit, outcome.stop_reason, announce_outcome(context, outcome, unit)
+    fit, reason = outcome.fit, outcome.stop_reason
+    rms = f"{fit.rms * unit[1]:.3g} {unit[0]}"
+    context.summary |= outcome.summary()
+    say(
+        f"Stopped after {len(outcome.history) - 1} iterations: {reason}. RMS {rms}, "
+        f"chi2 {fit.chi2:.2f}, {fit.count - fit.used} outliers among {fit.count}."
+    )
     if reason == FITTED and fit.chi2 > _POOR_FIT:
         warn(f"the drawn shots fit, but chi2 of all is {fit.chi2:.2f}; raise --fraction.")
     elif reason == STALLED and fit.chi2 > _POOR_FIT:

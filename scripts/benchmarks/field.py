@@ -1,7 +1,7 @@
 """Public lines through `auto`: whole, and as their odd and even shots apart.
 
-Each half then predicts the shots that it has not seen, and so does the first release's chain of
-steps on the same half. HPCSEIS_LINES=wghs,graphseg2 runs only those.
+The layers of each half then predict the shots that it has not seen, and so does the first release's
+chain of steps on the same half. HPCSEIS_LINES=wghs,graphseg2 runs only those.
 """
 
 from __future__ import annotations
@@ -78,7 +78,11 @@ def _line(name: str, folder: Path) -> Row:
     if failure:
         return {"failure": failure}
     fit, survey = summary_in(folder / "auto" / "fwi1d"), read_survey(folder / "survey.h5")
-    row = {"seconds": seconds, "steps": " ".join(summary_in(folder / "auto")["chosen"])}
+    ran = summary_in(folder / "auto")["steps"]
+    row = {
+        "seconds_without_fwi": seconds - ran.get("fwi", {}).get("seconds", 0),
+        "steps": " ".join(ran),
+    }
     row |= {key: value for key, value in fit.items() if key.startswith(("mean_", "explained"))}
     love, shot = "vp" in fit["assumed"], np.repeat(np.arange(len(survey)), np.diff(survey.starts))
     small = len(survey) <= _MOST_SIMULATED
@@ -98,7 +102,7 @@ def _line(name: str, folder: Path) -> Row:
             if failure:
                 row[f"{title}_failure"] = failure
                 continue
-            model = hpcseis.read_model(own / title / "model.h5")
+            model = hpcseis.read_model(own / title / ("fwi1d" * (title == "auto")) / "model.h5")
             shares[title].append(predicted_shares(model, survey, unseen, _OCTAVES, love))
     for key in ("vs", "qs", "vp"):
         row |= _agreement(sites, key)

@@ -13,11 +13,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from unittest.mock import patch
 
+import numpy as np
+
 import hpcseis
 from benchmarks import _sites
 from benchmarks._commands import RELEASED_CHAIN, on_two_ranks, run_chain, summary_in
 from benchmarks._harness import ROOT, Row
 from benchmarks.sites import scores
+from hpcseis.data.model import grid_under, sample, with_properties
 from hpcseis.steps.demo import model_error
 
 _COMMIT = "5220c47"
@@ -70,8 +73,11 @@ def _demo(folder: Path) -> Row:
         on_two_ranks("demo", "-o", folder / "old", "--no-figures")
     on_two_ranks("demo", "-o", folder / "new", "--no-figures")
     row = _wave_steps(folder / "old", folder / "new")
-    for title, each in (("released", "old"), ("ours", "new")):
-        model = hpcseis.read_model(folder / each / "wqs" / "model.h5")
+    old, new = (hpcseis.read_model(folder / each / "wqs" / "model.h5") for each in ("old", "new"))
+    # Each has its own coverage, so both are scored where the release claims to see.
+    grid = grid_under(new, np.linspace(0, new.surface.max() - new.z[-1], 4 * len(new.z)))
+    moved = with_properties(old, grid, {name: sample(new, name, grid) for name in ("vs", "qs")})
+    for title, model in (("released", old), ("ours", moved)):
         row |= {f"{title}_{name}_rms": model_error(model, name) for name in ("vs", "qs")}
     return row
 

@@ -189,9 +189,7 @@ def field_in(medium, scheme, steps, reach=30):
     )
 
 
-@pytest.mark.parametrize(
-    "accuracy", [WAVEFORMS, Accuracy(4.6, 0.1, 0.15)], ids=["simulate", "inversions"]
-)
+@pytest.mark.parametrize("accuracy", [WAVEFORMS, Accuracy(4.6, 0.1, 0.15)], ids=["fine", "coarse"])
 @pytest.mark.parametrize(
     ("vp_over_vs", "relief", "contrast"), [(1.8, 0, 1), (7.14, 0, 1), (2, 0, 2), (2, 1.5, 2)]
 )

@@ -36,12 +36,8 @@ from hpcseis.physics.waves.signals import RICKER_BAND, Timeline, Wavelet, ricker
 from hpcseis.physics.waves.solver import Propagator, Wavefield
 from hpcseis.physics.waves.stations import Stations
 
-_DIRECTIONS = {
-    "z": (0, 1),
-    "x": (1, 0),
-    "y": (1, 0),
-    "explosion": None,
-}  # SH moves in the slot of x
+# SH moves in the slot of x.
+_DIRECTIONS = {"z": (0, 1), "x": (1, 0), "y": (1, 0), "explosion": None}
 _FRAMES = 60
 _THINNING = 2  # snapshots hold every second node
 
