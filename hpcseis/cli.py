@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import inspect
+import io
 import json
 import sys
 from collections.abc import Callable
@@ -14,6 +15,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from hpcseis._version import __version__
 from hpcseis.errors import InputError, describe, exit_code
+from hpcseis.messages import readable
 from hpcseis.options import command_names
 from hpcseis.options._command import Command, Input, load_command
 from hpcseis.parallel.launcher import launched_as, prepare_environment
@@ -119,6 +121,8 @@ def _app(words: list[str]) -> App:
 
 def main() -> None:
     prepare_environment()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a batch script names files by their own bytes
+        sys.stdout.reconfigure(errors="surrogateescape")
     try:
         try:
             _app(sys.argv[1:])(sys.argv[1:], exit_on_error=False, print_error=False)
@@ -127,7 +131,7 @@ def main() -> None:
     except (Exception, KeyboardInterrupt) as error:
         # An error that gets this far was raised on every rank.
         if launched_as()[0] == 0:
-            print(describe(error), file=sys.stderr, flush=True)
+            print(readable(describe(error)), file=sys.stderr, flush=True)
         elif "mpi4py.MPI" not in sys.modules or sys.modules["mpi4py.MPI"].COMM_WORLD.size == 1:
             sys.exit(0)  # failing first would make the launcher kill rank 0 before it has spoken
         sys.exit(exit_code(error))

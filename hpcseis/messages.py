@@ -7,13 +7,29 @@ and keeps the warnings for its summary.
 from __future__ import annotations
 
 import os
+import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from typing import TYPE_CHECKING
 
-from rich.console import Console
-from rich.status import Status
+if TYPE_CHECKING:
+    from rich.status import Status
+
+
+def readable(name: object) -> str:
+    """Text with a file name in it. Bytes that are not UTF-8 are taken as Windows' code page."""
+    return re.sub(
+        "[\ud800-\udfff]",
+        lambda found: bytes([ord(found[0]) % 256]).decode("cp1252", "replace"),
+        str(name),
+    )
+
+
+def listing(names: Sequence[object], most: int = 6) -> str:
+    shown = ", ".join(readable(name) for name in names[:most])
+    return shown + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 class Listener:
@@ -27,6 +43,8 @@ class Listener:
             print(text, flush=True)
             return
         if self._status is None:
+            from rich.console import Console  # slow to load, and needed only on a terminal
+
             self._status = Console(force_terminal=True, markup=False).status("")
             self._status.start()
         self._status.update(self._status.console.render_str(text))
@@ -62,16 +80,17 @@ def muted() -> AbstractContextManager[Listener]:
 def say(text: str) -> None:
     if _listeners and _listeners[-1].notes:
         _listeners[-1].end_progress()
-        print(text, flush=True)
+        print(readable(text), flush=True)
 
 
 def progress(text: str) -> None:
     """One line that replaces the last on a terminal, and follows it in a log."""
     if _listeners and _listeners[-1].notes:
-        _listeners[-1].show_progress(text)
+        _listeners[-1].show_progress(readable(text))
 
 
 def warn(text: str) -> None:
+    text = readable(text)
     if not _listeners:
         warnings.warn(text, stacklevel=2)
     elif text not in _listeners[-1].warnings:

@@ -8,22 +8,27 @@ import segyio
 SEG2_TYPES = {1: "i2", 2: "i4", 4: "f4", 5: "f8"}
 
 
-def _strings(keys, order):
-    texts = [f"{key} {value}\0".encode() for key, value in keys.items()]
+def _strings(keys, order, end):
+    texts = [f"{key} {value}{end}".encode() for key, value in keys.items()]
     block = b"".join(struct.pack(order + "H", len(text) + 2) + text for text in texts) + b"\0\0"
     return block + b"\0" * (-len(block) % 4)
 
 
-def seg2_bytes(traces, keys, *, code=4, order="<", shared=None):
+def seg2_bytes(traces, keys, *, code=4, order="<", shared=None, end="\0"):
     """`keys` has a dict for each trace."""
     blocks = []
     for trace, own in zip(traces, keys, strict=True):
-        text, data = _strings(own, order), np.asarray(trace, order + SEG2_TYPES[code]).tobytes()
+        text, data = (
+            _strings(own, order, end),
+            np.asarray(trace, order + SEG2_TYPES[code]).tobytes(),
+        )
         head = struct.pack(order + "HHIIB19x", 0x4422, 32 + len(text), len(data), len(trace), code)
         blocks.append(head + text + data)
-    text, count = _strings(shared or {}, order), len(blocks)
+    text, count = _strings(shared or {}, order, end), len(blocks)
     pointers = 32 + 4 * count + len(text) + np.cumsum([0, *map(len, blocks[:-1])])
-    head = struct.pack(order + "HHHHB2sB2s18x", 0x3A55, 1, 4 * count, count, 1, b"", 1, b"\n")
+    head = struct.pack(
+        order + "HHHHB2sB2s18x", 0x3A55, 1, 4 * count, count, len(end), end.encode(), 1, b"\n"
+    )
     return head + pointers.astype(order + "u4").tobytes() + text + b"".join(blocks)
 
 
@@ -36,6 +41,31 @@ def write_seg2(path, gather, *, located=True, **changed):
     ]
     path.write_bytes(seg2_bytes(gather.traces, keys))
     return path
+
+
+def _packed(size, words, order, first=1):
+    """`words` has a number for each place, as in {"29h": 1}: its first byte and its type."""
+    block = bytearray(size)
+    for place, value in words.items():
+        kind = place.lstrip("0123456789")
+        struct.pack_into(order + kind, block, int(place[: -len(kind)]) - first, value)
+    return bytes(block)
+
+
+def segy_bytes(traces, words, file=None, *, extensions=None, order=">", revision=(1, 0)):
+    """IEEE samples every 0.5 ms. `words` and `extensions` have a dict for each trace."""
+    head = {"3217H": 500, "3221H": traces.shape[1], "3225h": 5, "3255h": 1}
+    head |= {"3501B": revision[0], "3502B": revision[1]}
+    if extensions:
+        head["3507H" if revision >= (2, 1) else "3507I"] = 1
+    parts = [b"\x40" * 3200, _packed(400, head | (file or {}), order, 3201)]
+    for n, trace in enumerate(traces):
+        usual = {"9i": 1, "13i": n + 1, "29h": 1, "115H": len(trace), "117H": 500}
+        parts.append(_packed(240, usual | words[n], order))
+        if extensions:
+            parts.append(_packed(240, extensions[n] | {"233 8s": b"SEG00001"}, order))
+        parts.append(np.asarray(trace, order + "f4").tobytes())
+    return b"".join(parts)
 
 
 def write_with_segyio(path, traces, headers, *, code=5, endian="big", interval=500, feet=False):

@@ -27,7 +27,7 @@ def test_tomo_writes_what_it_promises(hillside_picks, tmp_path):
     log = cli("tomo", tmp_path / "picks.csv", "--iterations", 3, "-o", tmp_path / "out").stdout
     assert "iteration   3" in log and "\x1b" not in log
     figures = {"model.png", "times.png", "residuals.png", "convergence.png"}
-    written = {path.name for path in (tmp_path / "out").iterdir()}
+    written = {path.name for path in (tmp_path / "out").iterdir()} - {".hpcseis-files.json"}
     assert written == figures | {"model.h5", "predicted.csv", "summary.json", "report.html"}
     table = pd.read_csv(tmp_path / "out" / "predicted.csv")
     assert table["time"].tolist() == pytest.approx(shuffled["time"].tolist())

@@ -33,6 +33,7 @@ class Model:
     y: Floats | None = None
     line: Line | None = field(default=None, repr=False)  # where a section lies on the map
     origin: str = field(default="the model", repr=False)  # for messages
+    crs: str | None = None  # the map system, if it is known
 
     def __post_init__(self) -> None:
         for name in ("x", "y", "z"):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -21,12 +21,31 @@ class Pairs:
     table: pd.DataFrame  # the rows as they were given, in SI units, to be written back
     origin: str  # the file, for messages
     lines: NDArray[np.intp]  # of each row in that file
+    # How far the sources and the receivers lie under the ground, as (end, row), if any is said to.
+    depths: Floats | None = field(default=None, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.sources)
 
     def place(self, row: int) -> str:
         return f"{self.origin}, line {self.lines[row]}"
+
+    def on_ground(self) -> tuple[Floats, Floats]:
+        """The sources and the receivers, with those in holes at the tops of their holes."""
+        if self.depths is None:
+            return self.sources, self.receivers
+        up = self.depths[..., None] * [0, 0, 1]
+        return (self.sources + up[0]).round(9), (self.receivers + up[1]).round(9)
+
+    def select(self, rows: NDArray[np.intp]) -> Pairs:
+        return replace(
+            self,
+            sources=self.sources[rows],
+            receivers=self.receivers[rows],
+            table=self.table.iloc[rows],
+            lines=self.lines[rows],
+            depths=None if self.depths is None else self.depths[:, rows],
+        )
 
     @property
     def distance(self) -> Floats:
@@ -45,9 +64,7 @@ class Picks:
     name: str = "time"  # or tstar
 
     def select(self, rows: NDArray[np.intp]) -> Picks:
-        own = self.pairs
-        ends, table = (own.sources[rows], own.receivers[rows]), own.table.iloc[rows]
-        pairs = Pairs(*ends, own.has_elevations, table, own.origin, own.lines[rows])
+        pairs = self.pairs.select(rows)
         error = None if self.error is None else self.error[rows]
         return Picks(
             pairs, self.time[rows], error, self.valid[rows], self.similarity[rows], self.name

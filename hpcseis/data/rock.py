@@ -7,6 +7,8 @@ import numpy as np
 from hpcseis.data.grid import Floats
 from hpcseis.messages import warn
 
+VELOCITIES = (5.0, 30_000.0)  # m/s; well beyond those of peat and of any rock
+DENSITIES = (30.0, 20_000.0)  # kg/m3; those of new snow and of gold
 LEAST_VP_OVER_VS = 1.42  # Poisson's ratio is zero just below, so no inversion goes lower
 UNSTABLE_VP_OVER_VS = (4 / 3) ** 0.5  # the bulk modulus is zero: input up to this is no solid
 USUAL_POISSON = 0.4  # between dry and wet soil

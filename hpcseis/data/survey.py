@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import enum
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
@@ -49,6 +49,29 @@ class Shot:
     dt: float
     t0: float = 0.0  # the time of the first sample after the shot
     name: str = ""
+    source_depth: float = 0.0  # how far under the ground `source` is
+    receiver_depths: Floats | None = None
+    # By component, a row for each trace: the source's, the receiver's and the total applied, in s.
+    statics: Mapping[str, Floats] = field(default_factory=dict)
+
+    def select(self, rows: NDArray[Any]) -> Shot:
+        depths = None if self.receiver_depths is None else self.receiver_depths[rows]
+        statics = {name: values[rows] for name, values in self.statics.items()}
+        return replace(
+            self, receivers=self.receivers[rows], receiver_depths=depths, statics=statics
+        )
+
+    def depths(self) -> Floats:
+        """Of the source and the receiver, as (end, trace)."""
+        zeros = np.zeros(len(self.receivers))
+        below = zeros if self.receiver_depths is None else self.receiver_depths
+        return np.array([zeros + self.source_depth, below])
+
+    @property
+    def has_elevations(self) -> bool:
+        """Whether its ground is anywhere else than at 0."""
+        heights = np.array([self.source[2] + 0 * self.receivers[:, 2], self.receivers[:, 2]])
+        return bool((heights + self.depths()).round(9).any())
 
     def with_traces(
         self, traces: NDArray[Any], flags: NDArray[Any] | None = None, component: str = "z"
@@ -147,6 +170,7 @@ class Survey:
     has_elevations: bool = True
     topography: Topography | None = field(default=None, repr=False)
     origin: str = "the survey"  # for messages
+    crs: str | None = None  # the map system of x and y, if it is known
 
     @classmethod
     def from_gathers(cls, gathers: Sequence[Gather], source_type: SourceType = "point") -> Survey:
@@ -203,16 +227,28 @@ class Survey:
                 if axis != "y" or on_map
             }
         )
-        lines = np.arange(len(table)) + 1
-        return _TracePairs(sources, receivers, self.has_elevations, table, self.origin, lines, self)
+        lines, depths = np.arange(len(table)) + 1, self.depths()
+        for end, depth in zip(
+            ("source", "receiver"), () if depths is None else depths, strict=False
+        ):
+            if depth.any():
+                table[f"{end}_ground"] = table[f"{end}_z"] + depth
+        ends = sources, receivers
+        return _TracePairs(
+            *ends, self.has_elevations, table, self.origin, lines, self, depths=depths
+        )
+
+    def depths(self) -> Floats | None:
+        """Of each trace's source and receiver under the ground; None if none is in a hole."""
+        if any(shot.source_depth or shot.receiver_depths is not None for shot in self.shots):
+            return np.hstack([shot.depths() for shot in self.shots])
+        return None
 
 
 def with_rows(survey: Survey, kept: NDArray[np.bool_]) -> Survey:
     """Only the `kept` rows of `survey.pairs()`. A shot that keeps none is left out."""
     left = [(n, rows) for n in range(len(survey)) if (rows := kept[survey.rows(n)]).any()]
-    shots = [
-        replace(survey.shots[n], receivers=survey.shots[n].receivers[rows]) for n, rows in left
-    ]
+    shots = [survey.shots[n].select(rows) for n, rows in left]
     return replace(
         survey,
         shots=shots,

@@ -10,6 +10,8 @@ from hpcseis.geometry.layout import Layout
 
 MAX_NODES = 400_000_000
 _EDGE_CELLS = 3
+_FINEST, _MOST_CELLS = 100, 5000  # cells between stations, and along the survey; no use needs both
+_DEEPEST = 20.0  # lengths of the survey
 
 
 def check_size(nodes: float) -> None:
@@ -18,6 +20,23 @@ def check_size(nodes: float) -> None:
         raise InputError(
             f"the grid would have {nodes:.3g} nodes, and the limit is {MAX_NODES:.3g}. "
             "Raise --spacing, and look for a station with a wrong coordinate."
+        )
+
+
+def check_scale(layout: Layout, spacing: float | None, depth: float | None = None) -> None:
+    """Refuse a --spacing or a --depth that is out of all proportion to the survey."""
+    size = max(float(np.linalg.norm(np.ptp(layout.stations, axis=0))), deepest_station(layout))
+    if spacing and size and spacing > size:
+        raise InputError(f"--spacing {spacing:g}: the whole survey is only {size:.3g} m long.")
+    if spacing and size > _MOST_CELLS * spacing and layout.spacing > _FINEST * spacing:
+        raise InputError(
+            f"--spacing {spacing:g}: the stations are {layout.spacing:.3g} m apart, so such a grid "
+            "would take very long and show no more. Raise it, or leave it out."
+        )
+    if depth and size and depth > _DEEPEST * size:
+        raise InputError(
+            f"--depth {depth:g}: the survey is {size:.3g} m long, and sees a fraction of that. "
+            "Lower it, or leave it out."
         )
 
 

@@ -76,6 +76,21 @@ def _in_holes(points: Floats) -> NDArray[np.bool_]:
     return buried
 
 
+def already_sunk(points: Floats, depths: Floats) -> bool:
+    """Whether rows of (x, y, z) are those of stations in holes this deep, or of the holes' tops.
+
+    People give either beside a depth. The right reading leaves the smoother ground.
+    """
+    rows = distinct_points(np.column_stack([points, depths]))
+    if len(rows) < 2:
+        return False
+    near = cKDTree(rows[:, :2]).query(rows[:, :2], k=min(len(rows), 5))[1]
+    as_tops, as_sunk = (
+        np.abs(z[near] - z[:, None]).sum() for z in (rows[:, 2], rows[:, 2:].sum(1))
+    )
+    return bool(as_sunk < 0.7 * as_tops)
+
+
 def ground_from_stations(sources: Floats, receivers: Floats, is_3d: bool) -> Ground:
     """The ground through the receivers and through the sources that are not in shot holes."""
     sources, receivers = distinct_points(sources), distinct_points(receivers)

@@ -14,6 +14,7 @@ from hpcseis.data.points import distinct_points, numbered_points
 from hpcseis.errors import InputError
 from hpcseis.geometry.ground import Ground, ground_from_stations, ground_through
 from hpcseis.geometry.line import fit_line, follows_line, station_spacing
+from hpcseis.geometry.wild_stations import refuse_spikes, refuse_stations
 from hpcseis.messages import say, warn
 
 
@@ -84,37 +85,26 @@ def _layout(
     return Layout(shots[order], shot, ends[1], np.hypot(offset, rise), ground, is_3d, line)
 
 
-def refuse_stations(pairs: Pairs, wrong: list[NDArray[np.bool_]], complaint: str) -> None:
-    """Name the first row whose source, or else whose receiver, is `wrong`."""
-    for end, points, rows in zip(
-        ("source", "receiver"), (pairs.sources, pairs.receivers), wrong, strict=True
-    ):
-        if rows.any():
-            row = int(rows.argmax())
-            x, y, z = points[row]
-            at = f"x = {x:.10g}, " + (f"y = {y:.10g}, " if y else "") + f"z = {z:g}"
-            raise InputError(f"{pairs.place(row)}: the {end} at {at} {complaint}")
-
-
 def _stand_on(
     pairs: Pairs, ends: list[Floats], ground: Ground, tolerance: float, origin: str
 ) -> None:
     """Put stations with no elevation on a given ground, and check the others against it."""
     heights = [ground(distinct)[number] for distinct, number in map(numbered_points, ends)]
-    if not any(points[:, 2].any() for points in ends):
+    tops = [points[:, 2] for points in pairs.on_ground()]
+    if not any(top.any() for top in tops):
         if pairs.has_elevations and max(np.abs(height).max() for height in heights) > tolerance:
             warn(
                 f"{pairs.origin}: every z is 0, so the stations are put on the ground of {origin}."
             )
         for points, height in zip(ends, heights, strict=True):
-            points[:, 2] = height
+            points[:, 2] += height
     above = [points[:, 2] - height for points, height in zip(ends, heights, strict=True)]
     refuse_stations(
         pairs,
         [excess > tolerance for excess in above],
         f"is above the ground of {origin}. Both need the same datum, with z positive up.",
     )
-    if (least := -max(excess.max() for excess in above)) > tolerance:
+    if pairs.depths is None and (least := -max(excess.max() for excess in above)) > tolerance:
         warn(
             f"{pairs.origin}: all stations lie {least:.3g} m or more under the ground of {origin}."
         )
@@ -165,7 +155,10 @@ def lay_out(
     else:
         if not pairs.has_elevations:
             warn(f"{pairs.origin}: no elevations, so the ground is flat. See --topography.")
-        ground = ground_from_stations(ends[0], ends[1], is_3d)
+        tops = [
+            np.c_[end[:, :2], top[:, 2]] for end, top in zip(ends, pairs.on_ground(), strict=True)
+        ]
+        ground = ground_from_stations(tops[0], tops[1], is_3d)
     return _layout(pairs, ends, ground, is_3d, line)
 
 
@@ -213,6 +206,8 @@ def lay_out_under(
 ) -> Layout:
     """Layers hang from the survey's ground; a gridded model brings its own."""
     if not isinstance(model, Model):
+        if not topography:
+            refuse_spikes(pairs)
         return lay_out(pairs, topography, dimensions)
     if topography or dimensions not in (None, model.surface.ndim + 1):
         flags = "--topography" + " and --dimensions" * bool(dimensions)

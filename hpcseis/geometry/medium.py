@@ -11,7 +11,13 @@ import numpy as np
 from hpcseis.data import Floats, Grid, Layers, Model, Pairs, Topography
 from hpcseis.data.model import grid_under, sample
 from hpcseis.data.rock import ELASTIC_Q
-from hpcseis.geometry.gridding import check_size, deepest_station, grid_for, growing_depths
+from hpcseis.geometry.gridding import (
+    check_scale,
+    check_size,
+    deepest_station,
+    grid_for,
+    growing_depths,
+)
 from hpcseis.geometry.layout import Layout, lay_out_under
 
 _CELLS_PER_OFFSET = {False: (300, 4000), True: (60, 200)}  # fewest and most, by is_3d
@@ -62,6 +68,7 @@ def place_in_medium(
 ) -> Placement:
     """With `growth`, each row through a gridded model is that many times as thick as the last."""
     layout = lay_out_under(pairs, model, topography)
+    check_scale(layout, spacing)
     if isinstance(model, Layers):
         return _in_layers(layout, model, name, spacing)
     step = min(spacing or np.inf, -float(np.diff(model.z).max()))

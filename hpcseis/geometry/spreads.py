@@ -89,7 +89,7 @@ def find_spreads(
             f"{survey.origin}: the stations cover an area. Only the {kept.sum()} of {len(kept)} "
             "traces on its busiest straight line are used; give other lines on their own."
         )
-        pairs = replace(pairs, sources=pairs.sources[kept], receivers=pairs.receivers[kept])
+        pairs = pairs.select(np.flatnonzero(kept))
         layout = lay_out(pairs, survey.topography, 2)
     source, receiver, distance = np.full((3, len(kept)), np.nan)
     source[kept], receiver[kept] = layout.sources[:, 0], layout.receivers[:, 0]

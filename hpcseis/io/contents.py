@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from hpcseis.data import Model, Survey
 from hpcseis.errors import InputError
 from hpcseis.io import hdf5
-from hpcseis.io.formats import UnknownFormat, open_recordings
+from hpcseis.io.formats import UnknownFormat, identify, open_recordings
 from hpcseis.io.geometry import POSITIONS
+from hpcseis.io.matrix import looks_like_gather
 from hpcseis.io.model import read_model
 from hpcseis.io.picks import read_picks
 from hpcseis.io.segy_model import stated_property
@@ -42,14 +43,21 @@ def _sampling(samples: Any, dt: Any, t0: Any, notes: list[str]) -> Entry:
 
 
 def _of_recording(file: Recording) -> Entry:
+    ends, more = (file.sources, file.receivers), []
+    if file.angular not in (None, "none"):
+        more.append("positions are longitudes and latitudes")
+    if file.statics is not None and file.statics[:, 2].any():
+        more.append("statics are applied")
+    if not (file.dt > 0).all():
+        more.append("no sample interval")
     return {
         "file": str(file.path),
         "format": file.format,
         "shots": int(groups_in_order(file.record, *file.sources.T).max()) + 1,
         "traces": len(file),
         "components": list(components_among(file.component)),
-        **_sampling(file.samples, file.dt, file.t0, file.notes),
-        **_positions(file.sources, file.receivers),
+        **_sampling(file.samples, file.dt, file.t0, file.notes + more),
+        **_positions(*(points * (np.nan if file.angular else 1) for points in ends)),
     }
 
 
@@ -63,6 +71,7 @@ def _of_survey(survey: Survey) -> Entry:
         "traces": len(pairs),
         "components": list(survey.components),
         "source_type": survey.source_type,
+        "crs": survey.crs,
         **_sampling(samples, dt, t0, [f"{survey.source_type} sources"]),
         **_positions(pairs.sources, pairs.receivers),
     }
@@ -73,6 +82,7 @@ def _of_model(model: Model) -> Entry:
     return {
         "file": model.origin,
         "format": "model",
+        "crs": model.crs,
         "nodes": {name: len(axis) for name, axis in axes.items()},
         "ranges": {
             name: [float(np.fmin.reduce(values, None)), float(np.fmax.reduce(values, None))]
@@ -101,9 +111,12 @@ def describe(path: Path) -> list[Entry]:
     if not path.is_dir() and stated_property(path):
         return [_of_model(read_model(path))]
     try:
-        return [_of_recording(file) for file in open_recordings([path])]
-    except UnknownFormat as unknown:
+        if not path.is_dir():
+            identify(path)
+    except UnknownFormat:
         try:
             return [_of_picks(path)]
         except InputError as error:
-            raise (error if ", line " in str(error) else unknown) from None
+            if ", line " in str(error) and not looks_like_gather(path):
+                raise
+    return [_of_recording(file) for file in open_recordings([path])]

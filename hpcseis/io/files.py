@@ -13,7 +13,10 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from hpcseis.errors import InputError
+from hpcseis.io.ledger import move_in
+from hpcseis.messages import readable
 
+STAGING = ".unfinished"  # the folder in which a step's files wait for each other
 MAX_TEXT_BYTES = 2**30
 MAX_UNZIPPED_BYTES = 2**28
 _MARKS = (
@@ -32,6 +35,23 @@ def as_list(given: Any) -> list[Any]:
 
 def paths_among(given: Any) -> list[Path]:
     return [Path(item) for item in as_list(given) if isinstance(item, str | os.PathLike)]
+
+
+def at_home(given: Any) -> Any:
+    """An argument with `~` in its paths expanded, as a shell would have done."""
+    if isinstance(given, list | tuple):
+        return [at_home(item) for item in given]
+    is_path = isinstance(given, str | os.PathLike)
+    return Path(os.path.expanduser(given)) if is_path and os.fspath(given)[:1] == "~" else given
+
+
+def by_readable_name(path: Path) -> Path:
+    """The file that `readable` would spell so. Job files can hold only UTF-8."""
+    if path.exists() or str(path).isascii():
+        return path
+    folder = by_readable_name(path.parent)
+    alike = [each for each in folder.glob("*") if readable(each.name) == path.name]
+    return alike[0] if len(alike) == 1 else folder / path.name
 
 
 def read_start(path: Path, size: int = -1) -> bytes:
@@ -73,12 +93,20 @@ def _encoding(start: bytes) -> str:
     return "utf-8"
 
 
+def is_text_or_workbook(path: Path) -> bool:
+    """As opposed to a folder, or to a binary file of records or of a model."""
+    if not path.is_file():
+        return not path.is_dir()  # reading it will tell the rest
+    start = read_start(path, 4096)
+    return start.startswith(b"PK\3\4") or "\0" not in start.decode(_encoding(start), "ignore")
+
+
 def read_lines(path: Path) -> list[str]:
     """The lines of a text file in any common encoding and with any line ends."""
     start = read_start(path, 4096)
     encoding = _encoding(start)
     if "\0" in start.decode(encoding, "ignore"):
-        raise InputError(f"{path}: this is not a text file. Save tables as CSV.")
+        raise InputError(f"{path}: this is not a text file. Save tables as CSV or .xlsx.")
     if (size := path.stat().st_size) > MAX_TEXT_BYTES:
         raise InputError(
             f"{path}: {size / 2**30:.1f} GiB is over the limit of "
@@ -104,7 +132,10 @@ def publish(path: Path) -> None:
     """Give the finished partial file its name, once it is safely on disk."""
     with partial_name(path).open("rb+") as file:
         os.fsync(file.fileno())
-    partial_name(path).replace(path)
+    if path.parent.name == STAGING:
+        partial_name(path).replace(path)
+    else:
+        move_in(path.parent, {path.name: partial_name(path)})
 
 
 @contextmanager
@@ -121,4 +152,4 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as partial:
-        partial.write_text(text, encoding="utf-8")
+        partial.write_text(text, encoding="utf-8", errors="surrogateescape")

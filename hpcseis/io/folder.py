@@ -12,6 +12,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from hpcseis.errors import InputError
+from hpcseis.io.files import STAGING
+from hpcseis.io.ledger import discard, make_way, move_in, vacate
 from hpcseis.messages import warn
 
 
@@ -23,7 +25,7 @@ def refuse_overwriting(targets: Iterable[Path], inputs: list[Path]) -> None:
 
 
 def staging(folder: Path) -> Path:
-    return folder / ".unfinished"
+    return folder / STAGING
 
 
 def clean_staging(folder: Path) -> Path:
@@ -32,12 +34,22 @@ def clean_staging(folder: Path) -> Path:
     return staging(folder)
 
 
+def make_way_for_staged(folder: Path, also: Iterable[str]) -> None:
+    """Done before summary.json is written, so that it can tell what was kept."""
+    staged = [(folder / path.name, path) for path in sorted(staging(folder).iterdir())]
+    make_way([*staged, *((folder / name, None) for name in also)])
+
+
+def mark_unfinished(folder: Path) -> None:
+    vacate(folder / "summary.json")
+    discard(folder / "report.html")
+
+
 def publish_staged(folder: Path) -> None:
     """Move the new results in. summary.json marks a complete set: it leaves first, comes last."""
-    for name in ("summary.json", "report.html"):
-        (folder / name).unlink(missing_ok=True)
-    for path in sorted(staging(folder).iterdir(), key=lambda each: each.name == "summary.json"):
-        path.replace(folder / path.name)
+    mark_unfinished(folder)
+    staged = sorted(staging(folder).iterdir(), key=lambda each: each.name == "summary.json")
+    move_in(folder, {path.name: path for path in staged})
 
 
 class FolderLock:

@@ -8,11 +8,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from hpcseis.errors import InputError
 from hpcseis.io.files import opening_binary
 from hpcseis.io.hdf5 import is_hdf5
+from hpcseis.io.matrix import is_npy, looks_like_gather, open_matrix
 from hpcseis.io.seg2 import is_seg2, open_seg2
-from hpcseis.io.segy import open_segy
+from hpcseis.io.segy_fields import open_segy
 from hpcseis.io.segy_layout import (
     FILE_HEADER_BYTES,
     TraceLayout,
@@ -22,7 +25,7 @@ from hpcseis.io.segy_layout import (
 )
 from hpcseis.io.stations import is_miniseed, is_sac, open_station_file
 from hpcseis.io.traces import Recording
-from hpcseis.messages import muted, warn
+from hpcseis.messages import listing, muted, warn
 
 # In a folder, a file with such a name is a record, and to pass over it would lose a shot.
 _RECORD_SUFFIXES = (".sg2", ".seg2", ".sgy", ".segy", ".su", ".sac", ".mseed", ".miniseed")
@@ -51,28 +54,46 @@ class RecordFile(NamedTuple):
     """A file whose format is known. Its trace headers are not read yet."""
 
     path: Path
-    format: str  # SEG-2, SEG-Y, SU, SAC or miniSEED
+    format: str  # SEG-2, SEG-Y, SU, SAC, miniSEED, NumPy or text
     layout: TraceLayout | None = None
 
-    def open(self) -> Recording:
+    def open(self, passive: bool = False, interval: float | None = None) -> Recording:
         path, format, layout = self
         if layout:
             return open_segy(path, layout)
-        return open_seg2(path) if format == "SEG-2" else open_station_file(path, format)
+        if format in ("NumPy", "text"):
+            return open_matrix(path, format, interval)
+        return open_seg2(path) if format == "SEG-2" else open_station_file(path, format, passive)
 
 
 def identify(path: Path) -> RecordFile:
     with opening_binary(path) as (file, _):
         start = file.read(FILE_HEADER_BYTES)
-    for format, begins in (("SEG-2", is_seg2), ("SAC", is_sac), ("miniSEED", is_miniseed)):
+    for format, begins in (
+        ("NumPy", is_npy),
+        ("SEG-2", is_seg2),
+        ("SAC", is_sac),
+        ("miniSEED", is_miniseed),
+    ):
         if begins(start):
             return RecordFile(path, format)
     if layout := trace_layout(path):
         return RecordFile(path, "SU" if layout.revision is None else "SEG-Y", layout)
     raise UnknownFormat(
         f"{path}: this is not a SEG-2, SEG-Y, SU, SAC or miniSEED file, or it is cut short. "
-        "Export the record again in one of those formats."
+        "Export the record again in one of those formats, or as a matrix in text or .npy. In "
+        "Python, hpcseis.Gather takes any array."
     )
+
+
+def _identify_any(path: Path) -> RecordFile:
+    """Text has no mark of its own, so it counts as a record only where one is asked for."""
+    try:
+        return identify(path)
+    except UnknownFormat:
+        if looks_like_gather(path):
+            return RecordFile(path, "text")
+        raise
 
 
 def natural_key(path: Path | str) -> list[tuple[str, int]]:
@@ -91,6 +112,11 @@ def _in_folder(folder: Path) -> list[RecordFile]:
                 if not foreign or path.suffix.lower() in _RECORD_SUFFIXES:
                     raise
                 others.append(path)
+    # Matrices beside real records are someone's copies or results.
+    if matrices := [file for file in found if file.format == "NumPy"]:
+        found = [file for file in found if file.format != "NumPy"] or matrices
+    found = found or [RecordFile(path, "text") for path in others if looks_like_gather(path)]
+    others = [path for path in others if path not in {file.path for file in found}]
     if not found:
         raise InputError(f"{folder}: this folder holds no SEG-2, SEG-Y, SU, SAC or miniSEED file.")
     suffixes = {file.path.suffix for file in found}
@@ -99,23 +125,34 @@ def _in_folder(folder: Path) -> list[RecordFile]:
     return found
 
 
-def listing(names: Sequence[object], most: int = 6) -> str:
-    shown = ", ".join(str(name) for name in names[:most])
-    return shown + (f" and {len(names) - most} more" if len(names) > most else "")
-
-
 def _record_files(paths: Sequence[Path]) -> list[RecordFile]:
     found: dict[Path, RecordFile] = {}
     for path in paths:
-        for file in _in_folder(path) if path.is_dir() else [identify(path)]:
+        for file in _in_folder(path) if path.is_dir() else [_identify_any(path)]:
             if found.setdefault(file.path.resolve(), file) is not file:
                 warn(f"{file.path} is given twice; it is read once.")
     return list(found.values())
 
 
-def open_recordings(paths: Sequence[Path]) -> list[Recording]:
-    """The files, and those in the folders. A file that is named twice counts once."""
-    return [file.open() for file in _record_files(paths)]
+def open_recordings(
+    paths: Sequence[Path], passive: bool = False, interval: float | None = None
+) -> list[Recording]:
+    """The files, and those in the folders. A file that is named twice counts once.
+
+    `interval` replaces that of the headers. Without it, a `dt` of 0 stands for none.
+    """
+    files = [file.open(passive, interval) for file in _record_files(paths)]
+    told: dict[str, list[Path]] = {}
+    for file in files:
+        if interval:
+            if (file.dt > 0).any() and not np.allclose(file.dt, interval, 1e-6, 0):
+                file.cautions.append("--sample-interval replaces another one in the headers.")
+            file.dt[:] = interval
+        for text in dict.fromkeys(file.cautions):
+            told.setdefault(text, []).append(file.path)
+    for text, sources in told.items():
+        warn(f"{listing(sources, 3)}: {text}")
+    return files
 
 
 def are_segy(paths: list[Path]) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -11,16 +12,40 @@ import pandas as pd
 
 from hpcseis.data.survey import COMPONENTS
 from hpcseis.errors import InputError
-from hpcseis.io.formats import listing
-from hpcseis.io.table import Table, TableSource, read_table, write_table
+from hpcseis.io import positions
+from hpcseis.io.table import Table, TableKind, TableSource, check_columns, load_table, write_table
 from hpcseis.io.traces import Integers, Traces
-from hpcseis.messages import say, warn
+from hpcseis.messages import listing, readable, say, warn
 
 _ENDS = ("source", "receiver")
 POSITIONS = tuple(f"{end}_{axis}" for end in _ENDS for axis in "xyz")
-_KNOWN = ("file", "shot", "channel", *POSITIONS, "x", "y", "z", "elevation", "t0", "component")
+_AXES = (*"xyz", "depth", "ground", *positions.DEGREES)
 # The station list of formikoj: a row is a geophone, a shot, or both.
 _STATIONS = ("x", "y", "z", "is_geophone", "shot", "first_channel", "channels")
+_KIND = TableKind(
+    optional=(
+        "file",
+        "shot",
+        "channel",
+        *positions.of_ends(*_AXES),
+        *_AXES,
+        "t0",
+        "component",
+        "crs",
+        "is_geophone",
+        *_STATIONS[5:],
+    ),
+    passing="time|error|error_correlation",
+    bare=("xz", "xyz", _STATIONS),
+)
+_COMPONENTS = {
+    "vertical": "z",
+    "v": "z",
+    "in-line": "x",
+    "inline": "x",
+    "cross-line": "y",
+    "crossline": "y",
+}
 
 
 def _whole_numbers(table: Table, name: str) -> Integers:
@@ -35,7 +60,7 @@ def _file_indices(table: Table, traces: Traces) -> Integers:
     for index, recording in enumerate(traces.files):
         path = recording.path.absolute()
         for text in (path.stem, *("/".join(path.parts[n:]) for n in range(1, len(path.parts)))):
-            spellings.setdefault(text.lower(), set()).add(index)
+            spellings.setdefault(readable(text).lower(), set()).add(index)
     codes, names = pd.factorize(table.frame["file"].astype(str))
     found = []
     for name in names:
@@ -101,6 +126,9 @@ def _match_by_order(
         counts["records"] = traces.records()
     if ends == ["receiver"]:
         counts["channels"] = traces.spread_channel() - 1
+        # Where channel numbers have gaps, the list may have them too, or leave them out.
+        if (rank := np.unique(counts["channels"], return_inverse=True)[1]).max() + 1 == len(table):
+            return rank
     for index in counts.values():
         if index.max() + 1 == len(table):
             return index
@@ -114,33 +142,54 @@ def _name_the_end(table: Table, end: str) -> None:
     """A list may call its columns just x, y and z."""
     if "file" in table or "shot" in table or "channel" in table:
         end = "receiver" if "channel" in table else "source"
-    for plain, axis in (("x", "x"), ("y", "y"), ("z", "z"), ("elevation", "z")):
-        if plain in table and f"{end}_{axis}" not in table:
-            table.frame = table.frame.rename(columns={plain: f"{end}_{axis}"})
-            table.units[f"{end}_{axis}"] = table.units.pop(plain)
+    for axis in _AXES:
+        if axis in table and f"{end}_{axis}" not in table:
+            table.rename(axis, f"{end}_{axis}")
+        elif axis in table:
+            del table.units[axis]  # it is named as not used
+
+
+def _place(table: Table, traces: Traces, number: int, row: Integers) -> None:
+    """Give the traces what their rows say of one end. Its z is that of the ground."""
+    end, points = _ENDS[number], (traces.sources, traces.receivers)[number]
+    blank = np.full(len(table), np.nan)
+    stated = [
+        table.numbers(n, "m", blanks=True) if n in table else blank
+        for n in (f"{end}_{a}" for a in (*"xyz", "ground"))
+    ]
+    x, y, z, ground = stated
+    depth = positions.depths_in(table, f"{end}_depth") if f"{end}_depth" in table else blank
+    depth, z = np.where(np.isnan(ground), depth, ground - z), np.where(np.isnan(ground), z, ground)
+    used = np.isin(np.arange(len(table)), row)
+    unstated = np.nan if f"{end}_z" in table else 0.0
+    known = np.c_[np.where(used, x, np.nan), np.nan_to_num(y), np.where(np.isnan(z), unstated, z)]
+    positions.refuse_wild_rows(table, known)
+    for column, values in enumerate(np.append(each, np.nan)[row] for each in (x, y, z)):
+        given = np.isfinite(values)
+        points[given, column] = values[given]
+        if column == 0:  # the header's y belongs to the header's x
+            points[given, 1] = 0.0
+        if column == 2 and values[given].any():
+            traces.surveyed[end] |= given
+    if np.isfinite(values := np.append(depth, np.nan)[row]).any():
+        traces.depths[:, number] = np.where(np.isnan(values), traces.depths[:, number], values)
 
 
 def _apply(table: Table, traces: Traces) -> None:
-    ends = [end for end in _ENDS if any(f"{end}_{axis}" in table for axis in "xyz")]
+    ends = [end for end in _ENDS if any(f"{end}_{axis}" in table for axis in _AXES)]
     if not (ends or "t0" in table or "component" in table):
-        raise InputError(f"{table.origin}: no column source_x or receiver_x. Add it to the header.")
+        raise table.lacks("source_x or receiver_x")
+    telling = [f"{end}_{axis}" for end in ends for axis in (*"xyz", "depth")]
+    check_columns(table, replace(_KIND, telling=tuple(telling)))
     row, group = _match(table, traces, ends)
     listed = row >= 0
-    for end, points in zip(_ENDS, (traces.sources, traces.receivers), strict=True):
-        for column, name in enumerate(f"{end}_{axis}" for axis in "xyz"):
-            if name in table:
-                values = np.append(table.numbers(name, "m", blanks=True), np.nan)[row]
-                given = np.isfinite(values)
-                points[given, column] = values[given]
-                if column == 0:  # the header's y belongs to the header's x
-                    points[given, 1] = 0.0
-                if column == 2 and values[given].any():
-                    traces.surveyed[end] |= given
+    for end in ends:
+        _place(table, traces, _ENDS.index(end), row)
     if "t0" in table:
         values = np.append(table.numbers("t0", "s", blanks=True), np.nan)[row]
         traces.t0 = np.where(np.isnan(values), traces.t0, values)
     if "component" in table:
-        codes = pd.Index(COMPONENTS).get_indexer(table.frame["component"].astype(str).str.lower())
+        codes = pd.Index(COMPONENTS).get_indexer(table.words("component").replace(_COMPONENTS))
         table.require(codes >= 0, "component", "must be z, x or y")
         traces.component[listed] = codes[row[listed]]
 
@@ -156,7 +205,9 @@ def _apply(table: Table, traces: Traces) -> None:
 
 def _apply_stations(table: Table, traces: Traces) -> None:
     say(f"{table.origin} is read as a station list: {', '.join(_STATIONS)}.")
+    check_columns(table, _KIND)
     points = table.points("xyz")
+    positions.refuse_wild_rows(table, points)
     geophones, shots = points[table.flags("is_geophone")], _whole_numbers(table, "shot")
     row = pd.Series(np.arange(len(table))).groupby(shots).first()
     row = row.reindex(_shot_numbers(traces, shots), fill_value=-1).to_numpy()
@@ -168,14 +219,12 @@ def _apply_stations(table: Table, traces: Traces) -> None:
         given |= points[:, 2].any()
 
 
-def apply_geometry(
-    sources: Sequence[TableSource], traces: Traces, columns: Sequence[str] | None
-) -> None:
+def apply_geometry(sources: Sequence[TableSource], traces: Traces) -> None:
     """Of two lists that do not say what they hold, the first is of shots."""
-    for position, source in enumerate(sources):
-        known = (*_KNOWN, *_STATIONS[3:4], *_STATIONS[5:])
-        bare = ("xz", "xyz", _STATIONS)
-        table = read_table(source, required=(), optional=known, columns=columns, bare=bare)
+    tables = [load_table(source, _KIND) for source in sources]
+    degrees = positions.hidden_degrees(tables)
+    for position, table in enumerate(tables):
+        positions.onto_map(table, degrees)
         if all(name in table for name in _STATIONS[:6]):
             _apply_stations(table, traces)
         else:
@@ -187,12 +236,15 @@ def write_template(folder: Path, traces: Traces) -> Path:
     """A row for each trace with what is known, under a name that replaces nobody's work."""
     paths = [recording.path for recording in traces.files]
     distinct = len({path.name for path in paths}) == len(paths)
-    names = np.array([path.name if distinct else str(path) for path in paths], object)
+    names = np.array([readable(path.name if distinct else path) for path in paths], object)
     table = pd.DataFrame({"file": names[traces.file]})
     if len(paths) < traces.records().max() + 1:
         table["shot"] = traces.record
     table["channel"] = traces.channel
     table[list(POSITIONS)] = np.hstack([traces.sources, traces.receivers])
+    for end, depth in zip(_ENDS, traces.depths.T, strict=True):
+        if depth.any():
+            table[f"{end}_depth"] = depth
     table["t0"] = traces.t0
     free = (folder / f"geometry_template{f'_{n}' if n > 1 else ''}.csv" for n in itertools.count(1))
     path = next(path for path in free if not path.exists())

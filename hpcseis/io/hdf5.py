@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,9 +15,11 @@ from numpy.typing import DTypeLike, NDArray
 
 from hpcseis.errors import InputError
 from hpcseis.io.files import partial_name, publish, read_start
-from hpcseis.parallel.world import World
+from hpcseis.messages import readable
+from hpcseis.parallel.world import World, world
 
 _METADATA_BYTES = 2**17
+_UNSTORED_VALUES = 2**20  # a dataset that was never written is a fair way to state so many zeros
 
 
 def uses_mpi_io(world: World) -> bool:
@@ -51,7 +53,7 @@ class SharedFile:
         if self._file is not None:
             for key, value in attributes.items():
                 # Parallel HDF5 cannot write strings of variable length.
-                stored = np.bytes_(value.encode()) if isinstance(value, str) else value
+                stored = np.bytes_(readable(value).encode()) if isinstance(value, str) else value
                 self._file[name].attrs[key] = stored
 
     def create(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> None:
@@ -144,7 +146,43 @@ def _attach_scales(path: Path, scales: dict[str, tuple[str, ...]]) -> None:
 
 def text_attribute(holder: Any, name: str, default: str = "") -> str:
     value = holder.attrs.get(name, default)
+    value = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def require_stored(path: Path, dataset: h5py.Dataset) -> None:
+    if dataset.size > _UNSTORED_VALUES and not (
+        dataset.is_virtual or dataset.id.get_storage_size()
+    ):
+        raise InputError(
+            f"{path}: `{dataset.name[1:]}` claims a shape of {dataset.shape}, but holds no data."
+        )
+
+
+def require_room(path: Path, datasets: Sequence[h5py.Dataset], copies: int = 1) -> None:
+    """Refuse datasets that would not fit in memory as float64, before any is read."""
+    for dataset in datasets:
+        require_stored(path, dataset)
+    if (needed := 8.0 * copies * sum(float(each.size) for each in datasets)) > world().memory:
+        largest = max(datasets, key=lambda each: each.size)
+        raise InputError(
+            f"{path}: with `{largest.name[1:]}` of shape {largest.shape}, it needs "
+            f"{needed / 2**30:.3g} GiB, and a rank has {world().memory / 2**30:.3g}."
+        )
+
+
+def read_array(path: Path, file: h5py.File, name: str, *shape: int | None) -> NDArray[Any]:
+    """A whole dataset of the given shape, in which None is any length."""
+    item = file.get(name)
+    if not isinstance(item, h5py.Dataset):
+        raise InputError(f"{path}: not a survey, as it has no dataset `{name}`.")
+    fits = item.ndim == len(shape) and all(
+        want in (None, have) for have, want in zip(item.shape, shape, strict=True)
+    )
+    if not fits or item.dtype.kind not in ("SO" if name == "shot_name" else "fiu"):
+        raise InputError(f"{path}: `{name}` has the wrong shape or type. Make the file again.")
+    require_room(path, [item], 2)
+    return np.asarray(item[()])
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import csv
+import copy
 import io
 import itertools
 from collections.abc import Iterator, Sequence
@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hpcseis.errors import InputError
 from hpcseis.io.files import _encoding, read_start
-from hpcseis.io.picks import GEOMETRY, VALUES, settle_units
-from hpcseis.io.table import Table, _find_header, _find_numbers, _rows, table_from_rows
+from hpcseis.io.picks import kind_of, locate, settle_units
+from hpcseis.io.table import Table, table_from_rows
+from hpcseis.io.table_text import find_table, rows_of
 
 CHUNK_LINES = 100_000
 _HEAD_LINES = 2000  # enough to hold the header and to show the decimal mark
@@ -27,10 +27,6 @@ class Reading(NamedTuple):
     value: str = "time"  # or tstar
     columns: Sequence[str] | None = None
     time_unit: str | None = None
-
-    @property
-    def known(self) -> tuple[str, ...]:
-        return GEOMETRY + VALUES[self.value]
 
 
 def _plain(text: list[str], separator: str, head: Table) -> pd.DataFrame | None:
@@ -48,61 +44,36 @@ def _plain(text: list[str], separator: str, head: Table) -> pd.DataFrame | None:
     if frame.shape != (len(text), head.frame.shape[1]):
         return None
     frame = frame.set_axis(head.frame.columns, axis=1)
-    known = frame[list(head.units)]
+    known = frame[[name for name in head.units if name != "crs"]]
     numeric = all(map(pd.api.types.is_numeric_dtype, known.dtypes))
     # A short row looks like blanks at its end, and only the careful reader tells them apart.
     return frame if numeric and known.iloc[:, -1].notna().all() else None
 
 
-def _start(path: Path, lines: list[str], reading: Reading) -> tuple[int, str, list[str]]:
-    """The first line of data, the separator and the headings."""
-    columns = reading.columns
-    if not columns and (header := _find_header(lines, reading.known)):
-        return header[0] + 1, header[1], header[2]
-    if columns and (numbers := _find_numbers(lines)):
-        return numbers[0], numbers[1], list(columns)
-    raise InputError(
-        f"{path}: found no header row. It should name columns such as {', '.join(reading.known)}. "
-        "Add one, or name the columns with --columns."
-    )
-
-
-def _settle_units(head: Table, reading: Reading) -> None:
-    value, _, time_unit = reading
-    if missing := [name for name in (*GEOMETRY[:2], value) if name not in head]:
-        raise InputError(
-            f"{head.origin}: no column {' or '.join(missing)} among "
-            f"{', '.join(head.frame.columns)[:300]}. Add it to the header."
-        )
-    settle_units(head, value, time_unit)
-
-
 def pick_chunks(path: Path, reading: Reading) -> Iterator[Table]:
     """Tables that together hold the file's rows, in order. A row may not span lines."""
-    origin = str(path)
+    origin, kind = str(path), kind_of(reading.value)
     with path.open(encoding=_encoding(read_start(path, 4096)), errors="replace") as file:
         text = [line.replace("\ufeff", "") for line in itertools.islice(file, _HEAD_LINES)]
-        first, separator, headings = _start(path, [line.rstrip("\n") for line in text], reading)
+        start = [line.rstrip("\n") for line in text]
+        first, separator, headings, _ = find_table(path, start, kind.known, reading.columns)
 
         def careful(text: list[str], first: int, before: int) -> Table | None:
             lines = [line.rstrip("\n\x1a\0") for line in text]
-            try:
-                rows = [(before + n, cells) for n, cells in _rows(lines, separator, first)]
-            except csv.Error as error:
-                raise InputError(
-                    f"{path}: {error}. Look for a quotation mark left open."
-                ) from error
+            rows = [(before + n, cells) for n, cells in rows_of(lines, separator, first, path)]
             if before and all(cells == headings for _, cells in rows):
                 return None
-            return table_from_rows(origin, headings, iter(rows), reading.known)
+            return table_from_rows(origin, headings, iter(rows), kind.known)
 
         head = careful(text, first, 0)
         assert head is not None
-        _settle_units(head, reading)
+        settle_units(head, reading.value, reading.time_unit)
         commas = separator == ";" and any("," in line for line in text[first:])
-        head.likely_mark = head._mark or ("," if commas else None)
-        del head._mark
-        yield head
+        head.likely_mark = head.proven_mark or ("," if commas else None)
+        part: Table | None = copy.deepcopy(head)  # `head` stays as it was read
+        assert part is not None
+        reckoning = locate(part, kind)
+        yield part
         before = len(text)
         while text := list(itertools.islice(file, CHUNK_LINES)):
             frame = _plain(text, separator, head)
@@ -110,7 +81,7 @@ def pick_chunks(path: Path, reading: Reading) -> Iterator[Table]:
             part = careful(text, 0, before) if frame is None else Table(origin, frame, {}, lines)
             before += len(text)
             if part is not None:
-                if frame is None:
-                    part.likely_mark = head.likely_mark
-                part.units = head.units
+                part.likely_mark = head.likely_mark if frame is None else None
+                part.units = dict(head.units)
+                locate(part, kind, reckoning)
                 yield part

@@ -2,7 +2,8 @@
 
 `sources` and `receivers` list the stations. The picks of shot n are the rows `starts[n]` to
 `starts[n + 1]` of `receiver` (an index into `receivers`), `time` and the optional columns.
-A store of t* has `tstar` in the place of `time`.
+A store of t* has `tstar` in the place of `time`. `source_depth` and `receiver_depth`, if there are
+any, say how far each station lies under the ground.
 """
 
 from __future__ import annotations
@@ -20,7 +21,8 @@ from numpy.typing import NDArray
 from hpcseis.data import Floats, Pairs
 from hpcseis.errors import InputError
 from hpcseis.io import hdf5
-from hpcseis.io.picks import _pairs
+from hpcseis.io.conventions import conventions
+from hpcseis.io.picks import pairs_in
 from hpcseis.io.table import Table
 from hpcseis.parallel.world import World
 
@@ -53,6 +55,12 @@ class PickStore:
         self.origin = hdf5.text_attribute(file, "table") or str(path)
         self.axes = hdf5.text_attribute(file, "axes", "xyz")
         self.sources, self.receivers = (self._stations(file[name]) for name in _NEEDED[:2])
+        self.depths = {
+            end: hdf5.read_array(path, file, f"{end}_depth", len(points))
+            for end, points in (("source", self.sources), ("receiver", self.receivers))
+            if f"{end}_depth" in file
+        }
+        conventions().adopt(hdf5.text_attribute(file, "crs"), str(path))
         self.datasets = {name: file[name] for name in (*COLUMNS, *RESULTS) if name in file}
         fits = file["starts"].shape == (len(self.sources) + 1,)
         self.starts = np.asarray(file["starts"][()] if fits else [1], np.int64)
@@ -111,8 +119,10 @@ class PickStore:
             for column, axis in enumerate("xyz")
             if axis == "x" or axis in self.axes
         }
-        table = Table(self.origin, pd.DataFrame(frame), dict.fromkeys(frame, ""), picks["line"])
-        return _pairs(table, elevation)
+        for end, depth in self.depths.items():
+            frame[f"{end}_ground"] = ends[end][:, 2] + depth[picks[end.replace("source", "shot")]]
+        table = Table(self.origin, pd.DataFrame(frame), dict.fromkeys(frame, "m"), picks["line"])
+        return pairs_in(table, elevation)
 
 
 @contextmanager
@@ -146,6 +156,10 @@ def write_predictions(
         file.set_attributes(format_version=FORMAT_VERSION, axes=store.axes, table=store.origin)
         file.write("sources", store.sources[order])
         file.write("receivers", store.receivers)
+        for end, depth in store.depths.items():
+            file.write(f"{end}_depth", depth[order] if end == "source" else depth)
+        if crs := conventions().crs:
+            file.set_attributes(crs=crs)
         file.write("starts", np.r_[0, np.cumsum(np.diff(store.starts)[order])])
         for name, kind in kinds.items():
             file.create(name, (len(store),), kind)

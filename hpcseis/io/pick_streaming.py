@@ -17,12 +17,13 @@ from hpcseis.data import Floats
 from hpcseis.data.points import numbered_points
 from hpcseis.errors import InputError
 from hpcseis.io import hdf5
+from hpcseis.io.conventions import conventions
 from hpcseis.io.files import replacing
 from hpcseis.io.pick_chunks import CHUNK_LINES, Reading, pick_chunks
 from hpcseis.io.pick_store import COLUMNS, FORMAT_VERSION, MAX_STATIONS, RESULTS, opening_store
-from hpcseis.io.picks import _pairs, column_values
-from hpcseis.io.table import _as_text
-from hpcseis.messages import progress, say
+from hpcseis.io.picks import column_values, pairs_in
+from hpcseis.io.table import _as_text, with_crs
+from hpcseis.messages import progress, readable, say
 
 Numbers = NDArray[np.intp]
 
@@ -34,10 +35,11 @@ class _StationNumbers:
         self._origin = origin
         self._numbers: dict[bytes, int] = {}
         self._parts: list[Floats] = []
+        self.depths = np.zeros(0)  # of those in holes
         if points is not None:
             self._numbers = {key: number for number, key in enumerate(_keys(points))}
 
-    def number(self, points: Floats) -> Numbers:
+    def number(self, points: Floats, depths: Floats | None = None) -> Numbers:
         distinct, which = numbered_points(points)
         known, count = self._numbers, len(self._numbers)
         numbers = np.array([known.setdefault(key, len(known)) for key in _keys(distinct)])
@@ -48,6 +50,9 @@ class _StationNumbers:
                 f"{self._origin}: more than {MAX_STATIONS} distinct stations. Round the "
                 "coordinates, so that a station has the same ones in every row."
             )
+        self.depths = np.pad(self.depths, (0, len(known) - len(self.depths)))
+        if depths is not None:
+            self.depths[numbers[which]] = depths
         return numbers[which]
 
     @property
@@ -71,7 +76,8 @@ def _runs(shot: Numbers, cursor: Numbers) -> Iterator[tuple[int, Numbers]]:
 def store_table(table: Path, path: Path, reading: Reading) -> None:
     """Make `path` the store of a table, unless it already is."""
     state = table.stat()
-    stamp = json.dumps([str(table.resolve()), state.st_size, state.st_mtime_ns, *reading])
+    stated = [each for each in (conventions().length_unit, conventions().crs) if each]
+    stamp = json.dumps([str(table.resolve()), state.st_size, state.st_mtime_ns, *reading, *stated])
     if path.exists():
         with hdf5.reading(path, FORMAT_VERSION) as file:
             earlier = hdf5.text_attribute(file, "stamp")
@@ -88,11 +94,12 @@ def store_table(table: Path, path: Path, reading: Reading) -> None:
     )
     with tempfile.TemporaryFile(dir=path.parent) as spool:
         for number, part in enumerate(pick_chunks(table, reading)):
-            pairs = _pairs(part, "z")
+            pairs = pairs_in(part, "z")
             names = [name for name in COLUMNS if name in ("receiver", "line") or name in part.units]
             picks = np.empty(len(part), [("shot", "i4"), *((n, COLUMNS[n]) for n in names)])
-            picks["shot"], picks["line"] = sources.number(pairs.sources), part.lines
-            picks["receiver"] = receivers.number(pairs.receivers)
+            depths = (None, None) if pairs.depths is None else pairs.depths
+            picks["shot"], picks["line"] = sources.number(pairs.sources, depths[0]), part.lines
+            picks["receiver"] = receivers.number(pairs.receivers, depths[1])
             for name in set(names) - {"receiver", "line"}:
                 picks[name] = column_values(part, name)
             spool.write(picks.tobytes())
@@ -105,8 +112,12 @@ def store_table(table: Path, path: Path, reading: Reading) -> None:
             with h5py.File(partial, "w") as file:
                 axes = "".join(axis for axis in "xyz" if f"source_{axis}" in part)
                 file.attrs.update(
-                    format_version=FORMAT_VERSION, axes=axes, table=str(table), stamp=stamp
+                    format_version=FORMAT_VERSION, axes=axes, table=readable(table), stamp=stamp
                 )
+                if crs := conventions().crs:
+                    file.attrs["crs"] = crs
+                if sources.depths.any() or receivers.depths.any():
+                    file.update(source_depth=sources.depths, receiver_depth=receivers.depths)
                 file.update(sources=sources.points, receivers=receivers.points, starts=starts)
                 places = {name: _reserve(file, name, starts[-1]) for name in names}
             with partial.open("r+b") as target:
@@ -155,14 +166,15 @@ def write_predicted_table(
                 for name, kind in RESULTS.items()
                 if name in store.datasets
             }
-            pairs = _pairs(part, "z")
+            pairs = pairs_in(part, "z")
             for first, rows in _runs(sources.number(pairs.sources), cursor):
                 for name, values in results.items():
                     values[rows] = store.datasets[name][first : first + len(rows)]
-            pairs = pairs if elevation == "z" else _pairs(part, elevation)
+            pairs = pairs if elevation == "z" else pairs_in(part, elevation)
             frame = pairs.table.assign(
                 **{reading.value: column_values(part, reading.value)}, **results
             )
+            frame = with_crs(frame)
             if not names:
                 names = list(frame)
                 frame[:0].rename(columns=_as_text).to_csv(file, index=False, lineterminator="\n")

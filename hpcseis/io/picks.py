@@ -5,40 +5,87 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpcseis.data import Floats, Pairs, Picks
 from hpcseis.errors import InputError
-from hpcseis.io.files import read_lines
+from hpcseis.geometry.wild_stations import refuse_wild_pairs, refuse_wild_picks
+from hpcseis.io import positions
+from hpcseis.io.conventions import conventions
+from hpcseis.io.positions import DEGREES, ENDS, of_ends
 from hpcseis.io.sgt import is_sgt, read_sgt
-from hpcseis.io.table import Table, TableSource, read_table
+from hpcseis.io.table import (
+    Table,
+    TableKind,
+    TableSource,
+    check_columns,
+    doubtful,
+    load_table,
+    table_in,
+)
+from hpcseis.io.table_text import table_lines
+from hpcseis.io.units import is_unit
 from hpcseis.io.vendor_picks import read_vendor_picks
+from hpcseis.io.vocabulary import may_mean
 from hpcseis.messages import warn
 
 _ENDS = ("source", "receiver")
-GEOMETRY = ("source_x", "receiver_x", "source_y", "receiver_y", "source_z", "receiver_z")
 VALUES = {
     "time": ("time", "error", "error_correlation", "valid"),
     "tstar": ("tstar", "error", "similarity", "valid"),
 }
+_WRITTEN = (
+    "shot|channel|predicted|used|(shot|receiver)_term|time|(reference_)?tstar|error_correlation"
+    "|similarity|wave|(min|max)_frequency|reason"
+)
 _HIGHEST_GROUND = 9000.0  # m; a larger y is a northing
 
 
-def _read(source: TableSource, columns: Sequence[str] | None, needs: tuple[str, ...]) -> Table:
-    if isinstance(source, str | os.PathLike) and "tstar" not in needs:
-        path, lines = Path(source), read_lines(Path(source))
-        if is_sgt(lines):
-            table = read_sgt(path, lines)
-            if needs and "time" not in table:
-                raise InputError(f"{source}: the picks have no column t.")
-            return table
-        if not columns and (vendors := read_vendor_picks(path, lines)):
-            return vendors
-    known = (*GEOMETRY[2:], *VALUES[needs[0] if needs else "time"][len(needs) :])
-    return read_table(source, required=(*GEOMETRY[:2], *needs), optional=known, columns=columns)
+def kind_of(value: str | None) -> TableKind:
+    """Of a table of times, of t*, or of bare pairs."""
+    required = (*of_ends("x"), *[value or ""] * bool(value))
+    telling = (*of_ends("z", "y"), *["error"] * bool(value))
+    others = (*VALUES[value or "time"], *of_ends("depth", "ground", *DEGREES), "crs")
+    return TableKind(
+        required, tuple(n for n in others if n not in required + telling), telling, _WRITTEN
+    )
+
+
+class Reckoning(NamedTuple):
+    """How the first part of a table gives positions, and so all later parts."""
+
+    degrees: tuple[str, ...] | None
+    sunk: bool | None
+
+
+def locate(table: Table, kind: TableKind, like: Reckoning | None = None) -> Reckoning:
+    """Check the columns, and bring degrees and depths to x, y and z."""
+    degrees = like.degrees if like else positions.hidden_degrees([table])
+    positions.onto_map(table, degrees)
+    if not like:
+        check_columns(table, kind)
+        for heading in table.unknown:  # a depth of either end
+            if may_mean(heading, "depth") and not any(name in table for name in of_ends("depth")):
+                raise doubtful(table, heading, "source_depth or receiver_depth")
+    return Reckoning(degrees, positions.sink(table, ENDS, like.sunk if like else None))
+
+
+def _read(source: TableSource, columns: Sequence[str] | None, value: str | None) -> Table:
+    kind = kind_of(value)
+    if isinstance(source, str | os.PathLike):
+        path, lines = Path(source), table_lines(Path(source), kind.known)
+        columns = columns or conventions().columns_of(path)
+        if value != "tstar" and is_sgt(lines):
+            return read_sgt(path, lines, needs_times=bool(value))
+        table = None if columns or value == "tstar" else read_vendor_picks(path, lines)
+        table = table or table_in(path, lines, kind, columns)
+    else:
+        table = load_table(source, kind)
+    locate(table, kind)
+    return table
 
 
 def _axis(table: Table, axis: str) -> Floats | None:
@@ -68,24 +115,28 @@ def _y_is_elevation(origin: str, x: Floats, y: Floats, z: Floats | None, is_sgt:
     profile = _could_be_profile(x, y)
     if profile:
         warn(
-            f"{origin}: there are no elevations in z, so y is taken as the elevation. "
-            "If y is a map coordinate, pass --elevation z."
+            f"{origin}: there are no elevations in z, so y is taken as the elevation."
+            + conventions().advice("elevation", " If y is a map coordinate, pass --elevation z.")
         )
     elif np.abs(y).max() < _HIGHEST_GROUND:
         warn(
-            f"{origin}: y is taken as a map coordinate, on flat ground. "
-            "If y is the elevation, pass --elevation y."
+            f"{origin}: y is taken as a map coordinate, on flat ground."
+            + conventions().advice("elevation", " If y is the elevation, pass --elevation y.")
         )
     return profile
 
 
-def _pairs(table: Table, elevation: str | None) -> Pairs:
+def pairs_in(table: Table, elevation: str | None) -> Pairs:
     x, y, z = (_axis(table, axis) for axis in "xyz")
     assert x is not None
     if elevation == "y" and y is None:
         raise InputError(f"{table.origin}: --elevation y, but there is no y column.")
-    if y is not None and elevation is None and (z is None or not z.any()):
-        from_sgt = "source_x" not in table.units
+    depths = positions.depths_under_ground(table, ENDS)
+    if elevation == "y" and depths is not None:
+        raise InputError(f"{table.origin}: beside depths, the elevation must be in z. Rename y.")
+    on_map = "source_longitude" in table or "crs" in table
+    if y is not None and elevation is None and not on_map and (z is None or not z.any()):
+        from_sgt = "source_x" not in table.headings
         elevation = "y" if _y_is_elevation(table.origin, x, y, z, from_sgt) else "z"
     if elevation == "y":
         y, z = z if z is not None and z.any() else None, y
@@ -102,17 +153,22 @@ def _pairs(table: Table, elevation: str | None) -> Pairs:
     stale = [f"{end}_y" for end in _ENDS if y is None]
     frame = table.frame.drop(columns=stale, errors="ignore").assign(**geometry)
     frame = frame[[*geometry, *(name for name in frame if name not in geometry)]]
-    for name in ("time", "error"):
-        if name in table:
-            frame[name] = table.numbers(name, "s", blanks=True, infinite=True)
-    return Pairs(points[0], points[1], z is not None, frame, table.origin, table.lines)
+    for name in filter(table.__contains__, of_ends("ground", "depth")):
+        frame[name] = table.numbers(name, "m", blanks=True)
+    for name in filter(table.__contains__, ("time", "error")):
+        frame[name] = _seconds(table, name)
+    return Pairs(
+        points[0], points[1], z is not None, frame, table.origin, table.lines, depths=depths
+    )
 
 
 def read_pairs(
     source: TableSource, *, columns: Sequence[str] | None = None, elevation: str | None = None
 ) -> Pairs:
     """A geometry table. `elevation` is "y" or "z", or None to tell from the numbers."""
-    return _pairs(_read(source, columns, ()), elevation)
+    pairs = pairs_in(_read(source, columns, None), elevation)
+    refuse_wild_pairs(pairs)
+    return pairs
 
 
 def read_picks(
@@ -124,9 +180,9 @@ def read_picks(
     time_unit: str | None = None,
 ) -> Picks:
     """A table of picks, of the column `name`. `time_unit` holds for the columns that state none."""
-    table = _read(source, columns, (name,))
+    table = _read(source, columns, name)
     settle_units(table, name, time_unit)
-    pairs = _pairs(table, elevation)
+    pairs = pairs_in(table, elevation)
     values = pairs.table[name] = column_values(table, name)
     error = column_values(table, "error") if "error" in table else None
     valid, similarity = (
@@ -135,7 +191,9 @@ def read_picks(
         else np.ones(len(table))
         for each in ("valid", "similarity")
     )
-    return Picks(pairs, values, error, valid > 0, similarity, name)
+    picks = Picks(pairs, values, error, valid > 0, similarity, name)
+    refuse_wild_picks(picks)
+    return picks
 
 
 def settle_units(table: Table, name: str, time_unit: str | None) -> None:
@@ -158,11 +216,18 @@ def _unshared(table: Table) -> Floats | float:
     return np.asarray(np.sqrt(1 - shared))
 
 
+def _seconds(table: Table, name: str) -> Floats:
+    value = next((each for each in VALUES if each in table), None)
+    if name == "error" and value and is_unit(table.units[name], "%"):
+        return table.errors(name, _seconds(table, value), "s", infinite=True)
+    return table.numbers(name, "s", blanks=True, infinite=True)
+
+
 def column_values(table: Table, name: str) -> NDArray[Any]:
     if name == "valid":
         return table.flags(name)
     if name != "similarity":
-        seconds = table.numbers(name, "s", blanks=True, infinite=True)
+        seconds = _seconds(table, name)
         return seconds * _unshared(table) if name == "error" else seconds
     similarity = np.nan_to_num(table.numbers(name, blanks=True), nan=1.0)
     table.require(np.abs(similarity) <= 1 + 1e-6, name, "must lie between -1 and 1")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import re
 import struct
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,17 +13,15 @@ import numpy as np
 from hpcseis.data import Samples
 from hpcseis.errors import InputError
 from hpcseis.io.files import opening_binary
-from hpcseis.io.traces import Integers, Recording
-from hpcseis.messages import warn
+from hpcseis.io.seg2_keywords import Keywords
+from hpcseis.io.traces import AUXILIARY, Integers, Recording, settle_components
 
 _BYTE_ORDERS = {b"\x55\x3a": "<", b"\x3a\x55": ">"}
+_BLANKED = bytes.maketrans(bytes(range(32)), b" " * 32)
 _TRACE_MARK = 0x4422
 _PACKED = 3  # four 16-bit mantissas after one word of four exponents
 _TYPES = {1: "i2", 2: "i4", _PACKED: "i2", 4: "f4", 5: "f8"}
 _TYPE_NAMES = {1: "int16", 2: "int32", _PACKED: "20-bit", 4: "float32", 5: "float64"}
-_UNITS = {"FE": 0.3048, "FT": 0.3048, "FO": 0.3048, "IN": 0.0254, "CE": 0.01, "CM": 0.01}
-_DIRECTIONS = {"Z": 0, "V": 0, "X": 1, "L": 1, "R": 1, "E": 1, "Y": 2, "T": 2, "N": 2}
-_AUXILIARY = ("UPHOLE", "TEST_DATA", "TIME_BREAK", "SWEEP", "AUX")
 
 
 @dataclass(frozen=True)
@@ -56,10 +53,11 @@ def _take(path: Path, file: BinaryIO, offset: int, size: int, what: str) -> byte
     return data
 
 
-def _strings(block: bytes, order: str) -> dict[str, str]:
+def _strings(block: bytes, order: str, terminator: bytes) -> dict[str, str]:
     keys, at = {}, 0
     while at + 2 < len(block) and (size := struct.unpack_from(order + "H", block, at)[0]) > 1:
-        words = block[at + 2 : at + size].partition(b"\0")[0].decode("latin-1").split(None, 1)
+        text = block[at + 2 : at + size].partition(terminator)[0].partition(b"\0")[0]
+        words = text.translate(_BLANKED).decode("latin-1").split(None, 1)
         if len(words) == 2:
             keys[words[0].upper()] = words[1].strip()
         at += size
@@ -74,7 +72,9 @@ def _read_headers(path: Path, file: BinaryIO, length: int) -> tuple[str, list[_T
         raise InputError(f"{path}: the SEG-2 header is damaged: it claims {count} traces.")
     pointers = struct.unpack(f"{order}{count}I", _take(path, file, 32, 4 * count, "its header"))
     free = min(max(min(pointers) - 32 - room, 0), 2**16)
-    shared = _strings(_take(path, file, 32 + room, free, "its header"), order)
+    terminator = head[9 : 9 + min(head[8], 2)]
+    terminator = terminator if terminator and max(terminator) < 32 else b"\0"
+    shared = _strings(_take(path, file, 32 + room, free, "its header"), order, terminator)
     traces, claimed = [], 0
     for number, pointer in enumerate(pointers, 1):
         what = f"trace {number} of {count}"
@@ -83,36 +83,12 @@ def _read_headers(path: Path, file: BinaryIO, length: int) -> tuple[str, list[_T
         )
         if mark != _TRACE_MARK or size < 32 or code not in _TYPES or samples == 0:
             raise InputError(f"{path}: the SEG-2 header of {what} is damaged. Copy the file again.")
-        keys = _strings(_take(path, file, pointer + 32, size - 32, what), order)
+        keys = _strings(_take(path, file, pointer + 32, size - 32, what), order, terminator)
         traces.append(_Trace(pointer + size, samples, code, shared | keys))
         claimed += size + traces[-1].size
         if max(claimed, pointer + size + traces[-1].size) > length:
             raise _cut_short(path, f"{what}, which claims {samples} samples")
     return order, traces
-
-
-def _numbers(path: Path, trace: _Trace, key: str) -> list[float]:
-    text = trace.keys.get(key, "")
-    # One comma in a word is a decimal comma, as recorders in some locales write it.
-    words = re.sub(r",\s|;", " ", text.replace(",", " ") if "." in text else text).split()
-    try:
-        values = [float(word.replace(",", ".")) for word in words]
-    except ValueError:
-        values = [np.nan]
-    if np.isfinite(values).all():
-        return values
-    warn(f"{path}: ignoring {key} {text[:40]!r}, which is not a number.")
-    return []
-
-
-def _position(values: list[float]) -> list[float]:
-    return [*values, 0.0, 0.0][:3] if values else [np.nan] * 3
-
-
-def _component(keys: dict[str, str]) -> int:
-    if keys.get("TRACE_TYPE", "").upper().startswith(_AUXILIARY):
-        return -1
-    return _DIRECTIONS.get(keys.get("REGISTRATION_DIRECTION", "Z")[0].upper(), 0)
 
 
 def _decode(data: bytes, order: str, trace: _Trace) -> np.ndarray:
@@ -139,36 +115,28 @@ def _read(
 def open_seg2(path: Path) -> Recording:
     with opening_binary(path) as (file, length):
         order, traces = _read_headers(path, file, length)
-
-    def column(key: str, default: float) -> np.ndarray:
-        return np.array([[*_numbers(path, trace, key), default][0] for trace in traces])
-
-    def positions(key: str) -> np.ndarray:
-        return np.array([_position(_numbers(path, trace, key)) for trace in traces]) * unit
-
-    dt = column("SAMPLE_INTERVAL", 0.0)
-    if not (dt > 0).all():
-        raise InputError(f"{path}: trace {(dt > 0).argmin() + 1} has no SAMPLE_INTERVAL.")
-    stated = traces[0].keys.get("UNITS", "METERS")
-    unit = _UNITS.get(stated[:2].upper(), 1.0)
-    gains = column("DESCALING_FACTOR", 1.0)
-    gains[gains == 0] = 1.0
-    notes = [f"{_TYPE_NAMES[traces[0].code]} samples", f"UNITS {stated[:20].lower()!r}"]
-    notes += ["scaled by DESCALING_FACTOR"] * bool((gains != 1).any())
+    keys = Keywords([trace.keys for trace in traces])
+    keys.notes.append(f"{_TYPE_NAMES[traces[0].code]} samples")
+    dt, unit, component = keys.column("SAMPLE_INTERVAL", 0.0), keys.unit(), keys.components()
+    record, channel = keys.identities()
+    receivers, statics = unit * keys.positions("RECEIVER_LOCATION"), keys.statics()
+    keys.note_processing(component != AUXILIARY)
     stored = [_Trace(each.offset, each.samples, each.code, {}) for each in traces]
     return Recording(
         path=path,
         format="SEG-2",
-        read=functools.partial(_read, path, order, stored, gains),
+        read=functools.partial(_read, path, order, stored, keys.gains(component != AUXILIARY)),
         samples=np.array([trace.samples for trace in traces]),
         dt=dt,
-        t0=column("DELAY", 0.0),
-        sources=positions("SOURCE_LOCATION"),
-        receivers=positions("RECEIVER_LOCATION"),
-        record=np.full(len(traces), int(np.clip(column("SHOT_SEQUENCE_NUMBER", 0)[0], 0, 2e9))),
-        channel=np.arange(len(traces)) + 1,
-        component=np.array([_component(trace.keys) for trace in traces]),
-        dead=np.array([trace.keys.get("TRACE_TYPE", "").upper() == "DEAD" for trace in traces]),
+        t0=keys.first_times(dt),
+        sources=unit * keys.positions("SOURCE_LOCATION"),
+        receivers=receivers,
+        statics=statics if statics.any() else None,
+        record=record,
+        channel=channel,
+        component=settle_components(component, record, receivers),
+        dead=np.array(keys.words("TRACE_TYPE")) == "DEAD",
         unit=unit,
-        notes=notes,
+        notes=keys.notes,
+        cautions=keys.cautions,
     )

@@ -17,19 +17,22 @@ from hpcseis.data import Floats, Samples
 from hpcseis.errors import InputError
 from hpcseis.io.files import opening_binary, replacing
 from hpcseis.io.formats import trace_layout
-from hpcseis.io.segy import TRACE_WORDS, decode, header_type, raw_blocks, scaled, time_scalars
+from hpcseis.io.segy import (
+    STATICS,
+    TRACE_WORDS,
+    decode,
+    header_type,
+    raw_blocks,
+    scaled,
+    time_scalars,
+)
 from hpcseis.io.segy_layout import IBM, IEEE, SAMPLE_TYPES, TraceLayout
 from hpcseis.io.traces import Integers, Traces
 from hpcseis.messages import progress, say, warn
 from hpcseis.parallel.shots import in_threads
 from hpcseis.parallel.world import World
 
-_WORDS = {
-    "source": (segyio.TraceField.SourceStaticCorrection, "i2"),
-    "receiver": (segyio.TraceField.GroupStaticCorrection, "i2"),
-    "total": (segyio.TraceField.TotalStaticApplied, "i2"),
-    "time_scalar": TRACE_WORDS["time_scalar"],
-}
+_WORDS = {name: TRACE_WORDS[name] for name in (*STATICS, "time_scalar")}
 _FLOATS = (IBM, IEEE, 6)
 
 
@@ -85,12 +88,12 @@ class SegyCopy:
         """
         order, headers = self.layout.order, raw[:, : self.layout.header_bytes].copy()
         words = headers.view(header_type(_WORDS, order, headers.shape[1]))[:, 0]
-        had_statics = bool(words["total"].any())
+        had_statics = bool(words["total_static"].any())
         if statics.any():
             unit = scaled(np.full(len(words), 1e-3), time_scalars(words, self.layout))
-            earlier = words["total"] != 0
+            earlier = words["total_static"] != 0
             values = np.column_stack([statics, statics.sum(axis=1)]) / unit[:, None]
-            for name, value in zip(("source", "receiver", "total"), values.T, strict=True):
+            for name, value in zip(STATICS, values.T, strict=True):
                 value = value.round() + words[name] * earlier
                 if np.abs(value).max() > 2**15 - 1:
                     raise InputError(

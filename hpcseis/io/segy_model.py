@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy.interpolate import interp1d
 
 from hpcseis.data import Floats, Line, Model
@@ -14,7 +15,13 @@ from hpcseis.errors import InputError
 from hpcseis.io.files import opening_binary
 from hpcseis.io.segy import decode, raw_blocks, read_words, scaled
 from hpcseis.io.segy_layout import TEXT_BYTES, TraceLayout
-from hpcseis.io.segy_writer import WRITTEN_WORDS, as_scalar, creating_segy, divisor_for
+from hpcseis.io.segy_writer import (
+    LARGEST_SIGNED,
+    WRITTEN_WORDS,
+    as_scalar,
+    creating_segy,
+    divisor_for,
+)
 from hpcseis.io.units import FOOT
 from hpcseis.messages import say, warn
 from hpcseis.parallel.world import World
@@ -26,11 +33,22 @@ _MAX_NODES = 2**28
 
 def _even_rows(model: Model, name: str) -> tuple[Floats, float]:
     values, steps = model[name], -np.diff(model.z)
-    if np.ptp(steps) < 1e-6 * steps.mean():
+    is_even, widest = np.ptp(steps) < 1e-6 * steps.mean(), LARGEST_SIGNED / 1e3
+    if is_even and steps.mean() <= widest:
         return values, float(steps.mean())
     step = max(float(steps.min()), float(np.ptp(model.z)) / 30_000)
-    say(f"SEG-Y needs even rows, so the model is resampled to {step:g} m.")
-    return interp1d(model.z, values, axis=0)(np.arange(model.z[0], model.z[-1], -step)), step
+    if step > widest:  # many programs read the interval, in mm, as a signed word
+        first = int(np.ceil(step / widest))
+        step /= next((n for n in range(first, 4 * first) if round(1e3 * step) % n == 0), first)
+    say(
+        f"SEG-Y needs even rows at most {widest // 1:g} m apart, so they are resampled to "
+        f"{step:g} m."
+    )
+    z = model.z[0] - step * np.arange(int(np.ptp(model.z) / step + 1e-6) + 1)
+    # Rows in the air stay blank, and must not blank the ground under them.
+    filled = pd.DataFrame(values.reshape(len(values), -1)).bfill().to_numpy().reshape(values.shape)
+    rows = interp1d(model.z, filled, axis=0)(z.clip(model.z[-1]))
+    return np.where(np.greater.outer(z, model.surface + 1e-6), np.nan, rows), step
 
 
 def write_model_segy(path: Path, model: Model, name: str, world: World) -> None:
@@ -55,6 +73,7 @@ def write_model_segy(path: Path, model: Model, name: str, world: World) -> None:
         f"FIRST SAMPLE AT ELEVATION {model.z[0]:.10g} M (BYTES 53-56). GROUND: BYTES 41-44",
         f"SAMPLES EVERY {step:.10g} M DOWNWARD. THE SAMPLE INTERVAL IS IN MILLIMETRES",
         "MODEL X, Y: BYTES 81-88. MAP X, Y: BYTES 181-188. ROW, COLUMN: BYTES 189-196",
+        *[f"COORDINATE SYSTEM: {model.crs}"] * bool(model.crs),
     ]
     with creating_segy(path, world, text, len(values), 1e3 * step, len(model.x)) as write:
         if world.is_root:

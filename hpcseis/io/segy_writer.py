@@ -13,10 +13,10 @@ import segyio
 from numpy.typing import ArrayLike, NDArray
 
 from hpcseis._version import __version__
-from hpcseis.data import Gather, Survey
+from hpcseis.data import Gather, Shot, Survey
 from hpcseis.errors import InputError
 from hpcseis.io.files import partial_name, publish
-from hpcseis.io.segy import DEAD_KIND, KINDS, TRACE_WORDS, header_type
+from hpcseis.io.segy import DEAD_KIND, KINDS, STATICS, TRACE_WORDS, header_type
 from hpcseis.io.segy_layout import FILE_HEADER_BYTES, IEEE, TEXT_BYTES, TRACE_HEADER_BYTES
 from hpcseis.messages import warn
 from hpcseis.parallel.shots import share_shots
@@ -47,7 +47,7 @@ _FILE_WORDS = {
     "revision": (3501, "u1"),
     "fixed_length": (3503, "i2"),
 }
-_LARGEST_SHORT = 2**16 - 1
+_LARGEST_SHORT, LARGEST_SIGNED = 2**16 - 1, 2**15 - 1
 
 # Takes the index of the first trace, rows of samples, and header words by name.
 TraceWriter = Callable[[int, NDArray[Any], Mapping[str, ArrayLike]], None]
@@ -132,6 +132,8 @@ def _usual_interval(path: Path, survey: Survey) -> float:
         )
     if others:
         warn(f"{path}: the sample interval varies; many programs read only the {usual:g} µs.")
+    elif _is_whole(usual) and usual > LARGEST_SIGNED:
+        warn(f"{path}: some programs take an interval of {usual:g} µs for a negative one.")
     elif not _is_whole(usual):
         warn(f"{path}: the interval of {usual:.7g} µs needs a program that reads SEG-Y revision 2.")
     if len({shot.samples for shot in survey.shots}) > 1:
@@ -139,15 +141,18 @@ def _usual_interval(path: Path, survey: Survey) -> float:
     return usual
 
 
-def _shot_words(gather: Gather, plan: int, height: int) -> dict[str, ArrayLike]:
+def _shot_words(gather: Gather, shot: Shot, plan: int, height: int) -> dict[str, ArrayLike]:
     source, receivers = gather.source, gather.receivers
     middle, behind = (source + receivers) / 2, receivers[:, 0] < source[0]
-    clock = divisor_for(1e3 * gather.t0, f"{gather.name}: a delay in ms", 16)
+    statics = 1e3 * shot.statics.get(gather.component, np.zeros((1, 3)))
+    clock = divisor_for(np.append(statics, 1e3 * gather.t0), f"{gather.name}: a time in ms", 16)
     return {
+        **dict(zip(STATICS, statics.T * clock, strict=True)),
         **{f"source_{axis}": source[n] * plan for n, axis in enumerate("xy")},
         **{f"receiver_{axis}": receivers[:, n] * plan for n, axis in enumerate("xy")},
         **{f"middle_{axis}": middle[:, n] * plan for n, axis in enumerate("xy")},
-        "source_z": source[2] * height,
+        "source_z": (source[2] + shot.source_depth) * height,
+        "source_depth": shot.source_depth * height,
         "receiver_z": receivers[:, 2] * height,
         "xy_scalar": as_scalar(plan),
         "z_scalar": as_scalar(height),
@@ -163,10 +168,12 @@ def write_segy(path: Path, survey: Survey, world: World) -> None:
     components, counts = survey.components, np.diff(survey.starts)
     points = np.vstack([np.vstack([shot.source, shot.receivers]) for shot in survey.shots])
     plan = divisor_for(points[:, :2], f"{survey.origin}: a coordinate")
-    height = divisor_for(points[:, 2], f"{survey.origin}: an elevation")
+    holes = [(shot.source_depth, shot.source[2] + shot.source_depth) for shot in survey.shots]
+    height = divisor_for(np.append(points[:, 2], holes), f"{survey.origin}: an elevation")
     about = [
         f"SHOT RECORDS: {len(survey)}, OF {survey.source_type.upper()} SOURCES. UNITS: METRES",
         f"COMPONENTS: {' '.join(components).upper()}. SHOT: BYTES 9-12. CHANNEL: BYTES 13-16",
+        *[f"COORDINATE SYSTEM: {survey.crs}"] * bool(survey.crs),
     ]
     samples, interval = max(s.samples for s in survey.shots), _usual_interval(path, survey)
     ensemble = int(counts.max()) * len(components)
@@ -175,7 +182,7 @@ def write_segy(path: Path, survey: Survey, world: World) -> None:
             for number, name in enumerate(components):
                 gather, before = survey.gather(index, name), number * int(counts[index])
                 seismic = np.where(gather.usable(), 1, DEAD_KIND)
-                words = _shot_words(gather, plan, height) | {
+                words = _shot_words(gather, survey.shots[index], plan, height) | {
                     "record": index + 1,
                     "source_point": index + 1,
                     "channel": before + 1 + np.arange(len(gather)),

@@ -9,13 +9,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from hpcseis.data import Floats
 from hpcseis.errors import InputError
+from hpcseis.io import positions
+from hpcseis.io.conventions import conventions
 from hpcseis.io.files import replacing
-from hpcseis.io.table import Table, split_heading, table_from_rows
+from hpcseis.io.table import Table, TableKind, check_columns, table_from_rows
+from hpcseis.io.vocabulary import read_heading
 from hpcseis.messages import warn
 
-_STATION_COLUMNS = ("x", "y", "z")
-_PICK_COLUMNS = ("s", "g", "t", "err", "valid")
+_STATIONS = TableKind(("x",), ("depth", *positions.DEGREES), ("y", "z"), bare=("xyz",))
+_PICKS = TableKind(
+    ("s", "g"), ("time", "valid"), ("error",), bare=(("s", "g", "t", "err", "valid"),)
+)
 _COUNT = re.compile(r"\d{1,12}")
 
 
@@ -31,17 +37,17 @@ def is_sgt(lines: Sequence[str]) -> bool:
 
 
 def _read_block(
-    path: Path, lines: Sequence[str], start: int, what: str, known: Sequence[str]
+    path: Path, lines: Sequence[str], start: int, what: str, kind: TableKind
 ) -> tuple[Table, int]:
     """The block at or after line index `start`, and the index at which the next one starts."""
-    count, count_line, end = None, 0, len(lines)
+    count, count_line, end, known, usual = None, 0, len(lines), kind.known, kind.bare[0]
     headings: list[str] = []
     rows: list[tuple[int, list[str]]] = []
     for index in range(start, len(lines)):
         cells = _cells(lines[index])
         heading = "" if rows else lines[index].replace("#", " ")
         words = re.sub(r"\s+(?=[\[(])", "", heading).split()
-        named = [split_heading(word, known)[0] in known for word in words]
+        named = [read_heading(word, known).name in known for word in words]
         if (
             count is not None
             and not rows
@@ -63,43 +69,55 @@ def _read_block(
             "Correct the count, or restore the missing lines."
         )
     width = len(rows[0][1])
-    headings = (headings or list(known[:3]))[:width]
+    headings = (headings or list(usual[:3]))[:width]
     if width > len(headings):
         warn(
             f"{path}, line {rows[0][0]}: only {' '.join(headings)} are read from the {what}. "
-            f"To use more, name the columns in a comment such as '# {' '.join(known)}'."
+            f"To use more, name the columns in a comment such as '# {' '.join(usual)}'."
         )
-        headings += [""] * (width - len(headings))
-    return table_from_rows(str(path), headings, iter(rows), known), end
+        headings += ["skip"] * (width - len(headings))
+    table = table_from_rows(str(path), headings, iter(rows), known)
+    table.frame = table.frame[[name for name in table.frame if table.headings[name] != "skip"]]
+    return table, end
 
 
-def read_sgt(path: Path, lines: Sequence[str]) -> Table:
+def _located(stations: Table) -> dict[str, Floats]:
+    """The columns of the stations, in m."""
+    positions.onto_map(stations, positions.hidden_degrees([stations]))
+    check_columns(stations, _STATIONS)
+    positions.sink(stations, [""])
+    names = [name for name in (*"xyz", "ground") if name in stations]
+    return {name: stations.numbers(name, "m") for name in names}
+
+
+def read_sgt(path: Path, lines: Sequence[str], *, needs_times: bool) -> Table:
     """The picks, as a table with the columns of picks.csv. Its y may yet be an elevation."""
-    stations, end = _read_block(path, lines, 0, "stations", _STATION_COLUMNS)
-    picks, end = _read_block(path, lines, end, "picks", _PICK_COLUMNS)
+    stations, end = _read_block(path, lines, 0, "stations", _STATIONS)
+    picks, end = _read_block(path, lines, end, "picks", _PICKS)
     if any(len(_cells(line)) > 1 for line in lines[end:]):
-        warn(f"{path}, line {end + 1}: the block after the picks is not read; see --topography.")
-    for table, needed in ((stations, "x"), (picks, "sg")):
-        if missing := [name for name in needed if name not in table]:
-            raise InputError(f"{path}, line {table.lines[0]}: there is no column {missing[0]}.")
-
-    positions = {axis: stations.numbers(axis, "m") for axis in _STATION_COLUMNS if axis in stations}
-    geometry = {}
-    for end_name, column in (("source", "s"), ("receiver", "g")):
+        warn(
+            f"{path}, line {end + 1}: the block after the picks is not read"
+            + conventions().advice("topography", "; see --topography")
+            + "."
+        )
+    for name in ("s", "g", *["time"] * needs_times):
+        if name not in picks:
+            raise InputError(
+                f"{path}, line {picks.lines[0]}: the picks have no column {name[0]} among "
+                f"{', '.join(picks.headings.values())}."
+            )
+    check_columns(picks, _PICKS)
+    located = _located(stations)
+    geometry: dict[str, Floats] = {}
+    for prefix, column in zip(positions.ENDS, "sg", strict=True):
         number = picks.numbers(column)
         exists = (number == np.round(number)) & (number >= 1) & (number <= len(stations))
         picks.require(exists, column, f"is not a station: they count from 1 to {len(stations)}")
-        for axis, values in positions.items():
-            geometry[f"{end_name}_{axis}"] = values[number.astype(int) - 1]
-    names = {"t": "time", "err": "error"}
-    rest = picks.frame.drop(columns=["s", "g"]).rename(columns=names)
-    frame = rest.assign(**geometry)[[*geometry, *rest.columns]]
-    units = {
-        names.get(name, name): unit
-        for name, unit in picks.units.items()
-        if name in rest or name in names
-    }
-    return Table(str(path), frame, units, picks.lines)
+        geometry |= {prefix + name: each[number.astype(int) - 1] for name, each in located.items()}
+    rest = picks.frame.drop(columns=["s", "g"])
+    frame = rest.assign(**geometry)[[*geometry, *(name for name in rest if name not in geometry)]]
+    units = dict.fromkeys(geometry, "m") | {n: u for n, u in picks.units.items() if n in rest}
+    return Table(str(path), frame, units, picks.lines, picks.headings)
 
 
 def write_sgt(path: Path, picks: pd.DataFrame) -> None:

@@ -11,10 +11,9 @@ import numpy as np
 from hpcseis.data import Flag, Gather, Shot, Survey
 from hpcseis.data.survey import COMPONENTS
 from hpcseis.errors import InputError
-from hpcseis.io.formats import listing
 from hpcseis.io.survey import MAX_GATHER_SAMPLES
 from hpcseis.io.traces import Integers, Traces, components_among, count_within, groups_in_order
-from hpcseis.messages import say, warn
+from hpcseis.messages import listing, say, warn
 
 _SAME_PLACE = 3  # decimals of a metre
 
@@ -49,7 +48,7 @@ def _record(traces: Traces, rows: Integers, passive: bool) -> _FieldRecord:
     by_clock = passive and traces.is_station[rows].all()
     begin = traces.start[rows] if by_clock else traces.t0[rows]
     t0 = begin.max() if by_clock else begin.min()
-    exact = (begin - t0) / dt[0]
+    exact = ((begin - t0) / dt[0]).clip(-(2.0**40), 2.0**40)
     shifts = exact.round().astype(np.int64)
     if np.abs(exact - shifts).max() > 0.05:
         warn(f"{name}: the traces start at different times, and are aligned to the nearest sample.")
@@ -63,9 +62,18 @@ def _record(traces: Traces, rows: Integers, passive: bool) -> _FieldRecord:
         change = "cut to the time that all share" if by_clock else "padded with zeros"
         warn(f"{name}: {odd.sum()} traces of another length or start are {change}.")
     slots = _slots(traces, rows)
+    stations = rows[np.unique(slots, return_index=True)[1]]
+    depths, statics = traces.depths[stations, 1], {}
+    for component in components_among(traces.component[rows]) if traces.statics[rows].any() else ():
+        own = traces.component[rows] == COMPONENTS.index(component)
+        statics[component] = np.zeros((len(stations), 3))
+        statics[component][slots[own]] = traces.statics[rows[own]]
     shot = Shot(
         source=traces.sources[first].copy(),
-        receivers=traces.receivers[rows[np.unique(slots, return_index=True)[1]]],
+        receivers=traces.receivers[stations],
+        source_depth=float(traces.depths[first, 0]),
+        receiver_depths=depths if depths.any() else None,
+        statics=statics,
         samples=length,
         dt=float(dt[0]),
         t0=0.0 if by_clock else float(t0),
@@ -156,5 +164,5 @@ def assemble(
         shots=shots,
         read=read,
         components=components_among(traces.component),
-        has_elevations=any(shot.source[2] or shot.receivers[:, 2].any() for shot in shots),
+        has_elevations=any(shot.has_elevations for shot in shots),
     )

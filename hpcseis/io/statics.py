@@ -3,16 +3,27 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from hpcseis.data import Pairs, Statics, Survey
-from hpcseis.io.files import read_lines
-from hpcseis.io.picks import read_pairs
+from hpcseis.io import positions
+from hpcseis.io.picks import kind_of, read_pairs
 from hpcseis.io.sgt import is_sgt
 from hpcseis.io.survey import is_survey, read_survey
-from hpcseis.io.table import TableSource, read_table
+from hpcseis.io.table import TableKind, TableSource, check_columns, load_table
+from hpcseis.io.table_text import table_lines
+
+_POINTS = TableKind(
+    ("x",),
+    ("depth", "ground", *positions.DEGREES, "crs"),
+    ("y", "z"),
+    r"map_[xy]|\w+_static",
+    ("xz", "xyz"),
+)
+_VENDORS = (".vs", ".pck", ".tom")
 
 
 def read_stations(source: Survey | TableSource) -> Pairs:
@@ -22,23 +33,36 @@ def read_stations(source: Survey | TableSource) -> Pairs:
     if isinstance(source, str | os.PathLike):
         if is_survey(Path(source)):
             return read_survey(source).pairs()
-        if is_sgt(read_lines(Path(source))):
+        if Path(source).suffix.lower() in _VENDORS or is_sgt(
+            table_lines(Path(source), _POINTS.known)
+        ):
             return read_pairs(source)
-    known = ("x", "y", "z", "source_x", "receiver_x")
-    table = read_table(source, required=(), optional=known, bare=("xz", "xyz"))
-    if "x" not in table:
+    table = load_table(source, replace(_POINTS, optional=_POINTS.optional + kind_of(None).known))
+    if any(name.startswith(positions.ENDS) for name in table.units) and "x" not in table:
         return read_pairs(source)
-    points = table.points("xyz")
-    return Pairs(points, points, "z" in table, table.frame, table.origin, table.lines)
+    positions.onto_map(table, positions.hidden_degrees([table]))
+    check_columns(table, _POINTS)
+    has_elevations = "z" in table
+    positions.sink(table, [""])
+    points, depths = table.points("xyz"), positions.depths_under_ground(table, ["", ""])
+    pairs = Pairs(
+        points, points, has_elevations, table.frame, table.origin, table.lines, depths=depths
+    )
+    positions.refuse_wild_rows(table, pairs.on_ground()[0])
+    return pairs
 
 
 def read_statics(source: TableSource, waves: str) -> Statics:
     names = [f"{wave}_static" for wave in waves]
     others = [name for name in ("p_static", "s_static") if name not in names]
-    optional = ("y", "z", "map_x", "map_y", *others)
-    table = read_table(source, required=("x", *names), optional=optional)
+    optional = ("y", "z", "map_x", "map_y", *positions.DEGREES, "crs", *others)
+    kind = TableKind(("x", *names), optional, passing="scaled_p_static")
+    table = load_table(source, kind)
+    positions.onto_map(table, positions.hidden_degrees([table]))
+    check_columns(table, kind)
     axes = ("map_x", "map_y", "z") if "map_x" in table and "map_y" in table else "xyz"
     points = table.points(axes)
+    positions.refuse_wild_rows(table, points)
     times = {name[0]: table.numbers(name, "s") for name in names}
     for name in names:
         table.require(np.abs(times[name[0]]) < 2, name, f"is over 2 s; for ms write '{name} [ms]'")

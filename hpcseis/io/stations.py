@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import functools
+import re
 import struct
 import warnings
+from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +16,14 @@ import numpy as np
 from hpcseis.data import Samples
 from hpcseis.errors import InputError
 from hpcseis.io.files import opening_binary
-from hpcseis.io.traces import Integers, Recording
+from hpcseis.io.traces import AUXILIARY, Integers, Recording, count_within
+from hpcseis.messages import listing
 
 _SAC_HEADER_BYTES = 632
 _COMPONENTS = {"E": 1, "X": 1, "R": 1, "2": 1, "N": 2, "Y": 2, "T": 2, "1": 2}
+_NOT_GROUND_MOTION = re.compile(r"[A-Z][CDEIKMQ][A-Z0-9]")  # SEED's clock, air, mass and the like
 _MAX_SAMPLES = 2**30
+_ALIKE = 0.02  # of their length; recordings that differ less were cut by one trigger setting
 
 
 def is_sac(start: bytes) -> bool:
@@ -62,61 +68,172 @@ def _stream(path: Path, format: str, *, headers_only: bool) -> Any:
     return stream
 
 
-def _channels(stream: Any) -> list[list[Any]]:
-    """The pieces of each channel, which gaps may have split."""
-    pieces: dict[str, list[Any]] = {}
-    for trace in stream:
-        if trace.stats.npts and trace.stats.sampling_rate > 0:
-            pieces.setdefault(f"{trace.id} {trace.stats.sampling_rate}", []).append(trace)
-    return [sorted(each, key=lambda trace: trace.stats.starttime) for each in pieces.values()]
+@dataclass
+class _Channel:
+    """The pieces that gaps have left of one channel in one blow, by their place in the file."""
+
+    blow: int
+    pieces: list[int]
 
 
-def _place(piece: Any, first: Any) -> slice:
-    start = round((piece.stats.starttime - first.stats.starttime) * first.stats.sampling_rate)
-    return slice(start, start + piece.stats.npts)
+def _span(stats: Any) -> tuple[float, float]:
+    start = float(stats.starttime.timestamp)
+    return start, start + stats.npts * stats.delta
 
 
-def _read(path: Path, format: str, samples: Integers, rows: Integers) -> Samples:
-    channels = _channels(_stream(path, format, headers_only=False))
-    result = np.empty((len(rows), samples[rows[0]]), np.float32)
-    for out, row in zip(result, rows, strict=True):
-        pieces = channels[row]
-        out[:] = pieces[0].data.mean() if len(pieces) > 1 else 0
-        for piece in pieces:
-            out[_place(piece, pieces[0])] = piece.data
-    return result
+def _blow_starts(stats: list[Any], passive: bool) -> list[float]:
+    """After a pause in all channels, a new blow begins, unless that looks like a loss of data."""
+    runs: list[list[float]] = []
+    for start, end in sorted(map(_span, stats)):
+        if runs and start < runs[-1][1] + 1.5 * stats[0].delta:
+            runs[-1][1] = max(runs[-1][1], end)
+        else:
+            runs.append([start, end])
+    starts = []
+    for (first, pause), (start, last) in pairwise(runs):
+        short, long = sorted((pause - first, last - start))
+        if start - pause > long or (not passive and short > (1 - _ALIKE) * long):
+            starts.append(start)
+    return starts
 
 
-def _sac_times(stats: Any) -> tuple[float, float]:
-    """The interval and the first time. The shortest decimals undo their storage as float32."""
-    sac = stats.get("sac")
-    if sac is None:
-        return float(stats.delta), 0.0
-    dt, begin, origin = (float(str(np.float32(sac.get(key, 0)))) for key in ("delta", "b", "o"))
-    return dt, begin - origin
+def _in_order(names: list[str], cautions: list[str]) -> list[str]:
+    """Numbered stations go by their numbers, as a file may hold them in any order."""
+    stations = [name.split(".")[1] for name in names]
+    if (
+        len({re.sub(r"\d+$", "#", station) for station in stations}) > 1
+        or not stations[0][-1:].isdigit()
+    ):
+        return names
+    numbers = [int(re.findall(r"\d+$", station)[0]) for station in stations]
+    if numbers != sorted(numbers) and list(dict.fromkeys(numbers)) != sorted(set(numbers)):
+        cautions.append(
+            "the stations are put in the order of their numbers, which is not the file's."
+        )
+    return [name for _, name in sorted(zip(numbers, names, strict=True), key=lambda each: each[0])]
 
 
-def open_station_file(path: Path, format: str) -> Recording:
-    channels = _channels(_stream(path, format, headers_only=True))
-    samples = np.array([max(_place(p, pieces[0]).stop for p in pieces) for pieces in channels])
+def _channels(stats: list[Any], passive: bool, cautions: list[str]) -> list[_Channel]:
+    usable = [n for n, each in enumerate(stats) if each.npts and each.sampling_rate > 0]
+    if not usable:
+        return []
+    starts = _blow_starts([stats[n] for n in usable], passive)
+    pieces: dict[str, dict[int, list[int]]] = {}
+    seen: dict[object, int] = {}
+    for n in usable:
+        own = stats[n]
+        name = f"{own.network}.{own.station}.{own.location}.{own.channel} {own.sampling_rate}"
+        # Some recorders give all channels one name.
+        twin = seen[name, _span(own)] = seen.get((name, _span(own)), -1) + 1
+        if twin:
+            cautions.append("traces with the same name and time are taken as different channels.")
+        blow = int(np.searchsorted(starts, _span(own)[0], "right"))
+        pieces.setdefault(f"{name} {twin}", {}).setdefault(blow, []).append(n)
+    return [
+        _Channel(blow, sorted(pieces[name][blow], key=lambda n: _span(stats[n])))
+        for names in [_in_order(list(pieces), cautions)]
+        for blow in range(len(starts) + 1)
+        for name in names
+        if blow in pieces[name]
+    ]
+
+
+def _places(channel: _Channel, stats: list[Any]) -> list[slice]:
+    first = stats[channel.pieces[0]]
+    starts = [
+        round((stats[n].starttime - first.starttime) * first.sampling_rate) for n in channel.pieces
+    ]
+    return [slice(at, at + stats[n].npts) for at, n in zip(starts, channel.pieces, strict=True)]
+
+
+def _read(path: Path, format: str, channels: list[_Channel], rows: Integers) -> Samples:
+    stream = _stream(path, format, headers_only=False)
+    stats, traces = [trace.stats for trace in stream], []
+    for row in rows:
+        places, pieces = _places(channels[row], stats), [stream[n] for n in channels[row].pieces]
+        level = pieces[0].data.mean() if len(pieces) > 1 else 0
+        traces.append(np.full(max(place.stop for place in places), level, np.float32))
+        for place, piece in zip(places, pieces, strict=True):
+            traces[-1][place] = piece.data
+        traces[-1] *= -1 if pieces[0].stats.get("sac", {}).get("cmpinc") == 180 else 1
+    return np.array(traces)
+
+
+def _sac(stats: Any, key: str, default: float = np.nan) -> float:
+    """The shortest decimals undo the storage as float32."""
+    return float(str(np.float32(stats.get("sac", {}).get(key, default))))
+
+
+def _component(stats: Any, cautions: list[str]) -> int:
+    if "sac" not in stats and _NOT_GROUND_MOTION.fullmatch(stats.channel):
+        return AUXILIARY
+    code, tilt = _COMPONENTS.get(stats.channel[-1:].upper(), 0), _sac(stats, "cmpinc")
+    if tilt == 90 and not code:
+        cautions.append("CMPINC says horizontal, but the name not which way; taken as cross-line.")
+        return 2
+    return 0 if tilt in (0, 180) and stats.channel[-1:].isdigit() else code
+
+
+def _breaks(
+    channels: list[_Channel], stats: list[Any], passive: bool, cautions: list[str]
+) -> np.ndarray:
+    """Which channels have gaps."""
+    steps = [[b.start - a.stop for a, b in pairwise(_places(each, stats))] for each in channels]
+    gapped = np.array([max(each, default=0) > 0 for each in steps])
+    overlapped = np.array([min(each, default=0) < 0 for each in steps])
+    remedy = "are filled with a constant" if passive else "make those traces count as dead"
+    for found, text in (
+        (gapped, f"gaps in {{}} {remedy}."),
+        (overlapped, "pieces of {} overlap; the later is used."),
+    ):
+        names = [
+            f"{stats[c.pieces[0]].station}.{stats[c.pieces[0]].channel}"
+            for c, f in zip(channels, found, strict=True)
+            if f
+        ]
+        if names:
+            cautions.append(text.format(listing(names, 4)))
+    return gapped
+
+
+def open_station_file(path: Path, format: str, passive: bool) -> Recording:
+    """Gaps do little harm to `passive` records of noise."""
+    pieces, cautions = (
+        [trace.stats for trace in _stream(path, format, headers_only=True)],
+        list[str](),
+    )
+    channels = _channels(pieces, passive, cautions)
+    samples = np.array([max(place.stop for place in _places(each, pieces)) for each in channels])
     if not channels or samples.max() > _MAX_SAMPLES:
         raise InputError(f"{path}: a channel must span from 1 to {_MAX_SAMPLES} samples.")
-    stats, count = [pieces[0].stats for pieces in channels], len(channels)
-    dt, t0 = np.array([_sac_times(each) for each in stats]).T
-    gaps = sum(len(pieces) - 1 for pieces in channels)
+    stats, blow = (
+        [pieces[each.pieces[0]] for each in channels],
+        np.array([c.blow for c in channels]),
+    )
+
+    def headers(*keys: str) -> np.ndarray:
+        return np.array([[_sac(each, key) for key in keys] for each in stats])
+
+    begin, origin, scale = headers("b", "o", "scale").T
+    if not np.isin(np.nan_to_num(scale), (0, 1)).all():
+        cautions.append("SCALE is not applied, as SAC itself does not apply it.")
+    component = np.array([_component(each, cautions) for each in stats])
     return Recording(
         path=path,
         format=format,
-        read=functools.partial(_read, path, format, samples),
+        read=functools.partial(_read, path, format, channels),
         samples=samples,
-        dt=dt,
-        t0=t0,
-        sources=np.full((count, 3), np.nan),
-        receivers=np.full((count, 3), np.nan),
-        record=np.zeros(count, int),
-        channel=np.arange(count) + 1,
-        component=np.array([_COMPONENTS.get(each.channel[-1:].upper(), 0) for each in stats]),
-        dead=np.zeros(count, bool),
-        start=np.array([each.starttime.timestamp for each in stats]),
-        notes=[f"{gaps} gaps filled with a constant"] * bool(gaps),
+        dt=np.array([_sac(each, "delta") if "sac" in each else each.delta for each in stats]),
+        t0=np.nan_to_num(begin) - np.nan_to_num(origin),
+        sources=headers("evlo", "evla", "evel"),
+        receivers=headers("stlo", "stla", "stel"),
+        angular="degrees" if np.isfinite(headers("stlo", "stla")).all() else "none",
+        record=blow + blow.any(),
+        channel=count_within(blow),
+        component=component,
+        dead=_breaks(channels, pieces, passive, cautions) & (not passive),
+        start=np.array([_span(each)[0] for each in stats]),
+        by_clock=bool(np.isnan(origin).all()),
+        cautions=cautions,
+        notes=[f"{blow.max() + 1} recordings, with pauses between"] * bool(blow.any()),
     )

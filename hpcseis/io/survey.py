@@ -6,21 +6,20 @@ import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import h5py
 import numpy as np
-from numpy.typing import NDArray
 
 from hpcseis._version import __version__
 from hpcseis.data import Gather, Shot, Survey, Topography
 from hpcseis.data.survey import COMPONENTS, SourceType
 from hpcseis.errors import InputError
 from hpcseis.io import hdf5
+from hpcseis.io.conventions import conventions
 from hpcseis.parallel.world import World
 
 FORMAT_VERSION = 1
-MAX_TRACES = 2**28
 MAX_GATHER_SAMPLES = 2**30
 
 # A shot's index, and its gather of each component.
@@ -52,6 +51,7 @@ def store_survey(
         source_type=source_type,
         has_elevations=has_elevations,
         topography=topography,
+        crs=conventions().crs,
     )
     if path is None:
         mine = {(int(n), gather.component): gather for n, each in produced for gather in each}
@@ -85,6 +85,15 @@ def _write_geometry(file: hdf5.SharedFile, survey: Survey) -> None:
     file.write("t0", np.array([shot.t0 for shot in shots], float), units="s")
     file.write("sources", np.array([shot.source for shot in shots], float), units="m")
     file.write("receivers", np.vstack([shot.receivers for shot in shots], dtype=float), units="m")
+    if crs := survey.crs or conventions().crs:
+        file.set_attributes(crs=crs)
+    if (depths := survey.depths()) is not None:
+        file.write("source_depth", depths[0, survey.starts[:-1]], units="m")
+        file.write("receiver_depth", depths[1], units="m")
+    for name in survey.components:
+        if any(name in shot.statics for shot in shots):
+            rows = [s.statics.get(name, np.zeros((len(s.receivers), 3))) for s in shots]
+            file.write(f"statics_{name}", np.vstack(rows), units="s")
     if ground := survey.topography:
         file.write("topography", np.column_stack([ground.positions, ground.elevation]), units="m")
 
@@ -122,36 +131,38 @@ def is_survey(path: Path) -> bool:
         return "first_trace" in file
 
 
-def _array(path: Path, file: h5py.File, name: str, *shape: int | None) -> NDArray[Any]:
-    """A dataset of the given shape, in which None is any length."""
-    item = file.get(name)
-    if not isinstance(item, h5py.Dataset):
-        raise InputError(f"{path}: not a survey, as it has no dataset `{name}`.")
-    fits = item.ndim == len(shape) and all(
-        have <= MAX_TRACES and want in (None, have)
-        for have, want in zip(item.shape, shape, strict=True)
-    )
-    if not fits or item.dtype.kind not in ("SO" if name == "shot_name" else "fiu"):
-        raise InputError(f"{path}: `{name}` has the wrong shape or type. Import the records again.")
-    return np.asarray(item[()])
-
-
 def _read_shots(path: Path, file: h5py.File) -> list[Shot]:
-    starts = _array(path, file, "first_trace", None).astype(int)
+    starts = hdf5.read_array(path, file, "first_trace", None).astype(int)
     count = len(starts) - 1
     if count < 1 or starts[0] != 0 or (np.diff(starts) < 1).any():
         raise InputError(f"{path}: `first_trace` must rise from 0. Import the records again.")
     names, samples, dt, t0 = (
-        _array(path, file, name, count) for name in ("shot_name", "samples", "dt", "t0")
+        hdf5.read_array(path, file, name, count) for name in ("shot_name", "samples", "dt", "t0")
     )
     if (samples < 1).any() or (np.diff(starts) * samples.astype(float) > MAX_GATHER_SAMPLES).any():
         raise InputError(f"{path}: a shot must hold from 1 to {MAX_GATHER_SAMPLES} samples.")
-    sources = _array(path, file, "sources", count, 3).astype(float)
-    receivers = _array(path, file, "receivers", int(starts[-1]), 3).astype(float, copy=False)
+    sources = hdf5.read_array(path, file, "sources", count, 3).astype(float)
+    receivers = hdf5.read_array(path, file, "receivers", int(starts[-1]), 3).astype(
+        float, copy=False
+    )
+    shapes: dict[str, tuple[int, ...]] = {
+        "source_depth": (count,),
+        "receiver_depth": (len(receivers),),
+    }
+    shapes |= {f"statics_{name}": receivers.shape for name in COMPONENTS}
+    more = {n: hdf5.read_array(path, file, n, *shape) for n, shape in shapes.items() if n in file}
+    if not all(np.isfinite(each).all() for each in (sources, receivers, dt, t0, *more.values())):
+        raise InputError(f"{path}: its geometry is not finite. Import the records again.")
+    rows, depths = list(map(slice, starts[:-1], starts[1:])), more.get("receiver_depth")
     return [
         Shot(
+            source_depth=float(more["source_depth"][n]) if "source_depth" in more else 0.0,
+            receiver_depths=depths[rows[n]]
+            if depths is not None and depths[rows[n]].any()
+            else None,
+            statics={c: more[key][rows[n]] for c in COMPONENTS if (key := f"statics_{c}") in more},
             source=sources[n],
-            receivers=receivers[starts[n] : starts[n + 1]],
+            receivers=receivers[rows[n]],
             samples=int(samples[n]),
             dt=float(dt[n]),
             t0=float(t0[n]),
@@ -170,11 +181,16 @@ def read_survey(path: str | os.PathLike[str]) -> Survey:
         components = tuple(name for name in COMPONENTS if f"traces_{name}" in file)
         if {getattr(file[f"traces_{name}"], "shape", None) for name in components} != {shape}:
             raise InputError(f"{path}: the traces do not match the geometry. Import them again.")
-        flags = {name: _array(path, file, f"flags_{name}", shape[0]) for name in components}
+        for name in components:
+            hdf5.require_stored(path, file[f"traces_{name}"])
+        flags = {
+            name: hdf5.read_array(path, file, f"flags_{name}", shape[0]) for name in components
+        }
         is_line = hdf5.text_attribute(file, "source_type") == "line"
         has_elevations, topography = bool(file.attrs.get("has_elevations", 1)), None
+        crs = hdf5.text_attribute(file, "crs") or None
         if "topography" in file:
-            points = _array(path, file, "topography", None, None)
+            points = hdf5.read_array(path, file, "topography", None, None)
             topography = Topography(points[:, :-1], points[:, -1], f"the topography in {path}")
     location = path.resolve()
 
@@ -192,5 +208,6 @@ def read_survey(path: str | os.PathLike[str]) -> Survey:
         has_elevations=has_elevations,
         topography=topography,
         origin=origin,
+        crs=crs,
     )
     return survey

@@ -10,10 +10,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 from pydantic.fields import FieldInfo
 
 from hpcseis.errors import InputError
+from hpcseis.options._limits import check_limits
 
 
 class Options(BaseModel):
@@ -26,6 +27,13 @@ class Options(BaseModel):
         use_attribute_docstrings=True,
         defer_build=True,
     )
+
+    @field_validator("*")
+    @classmethod
+    def _within_limits(cls, value: Any, field: ValidationInfo) -> Any:
+        if isinstance(value, int | float):
+            check_limits(field.field_name or "", value)
+        return value
 
 
 class OptionError(InputError):

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from typing import Literal
 
-from hpcseis.options._command import Input, Options, optional
-from hpcseis.options._shared import TOPOGRAPHY
+from pydantic import PositiveFloat
+
+from hpcseis.options._command import Input, optional
+from hpcseis.options._shared import TOPOGRAPHY, TableOptions
 
 RECORDS = Input(
     "records",
-    "SEG-2, SEG-Y, SU, SAC or miniSEED files, a folder of them, or a survey.h5.",
+    "SEG-2, SEG-Y, SU, SAC or miniSEED files, matrices in text or .npy, a folder of them, or a "
+    "survey.h5.",
     many=True,
 )
 GEOMETRY = optional(
@@ -21,21 +24,22 @@ GEOMETRY = optional(
 RECORD_INPUTS = (RECORDS, GEOMETRY, TOPOGRAPHY)
 
 
-class ReceiverOptions(Options):
+class ReceiverOptions(TableOptions):
     """All that records of noise need."""
 
     component: Literal["z", "x", "y"] | None = None
     """The component to use: vertical, in-line or cross-line. Default: the vertical."""
     channels: str | None = None
     """The only channels to use, counted from 1 in each record, such as 1-48 or 1-12,14,20-24."""
-    columns: str | None = None
-    """The columns of a geometry table with no header, such as file,channel,source_x,receiver_x."""
     receiver_spacing: float | None = None
     """A regular spread: the step in x from one channel to the next, in m."""
     first_receiver: float | None = None
     """A regular spread: the x of channel 1, in m. Default: 0."""
-    header_unit: Literal["m", "ft", "cm"] | None = None
-    """The unit of positions in the headers. Default: what the headers say."""
+    header_unit: Literal["m", "ft", "cm", "degrees", "arcsec"] | None = None
+    """The unit of positions in the headers. Default: what the headers say. Longitudes and
+    latitudes there are used, and projected, only with degrees or arcsec."""
+    sample_interval: PositiveFloat | None = None
+    """In s, for a matrix or for wrong headers. Default: what the headers say."""
 
 
 class RecordsOptions(ReceiverOptions):
@@ -45,5 +49,7 @@ class RecordsOptions(ReceiverOptions):
     """Regular shots: the step in x from one record to the next, in m."""
     t0: float | None = None
     """The time of the first sample, in s; negative before the shot. Default: from the headers."""
+    undo_statics: bool = False
+    """Take off the statics that the headers say are applied."""
     stack: bool = True
     """Average repeated blows: records with the same source, receivers and sampling."""

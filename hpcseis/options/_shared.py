@@ -34,12 +34,17 @@ class StepOptions(Options):
         return self
 
 
-class PairTableOptions(Options):
+class TableOptions(Options):
     columns: str | None = None
-    """The columns of a table with no header, such as source_x,receiver_x,time[ms]."""
+    """The columns of a table with no header or a wrong one, such as source_x,receiver_x,time[ms].
+    For another table than the first, begin with its name: topography=x,z. Join several with ;."""
+    length_unit: Literal["m", "ft", "usft", "cm", "km"] | None = None
+    """The unit of lengths, also within velocities, in tables that state none. Default: m."""
+    crs: str | None = None
+    """The map system of the results, such as EPSG:32632. Longitudes and latitudes are projected
+    to it. Default: their UTM zone."""
+
+
+class PairTableOptions(TableOptions):
     elevation: Literal["y", "z"] | None = None
     """The coordinate that holds the elevation. Default: z, or y where z is empty."""
-
-    @property
-    def column_names(self) -> list[str] | None:
-        return self.columns.split(",") if self.columns else None

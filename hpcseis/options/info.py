@@ -1,9 +1,10 @@
 from __future__ import annotations
 
-from hpcseis.options._command import Command, Input, Options
+from hpcseis.options._command import Command, Input
+from hpcseis.options._shared import TableOptions
 
 
-class InfoOptions(Options):
+class InfoOptions(TableOptions):
     json_: bool = False
     """Print a JSON list with an entry per file, with the positions of every trace."""
 

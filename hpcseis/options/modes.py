@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from hpcseis.options._command import Command, Input
-from hpcseis.options._shared import StepOptions
+from hpcseis.options._shared import StepOptions, TableOptions
 
 _MOST_FREQUENCIES = 100_000
 
@@ -32,7 +32,7 @@ def _listed(text: str) -> list[float]:
     return list(dict.fromkeys(values))
 
 
-class ModesOptions(StepOptions):
+class ModesOptions(StepOptions, TableOptions):
     frequencies: str
     """In Hz, as a list such as 5,10,20, or as FIRST:LAST:STEP."""
     modes: int = Field(1, ge=1, le=1000)

@@ -3,10 +3,10 @@ from __future__ import annotations
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from hpcseis.options._command import Command, Input, optional
-from hpcseis.options._shared import TOPOGRAPHY, StepOptions
+from hpcseis.options._shared import TOPOGRAPHY, StepOptions, TableOptions
 
 
-class StaticsOptions(StepOptions):
+class StaticsOptions(StepOptions, TableOptions):
     datum: float | None = None
     """The elevation of a flat datum, in m. Default: the mean of the ground."""
     floating_datum: PositiveFloat | None = None

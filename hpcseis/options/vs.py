@@ -5,14 +5,14 @@ from typing import Literal
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from hpcseis.options._command import Command, Input, optional
-from hpcseis.options._shared import StepOptions
+from hpcseis.options._shared import StepOptions, TableOptions
 
 
-class VsOptions(StepOptions):
+class VsOptions(StepOptions, TableOptions):
     wave: Literal["rayleigh", "love"] | None = None
-    """Use only this wave. Default: all curves."""
+    """Use only this wave; it is also that of curves that name none. Default: all curves."""
     kind: Literal["phase", "group"] | None = None
-    """Use only this velocity. Default: all curves."""
+    """Use only this velocity; it is also that of curves that name none. Default: all curves."""
     modes: int | None = Field(None, ge=1)
     """Use only this many modes, counting the fundamental. Default: all curves."""
     poisson: float | None = Field(None, ge=0, lt=0.5)

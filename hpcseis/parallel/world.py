@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import os
+import resource
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -69,7 +70,10 @@ class World:
     def memory(self) -> int:
         """Bytes of memory that fall to this rank."""
         limit = min([psutil.virtual_memory().total, *_cgroup_numbers("memory.max")])
-        return int(limit // self.ranks_on_machine)
+        capped = [
+            resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)
+        ]
+        return int(min([limit // self.ranks_on_machine, *(cap for cap in capped if cap > 0)]))
 
     def sum(self, values: NDArray[Any]) -> NDArray[Any]:
         """The element-wise sum over ranks, on every rank."""

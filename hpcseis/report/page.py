@@ -10,6 +10,7 @@ from typing import Any
 import jinja2
 
 from hpcseis.io.files import replacing
+from hpcseis.messages import readable
 
 _SHOWN_APART = {
     *("format_version", "command", "inputs", "options", "versions", "warnings"),
@@ -58,4 +59,4 @@ def write_report(path: Path, own: Chapter, steps: list[Chapter]) -> None:
     templates.filters["plain"] = _plain
     with replacing(path) as partial:
         page = templates.get_template("page.html").render(own=own, steps=steps)
-        partial.write_text(page, encoding="utf-8", errors="replace")
+        partial.write_text(readable(page), encoding="utf-8")

@@ -13,11 +13,13 @@ import pandas as pd
 
 from hpcseis.data import Pairs
 from hpcseis.geometry.line import fit_line, follows_line, station_spacing
+from hpcseis.io.conventions import following
 from hpcseis.io.hdf5 import is_hdf5
 from hpcseis.io.picks import read_pairs
 from hpcseis.methods.context import Context
 from hpcseis.methods.records.loading import load_survey
 from hpcseis.runtime.plan import Job, Step
+from hpcseis.runtime.run import conventions_of
 
 _PROCESS_BYTES = 450e6
 _STEP_SECONDS = 3.0  # loading kernels and drawing figures
@@ -100,14 +102,19 @@ def _size_of(pairs: Pairs) -> Size:
 def _survey_size(context: Context, job: Job) -> Size:
     for step in job.steps:
         given, options = step.given, step.command.checked(step.options)
+        reading = following(conventions_of(step.command, options, given | step.handed))
         if records := given.get("records") or given.get("noise"):
             topography = given["topography"][0] if "topography" in given else None
             geometry, passive = given.get("geometry"), "noise" in given
-            survey = load_survey(context, options, records, geometry, topography, passive=passive)
+            with reading:
+                survey = load_survey(
+                    context, options, records, geometry, topography, passive=passive
+                )
             return replace(_size_of(survey.pairs()), samples=int(survey.costs.sum()))
         for path in (given[name][0] for name in ("picks", "table", "tstar") if name in given):
             if path.stat().st_size <= _LARGEST_READ and not is_hdf5(path):
-                return _size_of(read_pairs(path, columns=getattr(options, "column_names", None)))
+                with reading:
+                    return _size_of(read_pairs(path))
             # Too large to read now: a 3-D survey, with about as many shots as channels.
             picks = max(path.stat().st_size // _BYTES_PER_PICK, 1)
             return Size(int(picks**0.5), picks, 0, 2 * picks**0.25, True)

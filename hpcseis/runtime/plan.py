@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcseis.errors import InputError
+from hpcseis.io.files import at_home, by_readable_name
 from hpcseis.io.formats import are_segy, natural_key
 from hpcseis.io.hdf5 import is_hdf5
 from hpcseis.io.toml import Document, read_toml
@@ -52,6 +53,12 @@ class Job:
     output: Path
     steps: list[Step]
 
+    @property
+    def files(self) -> list[Path]:
+        """The user's own: the job file and all that it names."""
+        given = (path for step in self.steps for paths in step.given.values() for path in paths)
+        return [self.path, *given]
+
     def inputs(self, step: Step) -> dict[str, list[Path]]:
         """The step's files as they are now. A step that could tell nothing wrote no model."""
         found = dict(step.given)
@@ -74,9 +81,11 @@ def _files(document: Document, table: str | None, key: str, value: Any) -> list[
     if not patterns or not all(isinstance(each, str) and each for each in patterns):
         raise InputError(f"{place}: {key} must be a file name, or a list of them, in quotes.")
     folder, found = document.path.parent, []
-    for pattern in (str(Path(each).expanduser()) for each in patterns):
-        matches = [pattern] if (folder / pattern).exists() else glob.glob(pattern, root_dir=folder)
-        if not matches:
+    for pattern in (str(at_home(each)) for each in patterns):
+        if (named := by_readable_name(folder / pattern)).exists():
+            found.append(named)
+            continue
+        if not (matches := glob.glob(pattern, root_dir=folder)):
             raise InputError(f"{place}: no file {pattern} in {folder.resolve()}.")
         found += [folder / match for match in sorted(matches, key=natural_key)]
     return found
@@ -203,4 +212,4 @@ def read_job(path: Path, output: Path | None = None) -> Job:
         raise InputError(f"{path}: the job has no step. Add headings such as [pick] and [tomo].")
     for name in sorted(planner.unused):
         raise InputError(f"{document.place(None, name)}: no step of this job would use {name}.")
-    return Job(path, output or path.parent / Path(folder).expanduser(), planner.steps)
+    return Job(path, output or path.parent / at_home(folder), planner.steps)

@@ -8,7 +8,7 @@ import json
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +17,20 @@ from threadpoolctl import threadpool_limits
 
 from hpcseis.data import Model, Survey
 from hpcseis.io import hdf5
-from hpcseis.io.files import paths_among, replacing, write_text
-from hpcseis.io.folder import FolderLock, clean_staging, publish_staged, refuse_overwriting, staging
+from hpcseis.io.conventions import Conventions, conventions, following
+from hpcseis.io.files import at_home, paths_among, replacing, write_text
+from hpcseis.io.folder import (
+    FolderLock,
+    clean_staging,
+    make_way_for_staged,
+    publish_staged,
+    refuse_overwriting,
+    staging,
+)
+from hpcseis.io.ledger import discard
 from hpcseis.io.model import write_model
-from hpcseis.io.table import write_table
+from hpcseis.io.projection import crs_name
+from hpcseis.io.table import with_crs, write_table
 from hpcseis.messages import Listener, listening, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.options._command import Command
@@ -60,14 +70,14 @@ class Run(Context):
         self._figures: dict[str, Callable[[], Figure]] = {}
 
     def keep_model(self, model: Model) -> None:
-        self._model = model
+        self._model = replace(model, crs=model.crs or conventions().crs)
 
     def keep_survey(self, survey: Survey) -> None:
         """For the result alone: a survey is written shot by shot, by the step that makes it."""
         self._survey = survey
 
     def keep_table(self, name: str, table: pd.DataFrame) -> None:
-        self._tables[name] = table
+        self._tables[name] = with_crs(table)
 
     def keep_figure(self, name: str, draw: Callable[[], Figure]) -> None:
         """`draw` runs at the end, on one rank, and only if figures are wanted."""
@@ -78,6 +88,7 @@ class Run(Context):
         told = {text for earlier in self._steps for text in earlier.summary["warnings"]}
         self._listener.warnings += [f"{name}: {w}" for w in summary["warnings"] if w not in told]
         self._steps.append(Chapter(name, folder, summary))
+        conventions().crs = summary.get("crs") or conventions().crs
         self.summary.setdefault("steps", {})[name] = self._steps[-1].numbers
 
     @contextmanager
@@ -102,6 +113,9 @@ class Run(Context):
         # All files are made aside first, so that a full disk leaves earlier results whole.
         if output := self.output:
             self._write(self.world.on_root(lambda: clean_staging(output)))
+            self.world.barrier()
+            last = ["summary.json", *["report.html"] * self.options.figures]
+            self.world.on_root(lambda: make_way_for_staged(output, last))
         for theirs in self.world.collect(list(self._listener.warnings)):
             for text in theirs:
                 warn(text)
@@ -116,6 +130,7 @@ class Run(Context):
             "seconds": time.monotonic() - self.began,
             "warnings": self._listener.warnings,
             "figures": [f"{name}.png" for name in self._figures if output and self.options.figures],
+            **({"crs": crs} if (crs := conventions().crs) else {}),
         } | self.summary
         if output:
             self.world.on_root(lambda: self._conclude(output, summary))
@@ -142,7 +157,17 @@ class Run(Context):
         write_text(staged / "summary.json", text + "\n")
         publish_staged(output)
         if "optimiser" in summary:
-            (output / "checkpoint.h5").unlink(missing_ok=True)
+            discard(output / "checkpoint.h5")
+
+
+def conventions_of(command: Command, options: Any, inputs: dict[str, Any]) -> Conventions:
+    crs, columns, unit = (
+        getattr(options, name, None) for name in ("crs", "columns", "length_unit")
+    )
+    names = frozenset({*command.options.model_fields, *(each.name for each in command.inputs)})
+    found = Conventions(unit, crs and crs_name(crs), names)
+    found.name_columns(columns, inputs)
+    return found
 
 
 @contextmanager
@@ -155,6 +180,7 @@ def running(
         listening(speaks=ranks.is_root, quiet=quiet, launched=ranks.size > 1) as listener,
         threadpool_limits(1),
         noting_batch_warning(),
+        following(conventions_of(command, options, inputs)),
     ):
         run = Run(command, options, output, listener)
         with run.holding_folder(inputs):
@@ -189,9 +215,11 @@ def step(command: Command) -> Callable[[Callable[..., Any]], Callable[..., Any]]
     def decorate(body: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(body)
         def function(*given: Any, **values: Any) -> Any:
+            if "output" in values:
+                values["output"] = at_home(values["output"])
             output = values.pop("output", None) if command.folder else None
-            named = {name: values.pop(name) for name in inputs_only.parameters if name in values}
-            inputs = inputs_only.bind(*given, **named)
+            named = {n: at_home(values.pop(n)) for n in inputs_only.parameters if n in values}
+            inputs = inputs_only.bind(*map(at_home, given), **named)
             inputs.apply_defaults()
             options = command.checked(values)
             with running(command, options, output and Path(output), inputs.arguments) as run:

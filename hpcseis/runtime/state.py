@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import hashlib
-import itertools
 import json
-import shutil
 from pathlib import Path
 from typing import Any
 
 from hpcseis._version import __version__
 from hpcseis.io.files import write_text
-from hpcseis.messages import warn
+from hpcseis.io.ledger import digest
 from hpcseis.options._shared import RUNNING
 from hpcseis.runtime.plan import Job, Step
 
@@ -24,11 +21,7 @@ def _digest(path: Path) -> str:
         return " ".join(_digest(each) for each in sorted(path.iterdir()) if each.is_file())
     if not path.exists():
         return "absent"
-    status = path.stat()
-    if status.st_size > _HASHED_BYTES:
-        return f"{status.st_size} bytes at {status.st_mtime_ns}"
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    return digest(path, _HASHED_BYTES)
 
 
 class StepRecord:
@@ -67,14 +60,8 @@ class StepRecord:
         return next((f"{n} is missing" for n in names if not (self.folder / n).exists()), None)
 
     def begin(self) -> None:
-        """Keep a copy of tables that the user has edited, as the step will replace them."""
-        for name, digest in self._stored["outputs"].items():
-            path = self.folder / name
-            if path.suffix == ".csv" and path.exists() and _digest(path) != digest:
-                names = (path.with_suffix(f".edited-{n}.csv") for n in itertools.count(1))
-                copy = shutil.copy2(path, next(each for each in names if not each.exists()))
-                warn(f"{path} was edited and is being made again; your version is now {copy}.")
-        self._path.unlink(missing_ok=True)
+        if "recipe" in self._stored:
+            self._path.unlink()
 
     def finish(self) -> None:
         written = [name for name in self._step.command.writes if (self.folder / name).exists()]

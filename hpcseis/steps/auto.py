@@ -12,7 +12,7 @@ import pandas as pd
 from hpcseis.io.files import as_list, paths_among
 from hpcseis.io.survey import read_survey
 from hpcseis.io.table import TableSource
-from hpcseis.messages import warn
+from hpcseis.messages import readable, warn
 from hpcseis.methods.planning.auto import choose_steps
 from hpcseis.methods.records.loading import GeometrySource, RecordsSource
 from hpcseis.options._records import RecordsOptions
@@ -55,7 +55,9 @@ def _work(run: Run, options: AutoOptions, inputs: dict[str, Any], output: Path) 
     if any(len(paths_among(value)) < len(as_list(value)) for value in inputs.values()):
         import_(**inputs, **reading, output=output / "records", figures=False, quiet=True)
         inputs, reading = {"records": output / "records" / "survey.h5"}, {}
-    files = {name: [os.path.abspath(p) for p in paths_among(v)] for name, v in inputs.items()}
+    files = {
+        name: [readable(os.path.abspath(p)) for p in paths_among(v)] for name, v in inputs.items()
+    }
     job = GrowingJob(run.world, output, files, run_step)
     job.add("import", "The records are read once, and checked.", **reading)
     survey = read_survey(output / "import" / "survey.h5")

@@ -16,7 +16,7 @@ from hpcseis.io.segy_model import stated_property
 from hpcseis.io.segy_writer import write_segy
 from hpcseis.io.sgt import write_sgt
 from hpcseis.io.survey import is_survey
-from hpcseis.io.table import TableSource, write_table
+from hpcseis.io.table import TableSource, with_crs, write_table
 from hpcseis.messages import say
 from hpcseis.methods.records.loading import load_survey
 from hpcseis.options._records import RecordsOptions
@@ -30,6 +30,10 @@ _SUFFIXES = {
 }
 
 
+def _picks(options: ExportOptions, source: TableSource) -> Picks:
+    return read_picks(source, elevation=options.elevation, time_unit=options.time_unit)
+
+
 def _read(
     run: Run, options: ExportOptions, source: Survey | Model | TableSource
 ) -> Survey | Model | Picks:
@@ -39,7 +43,7 @@ def _read(
     if isinstance(source, Survey):
         return load_survey(run, records, source)
     if not isinstance(source, str | os.PathLike):
-        return read_picks(source)
+        return _picks(options, source)
     path = Path(source)
     refuse_overwriting([options.output], [path])
     if path.is_dir() or is_survey(path):
@@ -49,7 +53,7 @@ def _read(
     try:
         is_segy = identify(path).format == "SEG-Y"
     except UnknownFormat:
-        return read_picks(path)
+        return _picks(options, path)
     if is_segy and (stated_property(path) or options.output.suffix.lower() not in SEGY_SUFFIXES):
         return read_model(path)
     return load_survey(run, records, path)
@@ -75,6 +79,6 @@ def export(run: Run, options: ExportOptions, file: Survey | Model | TableSource)
         export_model(path, content, options.property, run.world)
     else:
         write = write_sgt if path.suffix.lower() == ".sgt" else write_table
-        run.world.on_root(lambda: write(path, content.pairs.table))
+        run.world.on_root(lambda: write(path, with_crs(content.pairs.table)))
     say(f"Wrote the {kind} to {path}.")
     return path

@@ -10,6 +10,7 @@ from pathlib import Path
 from hpcseis.data.model import UNITS
 from hpcseis.io.contents import Entry, describe
 from hpcseis.io.geometry import POSITIONS
+from hpcseis.messages import readable
 from hpcseis.options.info import COMMAND, InfoOptions
 from hpcseis.runtime.run import Run, step
 
@@ -31,7 +32,9 @@ def _span(values: Sequence[float | None]) -> str:
 
 
 def _lines(entry: Entry) -> dict[str, str]:
-    lines: dict[str, str] = {name: str(entry[name]) for name in ("shots", "picks") if name in entry}
+    lines: dict[str, str] = {
+        name: str(entry[name]) for name in ("shots", "picks", "crs") if entry.get(name) is not None
+    }
     if "traces" in entry:
         lines["traces"] = f"{entry['traces']}, component {', '.join(entry['components'])}"
         lines["samples"] = (
@@ -53,6 +56,6 @@ def show(entries: list[Entry], options: InfoOptions) -> None:
         print(json.dumps(entries))
         return
     for entry in entries:
-        print(f"{entry['file']}: {entry['format']}")
+        print(f"{readable(entry['file'])}: {entry['format']}")
         for name, text in _lines(entry).items():
             print(f"  {name:16}{text}")

@@ -32,9 +32,15 @@ def _table(survey: Survey, time: Floats, error: Floats, correlation: float) -> p
         columns[f"receiver_{axis}"] = np.concatenate([s.receivers[:, n] for s in survey.shots])[
             rows
         ]
+    depths, grounds = survey.depths(), {}
+    for end, depth in zip(("source", "receiver"), () if depths is None else depths, strict=False):
+        if depth.any():
+            grounds[f"{end}_ground"] = columns[f"{end}_z"] + depth[rows]
     columns |= {"time": time[rows].round(7), "error": error[rows].round(7)}
     columns |= {"shot": shot + 1, "channel": rows - survey.starts[shot] + 1}
-    return pd.DataFrame(columns | {"error_correlation": round(correlation, 2)}, copy=False)
+    return pd.DataFrame(
+        columns | {"error_correlation": round(correlation, 2)} | grounds, copy=False
+    )
 
 
 @step(COMMAND)

@@ -13,7 +13,8 @@ import pandas as pd
 from hpcseis.data import Attenuation
 from hpcseis.errors import InputError
 from hpcseis.io.curves import read_attenuation
-from hpcseis.io.files import opening_binary
+from hpcseis.io.files import is_text_or_workbook
+from hpcseis.io.matrix import looks_like_gather
 from hpcseis.io.model import ModelSource
 from hpcseis.io.table import TableSource
 from hpcseis.messages import say, warn
@@ -55,16 +56,13 @@ def qrayleigh(
 
 
 def _as_table(records: Any) -> TableSource | None:
-    """Records are binary, and a table is text, which holds no zero byte unless it is UTF-16."""
     if isinstance(records, list | tuple) and len(records) == 1:
         records = records[0]
     if isinstance(records, pd.DataFrame | Mapping):
         return records
-    if not isinstance(records, str | os.PathLike) or not Path(records).is_file():
+    if not isinstance(records, str | os.PathLike) or not (path := Path(records)).is_file():
         return None
-    with opening_binary(Path(records)) as (file, _):
-        start = file.read(4096)
-    return records if b"\0" not in start or start[:2] in (b"\xff\xfe", b"\xfe\xff") else None
+    return records if is_text_or_workbook(path) and not looks_like_gather(path) else None
 
 
 def _within(data: Attenuation, limits: tuple[float, float]) -> Attenuation:

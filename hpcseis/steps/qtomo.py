@@ -22,9 +22,7 @@ def qtomo(
     model: ModelSource,
     topography: TableSource | None,
 ) -> None:
-    with opening_picks(
-        run, tstar, Reading("tstar", options.column_names), options.elevation
-    ) as data:
+    with opening_picks(run, tstar, Reading("tstar"), options.elevation) as data:
         given = load_model(model, needs=(f"v{options.wave}",))
         ground = None if topography is None else read_topography(topography)
         found = invert_tstar(run, options, data, given, ground)

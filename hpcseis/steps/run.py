@@ -11,6 +11,7 @@ from typing import Any
 from hpcseis.data import Model
 from hpcseis.errors import InputError, Stopped
 from hpcseis.io.folder import refuse_overwriting
+from hpcseis.io.ledger import vacate
 from hpcseis.io.model import read_model
 from hpcseis.messages import say
 from hpcseis.options.run import COMMAND, RunOptions
@@ -43,9 +44,8 @@ def run_steps(run: Run, job: Job, wall_time: float | None = None) -> Model | Non
 
 
 def refuse_harm(job: Job) -> None:
-    own = [path for each in job.steps for paths in each.given.values() for path in paths]
     targets = [job.output / s.name / name for s in job.steps for name in s.command.writes]
-    refuse_overwriting([job.output / "model.h5", *targets], own)
+    refuse_overwriting([job.output / "model.h5", *targets], job.files)
 
 
 def conclude_job(run: Run, job: Job) -> Model | None:
@@ -72,7 +72,7 @@ def bring_up_to_date(
     if any(world.collect(StopRequest(deadline).is_due(0))):
         raise Stopped(f"stopped before [{step.name}]. Run the same command again to resume.")
     say(f"{gap}{title}: {reason}")
-    world.on_root(lambda: (job.output / "summary.json").unlink(missing_ok=True))
+    world.on_root(lambda: vacate(job.output / "summary.json"))
     world.on_root(record.begin)
 
     many = {each.name: each.many for each in step.command.inputs}

@@ -29,7 +29,7 @@ def simulate(
         raise InputError("simulate needs either --frequency, for a Ricker wavelet, or --wavelet.")
     signal = None if wavelet is None else read_wavelet(wavelet)
     ground = load_model(model, needs=("vs",) if options.source == "y" else ("vp", "vs"))
-    pairs = read_pairs(table, columns=options.column_names, elevation=options.elevation)
+    pairs = read_pairs(table, elevation=options.elevation)
     surveyed = None if topography is None else read_topography(topography)
     survey = simulate_shots(run, options, ground, pairs, signal, surveyed)
     run.keep_survey(survey)

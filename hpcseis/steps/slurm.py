@@ -23,7 +23,7 @@ def slurm(run: Run, options: SlurmOptions, job: str | Path) -> str:
         estimates = estimate_job(run, plan)
     script = batch_script(plan, size_resources(estimates, options), options)
     if options.output:
-        refuse_overwriting([options.output], [plan.path])
+        refuse_overwriting([options.output], plan.files)
         run.world.on_root(lambda: write_text(Path(options.output or ""), script))
         say(f"Wrote {options.output}.")
     if options.submit:

@@ -25,7 +25,7 @@ def tomo(
     model: ModelSource | None,
     topography: TableSource | None,
 ) -> None:
-    reading = Reading("time", options.column_names, options.time_unit)
+    reading = Reading("time", time_unit=options.time_unit)
     needs_table = "--checkerboard and --solver" * (
         options.checkerboard or options.solver != "adjoint"
     )

@@ -21,7 +21,7 @@ def traveltime(
     topography: TableSource | None,
 ) -> None:
     medium = load_model(model, needs=(f"v{options.wave}",))
-    pairs = read_pairs(table, columns=options.column_names, elevation=options.elevation)
+    pairs = read_pairs(table, elevation=options.elevation)
     surveyed = None if topography is None else read_topography(topography)
     layout, columns = model_arrivals(run, options, medium, pairs, surveyed)
     run.keep_table("picks", pairs.table.assign(**columns))

@@ -21,7 +21,8 @@ def vs(
     model: ModelSource | None,
     topography: TableSource | None,
 ) -> None:
-    data, given = read_curves(curves), None if model is None else section_or_layers(model)
+    data = read_curves(curves, options.wave, options.kind)
+    given = None if model is None else section_or_layers(model)
     found = invert_curves(run, options, data, given, ground_of(data.table, given, topography))
     x, reach = found.sites[["x", "depth_of_investigation"]].to_numpy().T
     run.keep_model(found.model)

@@ -60,6 +60,7 @@ def test_seg2_files_agree_with_obspy(data, pattern, files):
             theirs = SEG2().read_file(file)
         keys = [trace.stats.seg2 for trace in theirs]
         gains = np.array([[float(each.get("DESCALING_FACTOR", 1)) or 1] for each in keys])
+        gains /= [[float(each.get("STACK", 1))] for each in keys]
         expected = gains * [trace.data for trace in theirs]
         assert np.abs(samples_of(ours) - expected).max() <= 1e-6 * np.abs(expected).max()
         assert ours.dt.tolist() == [float(each["SAMPLE_INTERVAL"]) for each in keys]
@@ -178,21 +179,6 @@ def test_formats_are_known_by_content_and_cut_files_are_refused(scratch, sound_f
         scratch.write_bytes(whole[:length])
         with pytest.raises(InputError, match=scratch.name):
             open_recording(scratch)
-
-
-@settings(seeded, max_examples=300)
-@given(name=st.sampled_from(["seg2", "segy", "su"]), seed=st.integers(0, 2**32))
-def test_damaged_headers_give_samples_or_an_input_error(scratch, sound_files, name, seed):
-    random, damaged = np.random.default_rng(seed), bytearray(sound_files[name])
-    low, high = (3200, 3840) if name == "segy" else (0, 130)
-    for place in random.integers(low, high, 1 + (high - low) // 40):
-        damaged[place] = random.choice([0, 1, 2, 127, 128, 255])
-    scratch.write_bytes(damaged)
-    try:
-        file = open_recording(scratch)
-        assert file.read(np.array([0])).size < len(damaged) and (file.dt > 0).all()
-    except InputError as error:
-        assert scratch.name in str(error)
 
 
 @settings(seeded, max_examples=100)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from hpcseis import InputError
 from hpcseis.io.picks import read_picks
-from hpcseis.io.table import read_table, write_table
+from hpcseis.io.table import TableKind, read_table, write_table
 from hpcseis.io.topography import read_topography
 
 CLEAN = "source_x,source_z,receiver_x,receiver_z,time\n0,10.5,2.5,11,0.0125\n0,10.5,5,11.25,0.02\n"
@@ -48,10 +48,17 @@ def test_encodings(tmp_path, text, encoding):
         .replace("0.0125", "12.5")
         .replace("0.02", "20"),
         CLEAN.replace("source_", "Source ").replace("0.0125", '"0.0125"'),
+        CLEAN.replace("_x", " Position").replace("_z", " Elev.").replace("time", "First Break"),
+        CLEAN.replace(CLEAN.split()[0], "sx,sz,gx,gz,t"),
+        CLEAN.replace(CLEAN.split()[0], "xShot,zShot,Geophone (m),Geophone height (m a.s.l.),TT"),
+        CLEAN.replace(",", " ").replace(
+            CLEAN.split()[0].replace(",", " "), "Shot X  Shot Z  Rec X  Rec Z  Travel time (sec)"
+        ),
         SGT.replace("#x y", "# x z"),
+        SGT.replace("#x y", "# distance elevation").replace("#s g t", "#s g time"),
         SGT.replace("#x y\n", "").replace("#s g t\n", ""),
         SGT.replace(".", ",") + "0\n",
-        "3\n#x y z\n0 0 10.5\n2.5 0 11\n5 0 11.25\n2\n#g s t/ms n\n2 1 12.5 9\n#\n3 1 20 8 # ok",
+        "3\n#x y z\n0 0 10.5\n2.5 0 11\n5 0 11.25\n2\n#g s t/ms\n2 1 12.5\n#\n3 1 20 # ok",
         "4\n#x y\n0 10.5\n2.5 11\n0 10.5\n5 11.25\n2\n#s g t\n1 2 0.0125\n3 4 0.02\n",
     ],
 )
@@ -128,7 +135,7 @@ def test_numbers_survive_any_dialect(tmp_path_factory, values, dialect):
     pd.DataFrame({"x": values, "z": 0.5}).to_csv(
         path, sep=dialect[0], decimal=dialect[1], index=False
     )
-    assert read_table(path, required=("x", "z")).numbers("x").tolist() == values
+    assert read_table(path, TableKind(("x", "z"))).numbers("x").tolist() == values
 
 
 def test_text_is_not_written_as_a_formula(tmp_path):

@@ -13,6 +13,7 @@ VIRTUAL_SHOT = "virtual shot"  # how their names begin; it tells that no source 
 # Spectra and images
 ROWS_PER_OCTAVE = 40  # close enough to follow a steep ridge
 NARROWEST_BAND = 1.4  # top over bottom; a narrower band hardly holds one branch
+SLOWEST_GROUND = 20.0  # m/s; surface waves in peat are faster
 FASTEST_WAVE = 1500.0  # m/s; with the trace spacing, it bounds the frequencies not aliased
 LEAKAGE = 3e-3  # of the peak amplitude; weaker frequencies hold only what leaks from it
 IMAGE_SAMPLES = 10  # in a ridge width; a parabola then places the peak

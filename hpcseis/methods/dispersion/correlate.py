@@ -61,7 +61,7 @@ class Correlator:
             level = np.abs(traces)
             if self.normalisation == "running-mean":
                 half_period = round(0.5 / (self.band[0] * self.dt))  # of the lowest frequency
-                level = uniform_filter1d(level, max(half_period, 1))
+                level = uniform_filter1d(level, int(np.clip(half_period, 1, 2 * self.window)))
                 level += 1e-3 * level.mean(axis=1, keepdims=True)
             spectra = fft.rfft(divided(traces, level) * taper, self.padded)[:, : len(gain)]
         spectra = (self._flattened(spectra) if self.whiten else spectra) * gain

@@ -168,6 +168,12 @@ def measure_dispersion(context: Context, options: DispersionOptions, survey: Sur
             "positions with `hpcseis info`, and try without limits or with --gather spread."
         )
     curves["z"] = curves["x"].map({place.x: spreads.elevation(place.x) for place in places})
+    if (usual := curves["velocity"].median()) < c.SLOWEST_GROUND:
+        warn(
+            f"{survey.origin}: the waves run at about {usual:.2g} m/s, which is impossible in any "
+            "ground. Check the sample interval, and the unit of the positions: if they are "
+            "seconds of arc, read the raw files with --header-unit arcsec."
+        )
     _describe(context, places, curves)
     phase = found[found["kind"] == "phase"]
     separated = separate(context, waves, phase, options.keep) if options.keep else None

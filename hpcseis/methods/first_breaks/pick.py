@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcseis.data import Floats, Gather, Survey
+from hpcseis.data.rock import VELOCITIES
 from hpcseis.errors import InputError
-from hpcseis.io.formats import listing
-from hpcseis.messages import progress, say, warn
+from hpcseis.geometry.line import station_spacing
+from hpcseis.messages import listing, progress, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.first_breaks import constants as c
 from hpcseis.methods.first_breaks.blocks import blocks_of, part_of
@@ -129,11 +130,21 @@ def _tell_verdict(context: Context, survey: Survey, verdict: PickVerdict) -> Non
     context.summary |= {"verdict": word, "doubts": verdict.doubts, "shot_verdicts": shots}
 
 
+def _refuse_too_brief(survey: Survey) -> None:
+    longest = max(shot.samples * shot.dt for shot in survey.shots)
+    if 0 < longest * VELOCITIES[1] < station_spacing(survey.shots[0].receivers):
+        raise InputError(
+            f"{survey.origin}: the records last {longest:.3g} s, in which no wave gets from one "
+            "receiver to the next. Check the sample interval and the positions."
+        )
+
+
 def pick_survey(context: Context, options: PickOptions, survey: Survey) -> FirstBreaks:
     """A time is in s after the shot: of the onset, or of the centre of a zero-phase wavelet.
 
     Its error is one standard deviation.
     """
+    _refuse_too_brief(survey)
     picks, delays = np.full((survey.starts[-1], 3), np.nan), np.zeros(len(survey))
     reading, blocks = _pick_blocks(context, options, survey, picks)
     _tell_of_records(context, survey, wavelet := reading.signature)

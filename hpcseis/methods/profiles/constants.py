@@ -14,6 +14,7 @@ RAYLEIGH_REACH = 0.5  # wavelengths; the depth that the wave sees (Askari 2013)
 LOVE_REACH = 0.25  # wavelengths; the wave keeps nearer the ground
 
 # Layers of Vs, and what is expected of them
+DEPTH_LEEWAY = 20.0  # times the wavelengths; a half-space farther off is a slip
 LONGEST_QUANTILE = 0.9  # of the places' longest wavelengths; one odd curve must not set the depth
 HALF_SPACE_DEPTH = 0.7  # longest wavelengths; safely below what they see
 EVEN_DEPTH = 3.0  # shortest wavelengths; down to here resolution holds, so layers hardly thicken

@@ -56,6 +56,11 @@ def invert_curves(
     wavelengths = [rough_phase(each) / each.frequency for each in soundings]
     longest = float(np.quantile([each.max() for each in wavelengths], c.LONGEST_QUANTILE))
     shortest = float(np.median([each.min() for each in wavelengths]))
+    if options.depth and not shortest / c.DEPTH_LEEWAY < options.depth < longest * c.DEPTH_LEEWAY:
+        raise InputError(
+            f"--depth {options.depth:g}: the curves have wavelengths of {shortest:.3g} to "
+            f"{longest:.3g} m, and see to about half of that. Leave it out."
+        )
     thickness = thicknesses(shortest, options.depth or c.HALF_SPACE_DEPTH * longest, options.layers)
     length = longest if options.horizontal_smoothing is None else options.horizontal_smoothing
     context.resolve(depth=thickness.sum(), layers=len(thickness) + 1, horizontal_smoothing=length)

@@ -2,6 +2,8 @@
 
 # Geometry
 LONGEST_OFFSET = 2e5  # m; beyond it, source and receiver are in different coordinates
+INTERVALS = (1e-9, 10.0)  # s; from a laboratory to the slowest seismometer
+LATEST_START = 1e6  # s after the shot, or before it
 
 # Faulty traces
 DEAD_BELOW = 2e-3  # of the amplitude of the neighbours; no ground weakens one trace so much

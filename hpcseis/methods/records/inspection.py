@@ -7,8 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hpcseis.data import Flag, Gather, Survey
-from hpcseis.io.formats import listing
-from hpcseis.messages import warn
+from hpcseis.messages import listing, warn
 from hpcseis.methods.records.header_checks import Evidence, contradictions, gather_evidence
 from hpcseis.parallel.world import World
 

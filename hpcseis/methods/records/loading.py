@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,132 +14,30 @@ from hpcseis.data import Gather, Survey, Topography
 from hpcseis.data.survey import with_rows
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import elevations_at
+from hpcseis.io.conventions import conventions
 from hpcseis.io.files import as_list
-from hpcseis.io.formats import listing, open_recordings
-from hpcseis.io.geometry import apply_geometry, write_template
 from hpcseis.io.shots import assemble
 from hpcseis.io.survey import is_survey, read_survey
 from hpcseis.io.table import TableSource
 from hpcseis.io.topography import read_topography
-from hpcseis.io.traces import Traces
-from hpcseis.io.units import factor_to_si
-from hpcseis.messages import say, warn
+from hpcseis.messages import listing, warn
 from hpcseis.methods.context import Context
-from hpcseis.methods.records import constants as c
+from hpcseis.methods.records.placing import GeometrySource, among, locate_traces
 from hpcseis.methods.records.trace_flags import flag_faults
 from hpcseis.options._command import flag
 from hpcseis.options._records import ReceiverOptions, RecordsOptions
+from hpcseis.options._shared import TableOptions
 
 _File: TypeAlias = str | os.PathLike[str]
 RecordsSource: TypeAlias = Survey | _File | Sequence[_File] | Sequence[Gather]
-GeometrySource: TypeAlias = TableSource | Sequence[TableSource] | None
-
-
-def _among(ranges: str, channels: np.ndarray) -> np.ndarray:
-    kept = np.zeros(len(channels), bool)
-    for part in ranges.split(","):
-        found = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:-\s*([0-9]{1,9})\s*)?", part)
-        if not found or not 1 <= int(found[1]) <= int(found[2] or found[1]):
-            raise InputError(f"--channels {ranges}: give numbers from 1, such as 1-12,14,20-24.")
-        kept |= (channels >= int(found[1])) & (channels <= int(found[2] or found[1]))
-    if not kept.any():
-        raise InputError(f"--channels {ranges}: the records have channels 1-{channels.max()}.")
-    return kept
-
-
-def _apply_flags(traces: Traces, options: RecordsOptions) -> None:
-    if options.receiver_spacing is not None:
-        x = (options.first_receiver or 0) + options.receiver_spacing * (traces.spread_channel() - 1)
-        traces.receivers[:] = x[:, None] * [1, 0, 0]
-    elif options.first_receiver is not None:
-        raise InputError("--first-receiver needs --receiver-spacing.")
-    if options.first_source is not None:
-        record = traces.records()
-        if options.source_spacing is None and record.any():
-            raise InputError("--first-source needs --source-spacing; it is 0 for repeated blows.")
-        x = options.first_source + (options.source_spacing or 0.0) * record
-        traces.sources[:] = x[:, None] * [1, 0, 0]
-    elif options.source_spacing is not None:
-        raise InputError("--source-spacing needs --first-source.")
-    if options.t0 is not None:
-        traces.t0[:] = options.t0
-
-
-def _geometry_fault(traces: Traces, passive: bool) -> tuple[str, np.ndarray] | None:
-    """What is missing or impossible, and on which traces."""
-    used, record = traces.component >= 0, traces.records()
-    ends = {"receiver": traces.receivers} | ({} if passive else {"source": traces.sources})
-    for end, points in ends.items():
-        if (wrong := used & ~np.isfinite(points[:, 0])).any():
-            return f"no {end} positions", wrong
-    rows = np.flatnonzero(used)
-    first = np.zeros(record.max() + 1, int)
-    first[record[rows[::-1]]] = rows[::-1]
-    moved = used & (traces.receivers != traces.receivers[first[record]]).any(axis=1)
-    alike = used & (traces.component == traces.component[first[record]])
-    if (wrong := (np.bincount(record, moved) == 0) & (np.bincount(record, alike) > 1)).any():
-        return "all receivers are at one place", used & wrong[record]
-    if not passive:
-        offset = np.hypot(*(traces.receivers[:, :2] - traces.sources[:, :2]).T)
-        if (wrong := used & (offset > c.LONGEST_OFFSET)).any():
-            return f"the source is over {c.LONGEST_OFFSET / 1e3:g} km from a receiver", wrong
-    return None
-
-
-def _refuse_bad_geometry(context: Context, traces: Traces, passive: bool) -> None:
-    if not (traces.component >= 0).any():
-        raise InputError(f"{traces.files[0].path}: there are only auxiliary traces.")
-    if fault := _geometry_fault(traces, passive):
-        remedy, output = "Give a table with --geometry", context.output
-        if output:
-            template = context.world.on_root(lambda: write_template(output, traces))
-            remedy = f"Fill in {template} and give it with --geometry"
-        flags = "--receiver-spacing" + ("" if passive else ", --first-source and --source-spacing")
-        raise InputError(
-            f"{listing(traces.names(np.flatnonzero(fault[1])))}: {fault[0]}. "
-            f"{remedy}, or describe a regular spread with {flags}."
-        )
-
-
-def locate_traces(
-    context: Context,
-    options: RecordsOptions,
-    paths: list[Path],
-    geometry: GeometrySource,
-    ground: Topography | None,
-    passive: bool = False,
-) -> Traces:
-    """Collective. The traces of raw files, with their final positions and first times."""
-    files = open_recordings(paths)
-    for file in files if options.header_unit else ():
-        for points in (file.sources, file.receivers):
-            points *= factor_to_si(options.header_unit or "", "m", "--header-unit") / file.unit
-    traces = Traces(files)
-    if auxiliary := int((traces.component < 0).sum()):
-        say(f"Leaving out {auxiliary} auxiliary traces.")
-    _apply_flags(traces, options)
-    columns = options.columns.split(",") if options.columns else None
-    apply_geometry(as_list(geometry), traces, columns)
-    for points in (traces.sources, traces.receivers):
-        np.nan_to_num(points[:, 1:], copy=False)
-    if options.channels:
-        traces.component[~_among(options.channels, traces.spread_channel())] = -1
-    _refuse_bad_geometry(context, traces, passive)
-    if passive:
-        traces.sources[:] = 0.0
-    for end, points in (("source", traces.sources), ("receiver", traces.receivers)):
-        rows = (traces.component >= 0) & ~traces.surveyed[end]
-        if ground and rows.any() and not (passive and end == "source"):
-            points[rows, 2] = elevations_at(points[rows], ground)
-    return traces
 
 
 def _on_ground(survey: Survey, ground: Topography) -> Survey:
     """A survey with no elevations takes them from the topography."""
-    if any(shot.source[2] or shot.receivers[:, 2].any() for shot in survey.shots):
+    if any(shot.has_elevations for shot in survey.shots):
         return survey
     points = np.vstack([np.vstack([shot.source, shot.receivers]) for shot in survey.shots])
-    points[:, 2] = elevations_at(points, ground)
+    points[:, 2] += elevations_at(points, ground)
     parts = np.split(points, survey.starts[1:-1] + np.arange(1, len(survey)))
     shots = [
         replace(shot, source=part[0], receivers=part[1:])
@@ -189,9 +86,12 @@ def load_survey(
     """
     shared = options.model_dump(include=set(RecordsOptions.model_fields))
     settings, items, tables = RecordsOptions(**shared), as_list(records), as_list(geometry)
-    ground = None if topography is None else read_topography(topography)
     if survey := _ready_made(items):
-        changed = settings.model_dump(exclude_defaults=True, exclude={"component", "channels"})
+        conventions().adopt(survey.crs, survey.origin)
+    ground = None if topography is None else read_topography(topography)
+    if survey:
+        for_any = {"component", "channels", *TableOptions.model_fields}
+        changed = settings.model_dump(exclude_defaults=True, exclude=for_any)
         if for_raw := ["geometry"] * bool(tables) + list(changed):
             raise InputError(
                 f"{survey.origin}: {flag(for_raw[0])} is for raw files. Give it to `import`."
@@ -199,7 +99,7 @@ def load_survey(
         survey = _on_ground(survey, ground) if ground else survey
         if options.channels:
             channel = np.concatenate([np.arange(len(shot.receivers)) for shot in survey.shots]) + 1
-            survey = with_rows(survey, _among(options.channels, channel))
+            survey = with_rows(survey, among(options.channels, channel))
     else:
         traces = locate_traces(context, settings, list(map(Path, items)), tables, ground, passive)
         stack = settings.stack and not passive
@@ -207,7 +107,19 @@ def load_survey(
         has_elevations = survey.has_elevations or bool(ground)
         survey = replace(survey, has_elevations=has_elevations, origin=listing(items, 1))
     survey = _only(survey, options.component) if options.component else survey
-    return replace(survey, topography=ground or survey.topography)
+    if context.command.name not in ("correct", "export"):
+        _warn_of_statics(survey)
+    return replace(survey, topography=ground or survey.topography, crs=conventions().crs)
+
+
+def _warn_of_statics(survey: Survey) -> None:
+    applied = [rows[:, 2] for shot in survey.shots for rows in shot.statics.values()]
+    if applied and (total := 1e3 * np.concatenate(applied)).any():
+        warn(
+            f"{survey.origin}: the headers say that statics of {total.min():.3g} to "
+            f"{total.max():.3g} ms are applied, so the times are not those of the stations. "
+            "To undo them, read the raw files with --undo-statics."
+        )
 
 
 def _only(survey: Survey, component: str) -> Survey:
@@ -221,5 +133,9 @@ def _only(survey: Survey, component: str) -> Survey:
     return replace(
         survey,
         components=(component,),
+        shots=[
+            replace(s, statics=dict(zip([component], s.statics.values(), strict=False)))
+            for s in survey.shots
+        ],
         read=lambda index, _: replace(survey.gather(index), component=component),
     )

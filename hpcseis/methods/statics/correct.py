@@ -25,12 +25,8 @@ from hpcseis.io.topography import read_topography
 from hpcseis.io.traces import Integers, Traces, components_among
 from hpcseis.messages import muted, say, warn
 from hpcseis.methods.context import Context
-from hpcseis.methods.records.loading import (
-    GeometrySource,
-    RecordsSource,
-    load_survey,
-    locate_traces,
-)
+from hpcseis.methods.records.loading import GeometrySource, RecordsSource, load_survey
+from hpcseis.methods.records.placing import locate_traces
 from hpcseis.methods.statics import constants as c
 from hpcseis.methods.statics.filters import Compensation, corrected
 from hpcseis.methods.statics.residual import stack_power_statics
@@ -75,7 +71,8 @@ def _stations(traces: Traces, wave: str | None, origin: str) -> _StationCorrecti
     table["wave"] = np.where(table["wave"], "s", "p")
     table = table[["end", "wave", *"xyz"]].assign(static=0.0, residual=0.0, tstar=0.0)
     pair, elevations = (traces.sources[rows], traces.receivers[rows]), bool(table["z"].any())
-    return _StationCorrections(*pair, elevations, table, origin, rows, traces, ends)
+    depths = traces.depths[rows].T if traces.depths.any() else None
+    return _StationCorrections(*pair, elevations, table, origin, rows, traces, ends, depths=depths)
 
 
 def _look_up_statics(stations: _StationCorrections, source: TableSource) -> None:
@@ -99,7 +96,8 @@ def _look_up_tstar(
 ) -> None:
     table, traces = stations.table, stations.traces
     seismic = traces.component >= 0
-    medium = covering(medium, traces.sources[seismic], traces.receivers[seismic])
+    up = traces.depths[seismic].T[..., None] * [0, 0, 1]
+    medium = covering(medium, traces.sources[seismic] + up[0], traces.receivers[seismic] + up[1])
     layout = lay_out_in(stations, medium) if isinstance(medium, Model) else lay_out(stations)
     points = np.where(table[["end"]] == "source", layout.sources, layout.receivers)
     depth = np.clip(layout.ground(points) - points[:, 2], 0, base)
@@ -129,7 +127,9 @@ def as_segy(
 
     Other records are first written as SEG-Y.
     """
-    if not are_segy(paths := paths_among(records)):
+    # A copy keeps the headers' times, so it cannot take others.
+    retimed = options.undo_statics or options.sample_interval
+    if retimed or not are_segy(paths := paths_among(records)):
         survey = load_survey(context, options, records, geometry, topography)
         plain = staging(output) / "plain.sgy"
         context.world.on_root(lambda: plain.parent.mkdir(exist_ok=True))

@@ -12,7 +12,7 @@ from hpcseis.data import Floats, Layers, Line, Model, Pairs, Topography
 from hpcseis.data.grid import fractional_index
 from hpcseis.data.model import continued_upward, coverage_of
 from hpcseis.geometry.extent import covering
-from hpcseis.geometry.layout import lay_out, lay_out_in
+from hpcseis.geometry.layout import lay_out_under
 from hpcseis.messages import say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.statics import constants as c
@@ -102,9 +102,7 @@ def _stations(
     if isinstance(medium, Model) and topography:
         warn(f"{topography.origin} is not used: {medium.origin} has its own ground.")
     if pairs is not None:
-        layout = (
-            lay_out_in(pairs, medium) if isinstance(medium, Model) else lay_out(pairs, topography)
-        )
+        layout = lay_out_under(pairs, medium, None if isinstance(medium, Model) else topography)
         points = np.unique(layout.stations, axis=0)
         return points, layout.ground(points), layout.is_3d, layout.line
     if isinstance(medium, Model):
@@ -151,7 +149,7 @@ def compute_statics(
     base = base_depth(medium, options.base_depth)
     if pairs:
         noun = "stations" if pairs.sources is pairs.receivers else "traces"
-        medium = covering(medium, pairs.sources, pairs.receivers, noun=noun)
+        medium = covering(medium, *pairs.on_ground(), noun=noun)
     points, ground, is_3d, line = _stations(medium, pairs, topography)
     if options.floating_datum:
         datum = _floating(points, ground, options.floating_datum)

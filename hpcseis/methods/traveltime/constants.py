@@ -9,13 +9,6 @@ LATE_AT_SOURCE = 0.05  # of the median time; so late a zero-offset pick slows th
 FEWEST_FOR_SHIFT = 5  # picks of a shot, to tell that it is mistimed
 MISTIMED = 2.0  # errors, or spreads of the residuals, by which such a shot is off
 
-# Stations that cannot be right
-FASTEST_ROCK = 9000.0  # m/s; no pick is earlier than this allows
-STRAY, FAR_STRAY = 0.5, 20.0  # diagonals of the bulk of stations: with early picks, and with none
-FEWEST_STATIONS = 8  # fewer have no bulk
-STEEPEST, LEAST_SPIKE = 2.0, 4.0  # a slope, and station spacings of height: no ground has both
-SPIKE_NEIGHBOURS = 4  # a spike stands over all of them
-
 # The error of picks
 FEWEST_DIFFERENCES = 15  # they give an error to about a fifth
 SAME_STATION = 0.05  # station spacings between a shot and a receiver that stand in for each other
@@ -33,6 +26,7 @@ FASTEST_START = 7000.0  # m/s; of crystalline rock
 
 # The grid and the bounds
 ROW_GROWTH = 1.08  # of the row spacing with depth, as the resolution falls
+NEEDLESSLY_FINE = 0.04  # of the station spacing; finer cells resolve no more
 LINE_COLUMNS = (100, 1500)  # a section is refined up to the first, and no further than the second
 AREA_COLUMNS = (40, 800)  # the same per side of a volume
 DEPTH_RANGE = (0.25, 0.5)  # of the longest offset; no first arrival dives deeper than half of it

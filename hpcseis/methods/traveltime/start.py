@@ -9,10 +9,16 @@ import numpy as np
 from hpcseis.data import Floats, Grid, Layers, Model
 from hpcseis.data.model import blank_model, grid_under, sample
 from hpcseis.errors import InputError
-from hpcseis.geometry.gridding import check_size, deepest_station, grid_for, growing_depths
+from hpcseis.geometry.gridding import (
+    check_scale,
+    check_size,
+    deepest_station,
+    grid_for,
+    growing_depths,
+)
 from hpcseis.geometry.layout import Layout
 from hpcseis.inversion import LogMap, Parameters, Smoothness
-from hpcseis.messages import say
+from hpcseis.messages import say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.traveltime import constants as c
 from hpcseis.methods.traveltime.velocity_profile import fit_profile
@@ -58,6 +64,12 @@ def choose_start(
     start: Model | Layers | None,
 ) -> StartModel:
     """`times` is NaN where a pick takes no part."""
+    check_scale(layout, options.spacing, options.depth)
+    if options.spacing and options.spacing < c.NEEDLESSLY_FINE * layout.spacing:
+        warn(
+            f"--spacing {options.spacing:g} is slow, and the stations are {layout.spacing:.3g} m "
+            "apart."
+        )
     picked = np.isfinite(times)
     profile = fit_profile(layout.distance[picked], times[picked])
     reach = float(np.quantile(layout.distance[picked], 0.99))

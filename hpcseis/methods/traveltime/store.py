@@ -15,8 +15,11 @@ from numpy.typing import NDArray
 from hpcseis.data import Floats, Grid
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout
+from hpcseis.geometry.wild_stations import refuse_wild_picks
 from hpcseis.io import hdf5
-from hpcseis.io.folder import refuse_overwriting
+from hpcseis.io.conventions import conventions
+from hpcseis.io.folder import mark_unfinished, refuse_overwriting
+from hpcseis.io.ledger import vacate
 from hpcseis.io.pick_chunks import Reading
 from hpcseis.io.pick_store import COLUMNS, Columns, PickStore, opening_store, write_predictions
 from hpcseis.io.pick_streaming import store_table, write_predicted_table
@@ -48,6 +51,7 @@ class StoredPicks(PickTable):
     ) -> None:
         self._store, self._table, self._reading = store, table, reading
         outline = self._outline = outline_of(store, elevation, context.world)
+        refuse_wild_picks(outline.picks)
         super().__init__(context, outline.picks)
         self._sampled = np.flatnonzero(np.isfinite(self.values))
         self.sample = PickTable(context, outline.picks.select(self._sampled))
@@ -117,8 +121,8 @@ class StoredPicks(PickTable):
             return
         stored, text = output / "predicted.h5", output / "predicted.csv"
         # These files are too large to keep twice, so the earlier results stop counting as whole.
-        for name in ("summary.json", "report.html", text.name):
-            world.on_root(lambda: (output / name).unlink(missing_ok=True))  # noqa: B023
+        world.on_root(lambda: mark_unfinished(output))
+        world.on_root(lambda: vacate(text))
         sizes = [int(self._counts[shots].sum()) for shots in groups]
         write_predictions(stored, self._store, self._order, parts, sizes, names, world)
         if table is None or self.total > c.MOST_CSV_ROWS:
@@ -145,6 +149,7 @@ def opening_picks(
         None,
         context.output,
     )
+    reading = reading._replace(columns=conventions().columns_of(source))
     if path.is_file() and hdf5.is_hdf5(path):
         if needs_table:
             raise InputError(
@@ -156,7 +161,7 @@ def opening_picks(
     elif (
         output
         and path.is_file()
-        and not (needs_table or path.suffix.lower() == ".sgt")
+        and not (needs_table or path.suffix.lower() in (".sgt", ".xlsx", ".tom"))
         and path.stat().st_size > c.STREAMED_BYTES
     ):
         table, path = path, output / ("picks.h5" if reading.value == "time" else "tstar.h5")

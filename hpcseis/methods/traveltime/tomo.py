@@ -21,7 +21,6 @@ from hpcseis.methods.traveltime.checks import check_times, refuse_too_few, time_
 from hpcseis.methods.traveltime.picks import PickTable
 from hpcseis.methods.traveltime.start import StartModel, choose_start, output_frame
 from hpcseis.methods.traveltime.terms import Assessment, RayTerm, TimeTerm
-from hpcseis.methods.traveltime.wild_stations import refuse_spikes, refuse_strays
 from hpcseis.numerics.robust import Loss, spread
 from hpcseis.options.tomo import TomoOptions
 
@@ -49,12 +48,9 @@ def invert_times(
     ray. The transpose of that map carries the residuals back, so no ray is stored.
     """
     pairs, name, sample = picks.picks.pairs, f"v{options.wave}", picks.sample
-    refuse_strays(picks.picks)
     refuse_too_few("time", pairs.origin, picks.usable, picks.total)
     check_times(picks.picks, picks.values)
-    given = given and covering(given, pairs.sources, pairs.receivers, noun=picks.noun)
-    if not (topography or isinstance(given, Model)):
-        refuse_spikes(pairs)
+    given = given and covering(given, *pairs.on_ground(), noun=picks.noun)
     layout = lay_out_under(pairs, given, topography, options.dimensions)
     say(f"{picks.usable} picks from {len(layout.shots)} shots, in {2 + layout.is_3d}-D.")
     start = choose_start(context, options, layout, picks.values, given)

@@ -51,7 +51,7 @@ def invert_tstar(
     gets a Q only if t* grows with time, or if its bodies predict shots that did not make them.
     """
     pairs, sample, name = picks.picks.pairs, picks.sample, f"q{options.wave}"
-    given = covering(given, pairs.sources, pairs.receivers, noun=picks.noun)
+    given = covering(given, *pairs.on_ground(), noun=picks.noun)
     layout, grid, velocity = place_in_medium(
         pairs, given, f"v{options.wave}", topography, options.spacing, c.ROW_GROWTH
     )

@@ -119,7 +119,7 @@ def measure_tstar(
 def _under_one_model(survey: Survey, model: Model | Layers) -> tuple[Survey, Model | Layers]:
     """A few traces that lie too far out for the model to be continued are left out."""
     pairs = survey.pairs()
-    model = covering(model, pairs.sources, pairs.receivers)
+    model = covering(model, *pairs.on_ground())
     if (
         isinstance(model, Layers)
         or not 0 < (far := outside(model, pairs.sources, pairs.receivers)).mean() <= 0.5
@@ -153,6 +153,8 @@ def _pulse(survey: Survey, times: Floats, length: float | None) -> tuple[Pulse, 
             f"{survey.origin}: no live trace holds the time that the model gives its first "
             "arrival. Check the velocities, the positions and --t0."
         )
+    if length and length > (longest := max(np.ptp(gather.times) for gather, _ in shots)):
+        raise InputError(f"--window {length:g}: the records are only {longest:.3g} s long.")
     pulse = find_pulse(shots, length)
     return pulse, has_near_field(shots, pulse), can_spare_near_field(shots, pulse)
 

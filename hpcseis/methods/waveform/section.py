@@ -11,6 +11,7 @@ import numpy as np
 from hpcseis.data import Floats, Grid, Layers, Model, Survey, rock
 from hpcseis.errors import InputError
 from hpcseis.geometry.extent import covering
+from hpcseis.geometry.gridding import check_scale
 from hpcseis.geometry.layout import Layout
 from hpcseis.messages import muted, say, warn
 from hpcseis.methods.context import Context
@@ -51,7 +52,7 @@ class OnSection(NamedTuple):
 def on_section(survey: Survey, model: Model | Layers) -> OnSection:
     def laid_out(survey: Survey) -> tuple[Model | Layers, Layout]:
         pairs, ground = survey.pairs(), survey.topography if isinstance(model, Layers) else None
-        wide = covering(model, pairs.sources, pairs.receivers, on_ground=True)
+        wide = covering(model, *pairs.on_ground(), on_ground=True)
         return wide, lay_out_section(pairs, wide, ground)
 
     try:  # a section takes stations from farther beside its line than a straight line does
@@ -122,6 +123,7 @@ class Section:
         self._deepest = max(
             float(np.max(layout.ground(layout.stations) - layout.stations[:, 2])), 0
         )
+        check_scale(layout, options.spacing, options.depth)
         reach = min(reach, c.STRETCH * layout.spacing)
         sensed = max(c.SENSED_DEPTH * min(longest, c.LONGEST_WAVE * reach), c.DIVING * reach)
         self.finest = Resolution(

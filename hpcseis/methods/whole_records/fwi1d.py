@@ -13,6 +13,7 @@ import pandas as pd
 from hpcseis.data import Curves, Floats, Grid, Layers, Model, Picks, Profile, Survey
 from hpcseis.errors import InputError
 from hpcseis.geometry.extent import covering
+from hpcseis.geometry.gridding import check_scale
 from hpcseis.messages import say
 from hpcseis.methods.context import Context
 from hpcseis.methods.profiles.section import check_places, layer_values
@@ -147,7 +148,7 @@ def invert_whole_records(
     line = (given.line if isinstance(given, Model) else None) or spreads.layout.line
     if given:
         pairs = waves.on_line().survey.pairs()
-        given = covering(given, pairs.sources, pairs.receivers, on_ground=True)
+        given = covering(given, *pairs.on_ground(), on_ground=True)
         check_places(given, spreads.stations)
     guides = checked(guides_from(waves, line, picks, curves), survey.origin)
     band, (hertz, velocity) = _band(options, waves, guides), guides.slowest
@@ -157,6 +158,7 @@ def invert_whole_records(
 
     wavelengths, farthest = velocity / hertz, float(spectra.distance.max())
     bottom = max(c.BOTTOM_DEPTH * wavelengths.max(), c.BOTTOM_OFFSET * farthest)
+    check_scale(waves.spreads.layout, None, options.depth)
     bottom = options.depth or bottom
     offsets = cluster_offsets(spectra.distance, c.OFFSET_CLUSTER * spreads.spacing)
     aperture = options.aperture or max(c.APERTURE * spreads.spacing, wavelengths.max() / 2)
