@@ -39,7 +39,8 @@ def profile(place: FittedPlace, love: bool) -> Profile:
     """Errors and coverage are the medians over each layer, or over the top of the half-space."""
     strata, fine = place.fit.strata, place.doubt.strata["depth"]
     edges = np.concatenate([[0], strata["depth"], [1.5 * strata["depth"][-1]]])
-    inside = np.linspace(edges[:-1], edges[1:], 9)[1:-1]
+    # None is at a layer's middle, where the errors change and rounding would choose the side.
+    inside = np.linspace(edges[:-1], edges[1:], 17)[1::2]
     held = {
         name: np.median(values.reshape(inside.shape), axis=0)
         for name, values in column(place, inside.ravel(), love).items()
