@@ -27,7 +27,7 @@ from hpcseis.io.folder import (
     refuse_overwriting,
     staging,
 )
-from hpcseis.io.ledger import discard
+from hpcseis.io.ledger import began_as_ours, vacate
 from hpcseis.io.model import write_model
 from hpcseis.io.projection import crs_name
 from hpcseis.io.table import with_crs, write_table
@@ -156,8 +156,8 @@ class Run(Context):
             write_report(staged / "report.html", own, self._steps)
         write_text(staged / "summary.json", text + "\n")
         publish_staged(output)
-        if "optimiser" in summary:
-            discard(output / "checkpoint.h5")
+        if "optimiser" in summary and began_as_ours(output / "checkpoint.h5"):
+            vacate(output / "checkpoint.h5")
 
 
 def conventions_of(command: Command, options: Any, inputs: dict[str, Any]) -> Conventions:

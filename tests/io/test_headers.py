@@ -353,10 +353,10 @@ def test_a_matrix_is_a_gather(tmp_path, form, by_rows):
     assert_plain(path, **SPREAD, **({} if form == "timed" else {"sample_interval": 0.0005}))
 
 
-def test_a_table_with_no_header_is_no_gather(tmp_path, capsys):
+def test_a_table_with_no_header_is_no_gather(tmp_path):
     np.savetxt(tmp_path / "picks.txt", np.c_[0 * TIMES, 800 * TIMES, TIMES])
     with pytest.raises(InputError, match="holds no SEG-2"):
         read(tmp_path, **SPREAD, sample_interval=0.0005)
     np.savetxt(tmp_path / "shot.txt", WAVES[:4].T)
-    assert len(read(tmp_path, **SPREAD, sample_interval=0.0005)) == 1
-    assert "passing over picks.txt" in capsys.readouterr().err
+    survey, told = read(tmp_path, **SPREAD, sample_interval=0.0005)
+    assert len(survey) == 1 and "passing over picks.txt" in told

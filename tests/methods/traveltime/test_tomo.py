@@ -179,13 +179,19 @@ def test_milliseconds_are_caught_and_can_be_declared(hillside_picks):
         ({"error": 0.5}, "Errors are in seconds"),
         ({"error": -1}, "--error -1"),
         ({"eror": 1}, "Did you mean error"),
-        ({"spacing": 1e-7}, "the limit is"),
+        ({"spacing": 1e-7}, "cannot be meant"),
         ({"min_velocity": 900, "max_velocity": 800}, "must be below"),
     ],
 )
 def test_bad_options_are_refused(hillside_picks, options, message):
     with pytest.raises(hpcseis.InputError, match=message):
         hpcseis.tomo(hillside_picks, **options)
+
+
+def test_too_many_nodes_are_refused(hillside_picks, monkeypatch):
+    monkeypatch.setattr("hpcseis.geometry.gridding.MAX_NODES", 1000)
+    with pytest.raises(hpcseis.InputError, match="the limit is"):
+        hpcseis.tomo(hillside_picks)
 
 
 @pytest.mark.parametrize(

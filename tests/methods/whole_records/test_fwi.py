@@ -192,7 +192,7 @@ def test_the_gradient_of_the_picks_matches_differences():
     [
         ({"source": "z"}, "does not move component y"),
         ({"max_offset": 3}, "no shot has 4 live"),
-        ({"spacing": 1e-6}, "GiB on a rank"),
+        ({"spacing": 1e-3}, "such a grid would take very long"),
         ({"hold_out": 0.95}, "leaves none of the 5 shots"),
     ],
 )
@@ -200,3 +200,10 @@ def test_impossible_requests_are_refused(shear, options, message, monkeypatch):
     monkeypatch.setattr("hpcseis.steps.fwi.picked", lambda *_: None)
     with pytest.raises(InputError, match=message):
         hpcseis.fwi(shear, model=START, **QUICK | options)
+
+
+def test_a_section_too_large_for_a_rank_is_refused(shear, monkeypatch):
+    monkeypatch.setattr("hpcseis.steps.fwi.picked", lambda *_: None)
+    monkeypatch.setattr("hpcseis.methods.waveform.constants.SOLVER_SHARE", 1e-9)
+    with pytest.raises(InputError, match="GiB on a rank"):
+        hpcseis.fwi(shear, model=START, **QUICK)

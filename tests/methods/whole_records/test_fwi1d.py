@@ -94,7 +94,7 @@ class TestOnASite:
             ({"source": "y"}, "go together"),
             ({"source": "explosion"}, "needs a --source-depth"),
             ({"component": "y"}, "no phase velocity of Love waves"),
-            ({"aperture": 1e-6}, "must hold 4 traces"),
+            ({"aperture": 1e-3}, "must hold 4 traces"),
             ({"max_offset": 2}, "no shot has 4 live, unclipped traces"),
             ({"min_frequency": 30, "max_frequency": 31}, "too narrow"),
         ],
