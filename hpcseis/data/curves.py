@@ -1,9 +1,10 @@
-"""Measurements of surface waves against frequency, at places along a line."""
+"""Measurements of surface waves against frequency, at places along a line or on a map."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,24 +13,41 @@ from numpy.typing import ArrayLike
 WAVES, KINDS = ("rayleigh", "love"), ("phase", "group")
 
 
+class Place(NamedTuple):
+    x: float
+    y: float | None = None  # on a map; along a line there is none
+
+    def __str__(self) -> str:
+        return f"x = {self.x:.7g}" if self.y is None else f"({self.x:.10g}, {self.y:.10g})"
+
+
+def place_keys(table: pd.DataFrame) -> list[str]:
+    return [name for name in "xy" if name in table]
+
+
 @dataclass(frozen=True, eq=False)
-class _AlongLine:
-    """`table` may have a column z, the ground elevation at x. An error is NaN if unknown."""
+class _AtPlaces:
+    """`table` may have a column y, and z for the ground's elevation. An error is NaN if unknown."""
 
     table: pd.DataFrame
     origin: str = "the table"
 
-    def places(self) -> Iterator[tuple[float, pd.DataFrame]]:
-        """Each x, ascending, with its rows."""
-        for x, rows in self.table.groupby("x", sort=True):
-            yield float(x), rows
+    @property
+    def keys(self) -> list[str]:
+        """The columns that tell places apart."""
+        return place_keys(self.table)
+
+    def places(self) -> Iterator[tuple[Place, pd.DataFrame]]:
+        """By ascending x, with their rows."""
+        for key, rows in self.table.groupby(self.keys, sort=True):
+            yield Place(*map(float, key)), rows
 
 
-class Curves(_AlongLine):
+class Curves(_AtPlaces):
     """Columns x, wave, mode, kind, frequency, velocity and error."""
 
 
-class Attenuation(_AlongLine):
+class Attenuation(_AtPlaces):
     """Columns x, frequency, alpha and error. Amplitude falls as exp(-alpha distance)."""
 
 

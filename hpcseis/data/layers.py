@@ -45,6 +45,7 @@ class Profile:
 
     x: float
     layers: Layers
+    y: float | None = None  # on a map
 
 
 def profiles_table(profiles: Sequence[Profile]) -> pd.DataFrame:
@@ -52,6 +53,7 @@ def profiles_table(profiles: Sequence[Profile]) -> pd.DataFrame:
     parts = [
         {
             "x": profile.x,
+            **({} if profile.y is None else {"y": profile.y}),
             "depth": np.append(0, profile.layers.interfaces),
             "thickness": np.append(profile.layers.thickness, 0),
         }

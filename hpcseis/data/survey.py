@@ -51,6 +51,7 @@ class Shot:
     name: str = ""
     source_depth: float = 0.0  # how far under the ground `source` is
     receiver_depths: Floats | None = None
+    uphole_time: float = 0.0  # from `source` to the ground above it, if that was measured
     # By component, a row for each trace: the source's, the receiver's and the total applied, in s.
     statics: Mapping[str, Floats] = field(default_factory=dict)
 
@@ -128,6 +129,11 @@ class Gather:
         """Horizontal distances from the source, never negative."""
         return np.linalg.norm((self.receivers - self.source)[:, :2], axis=1)
 
+    @property
+    def distances(self) -> Floats:
+        """From the source, straight through space."""
+        return np.linalg.norm(self.receivers - self.source, axis=1)
+
     def usable(self, *, clipped: bool = True) -> NDArray[np.bool_]:
         """Which traces hold a signal. Amplitudes and spectra need `clipped=False`."""
         unfit = Flag.DEAD | Flag.NON_FINITE | (0 if clipped else Flag.CLIPPED)
@@ -171,6 +177,8 @@ class Survey:
     topography: Topography | None = field(default=None, repr=False)
     origin: str = "the survey"  # for messages
     crs: str | None = None  # the map system of x and y, if it is known
+    sps: tuple[str, ...] = field(default=(), repr=False)  # the SPS points that placed it
+    one_sided: bool = False  # of virtual shots: whether their noise ran mostly one way
 
     @classmethod
     def from_gathers(cls, gathers: Sequence[Gather], source_type: SourceType = "point") -> Survey:

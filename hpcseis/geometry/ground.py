@@ -11,7 +11,9 @@ from scipy.spatial import QhullError, cKDTree
 
 from hpcseis.data import Floats
 from hpcseis.data.points import distinct_points
+from hpcseis.geometry.boreholes import in_strings
 from hpcseis.geometry.line import station_spacing
+from hpcseis.messages import warn
 
 Ground = Callable[[Floats], Floats]  # rows of (x, y, ...) to elevations
 
@@ -62,7 +64,7 @@ def ground_through(points: Floats, is_3d: bool) -> Ground:
 
 
 def _in_holes(points: Floats) -> NDArray[np.bool_]:
-    """Stations far below a neighbour, and the tops of boreholes that start under the ground."""
+    """Stations under another, or far below a neighbour."""
     places, place = np.unique(points[:, :2].round(3), axis=0, return_inverse=True)
     place = place.ravel()
     top = np.full(len(places), -np.inf)
@@ -71,8 +73,6 @@ def _in_holes(points: Floats) -> NDArray[np.bool_]:
     if len(places) > 1:
         distance, other = cKDTree(places).query(places, k=range(2, min(len(places), 5) + 1))
         buried |= (top[other] - top[:, None] > _STEEPEST_GROUND * distance).any(axis=1)[place]
-        is_string = (np.bincount(place) > 2)[place]
-        buried |= is_string & (top[other[:, 0]] > top)[place]
     return buried
 
 
@@ -91,9 +91,39 @@ def already_sunk(points: Floats, depths: Floats) -> bool:
     return bool(as_sunk < 0.7 * as_tops)
 
 
+def _over_holes(stations: Floats, is_3d: bool) -> Ground:
+    """If all are in holes, the ground is flat: at 0 if z looks like depth, else just over them."""
+    top, length = stations[:, 2].max(), np.ptp(stations[:, 2])
+    level = 0.0 if -length <= top <= 0 else top + station_spacing(stations)
+    if top:
+        warn(
+            f"all stations are in holes, so the ground is taken as flat, at z = {level:.6g}. See "
+            "--topography."
+        )
+    return ground_through(np.array([[0, 0, level]]), is_3d)
+
+
 def ground_from_stations(sources: Floats, receivers: Floats, is_3d: bool) -> Ground:
-    """The ground through the receivers and through the sources that are not in shot holes."""
-    sources, receivers = distinct_points(sources), distinct_points(receivers)
+    """The ground through the stations that are not in boreholes or shot holes."""
+    ends = distinct_points(sources), distinct_points(receivers)
+    if not any((holes := [in_strings(points) for points in ends])[n].any() for n in (0, 1)):
+        return _through_spread(*ends, is_3d)
+    buried = np.vstack([points[own] for points, own in zip(ends, holes, strict=True)])
+    sources, receivers = (points[~own] for points, own in zip(ends, holes, strict=True))
+    # A few stations deep beside a string are in a hole of their own.
+    top = buried[:, 2].max() - station_spacing(buried) / 2
+    if len(rest := np.vstack([sources, receivers])) == 0 or (
+        len(rest) < 3 and rest[:, 2].max() < top
+    ):
+        return _over_holes(np.vstack(ends), is_3d)
+    ground = _through_spread(sources, receivers, is_3d)
+    if (higher := buried[:, 2] > ground(buried) + 1e-3).any():
+        rest[:, 2] = ground(rest)
+        return ground_through(np.vstack([rest, buried[higher]]), is_3d)
+    return ground
+
+
+def _through_spread(sources: Floats, receivers: Floats, is_3d: bool) -> Ground:
     stations, which = np.unique(np.vstack([sources, receivers]), axis=0, return_inverse=True)
     buried = _in_holes(stations)[which.ravel()]
     sources, receivers = sources[~buried[: len(sources)]], receivers[~buried[len(sources) :]]

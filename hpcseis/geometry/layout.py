@@ -12,6 +12,7 @@ from hpcseis.data import Floats, Layers, Line, Model, Pairs, Topography
 from hpcseis.data.model import grid_under
 from hpcseis.data.points import distinct_points, numbered_points
 from hpcseis.errors import InputError
+from hpcseis.geometry.boreholes import in_strings
 from hpcseis.geometry.ground import Ground, ground_from_stations, ground_through
 from hpcseis.geometry.line import fit_line, follows_line, station_spacing
 from hpcseis.geometry.wild_stations import refuse_spikes, refuse_stations
@@ -43,6 +44,21 @@ class Layout:
     @property
     def stations(self) -> Floats:
         return np.vstack([self.shots, self.receiver_stations])
+
+    @cached_property
+    def depths(self) -> Floats:
+        """Of the source and the receiver under the ground, as (end, pair)."""
+        stations, number = numbered_points(self.receivers)
+        below = [(self.ground(each) - each[:, 2]).clip(0) for each in (self.shots, stations)]
+        return np.array([below[0][self.shot], below[1][number]])
+
+    @cached_property
+    def in_boreholes(self) -> tuple[bool, bool]:
+        """Whether most of the sources are, and most of the receivers."""
+        sources, receivers = (
+            in_strings(p).mean() > 0.5 for p in (self.shots, self.receiver_stations)
+        )
+        return bool(sources), bool(receivers)
 
     def subset(self, rows: NDArray[np.intp]) -> Layout:
         """Some of the pairs, on the same ground."""
@@ -104,7 +120,8 @@ def _stand_on(
         [excess > tolerance for excess in above],
         f"is above the ground of {origin}. Both need the same datum, with z positive up.",
     )
-    if pairs.depths is None and (least := -max(excess.max() for excess in above)) > tolerance:
+    least = -max(excess.max() for excess in above)
+    if pairs.depths is None and least > tolerance and not in_strings(np.vstack(ends)).any():
         warn(
             f"{pairs.origin}: all stations lie {least:.3g} m or more under the ground of {origin}."
         )

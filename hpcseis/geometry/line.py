@@ -53,4 +53,11 @@ def follows_line(line: Line, sources: Floats, receivers: Floats) -> bool:
     offset = np.linalg.norm((receivers - sources)[:, :2], axis=1)
     kept = np.abs(np.abs(end - start) - offset) <= _OFFSET_TOLERANCE * offset + spacing / 4
     width = max(spacing, _WIDTH_TOLERANCE * np.ptp(line.x))
-    return bool(kept.mean() >= 0.9 and max(source_aside.max(), receiver_aside.max()) <= width)
+    if max(source_aside.max(), receiver_aside.max()) > width:
+        return False
+    if kept.mean() >= 0.9:
+        return True
+    # Vibrators keep to roads beside the cable. One row of receivers still tells only a section.
+    stations = distinct_points(receivers)
+    is_one_row = fit_line(stations).project(stations)[1].max() <= spacing
+    return bool(is_one_row and kept[offset >= np.median(offset)].mean() >= 0.9)

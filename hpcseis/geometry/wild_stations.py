@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 from hpcseis.data import Floats, Pairs, Picks
 from hpcseis.data.points import numbered_points
 from hpcseis.errors import InputError
+from hpcseis.geometry.boreholes import in_strings
 from hpcseis.geometry.line import station_spacing
 
 _FASTEST_ROCK = 9000.0  # m/s; no pick is earlier than this allows
@@ -157,6 +158,8 @@ def refuse_wild_picks(picks: Picks) -> None:
 def refuse_spikes(pairs: Pairs) -> None:
     """The ground is drawn through the stations, so none may tower over all those around it."""
     stations, number = numbered_points(np.vstack(pairs.on_ground()))
+    if in_strings(stations).mean() > 0.5:
+        return
     places, place = numbered_points(stations * [1, 1, 0])
     if len(places) < _FEWEST_STATIONS:
         return
@@ -166,6 +169,7 @@ def refuse_spikes(pairs: Pairs) -> None:
     allowed = np.maximum(_STEEPEST * distance, _LEAST_SPIKE * station_spacing(places))
     spike = stations[:, 2] > (top[other] + allowed).max(axis=1)[place]
     # The head of a borehole towers over deep neighbours too, but is not alone.
+    spike &= ~in_strings(stations)
     spike &= cKDTree(stations).query(stations, k=[2])[0][:, 0] > allowed.min(axis=1)[place]
     spike &= stations[:, 2] > np.median(top) + allowed.min(axis=1)[place]
     if spike.any():

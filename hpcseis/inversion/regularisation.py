@@ -15,11 +15,16 @@ class Smoothness:
     The variables are cosine coefficients, and S S' is the covariance of the change. Above the
     smoothing lengths the price is the squared gradient of the change; finer detail is suppressed
     much harder. Unit noise gives a change of about one. The lengths, in m, hold at the ground;
-    the vertical one grows with the rows.
+    the vertical one grows with the rows, and the horizontal one from the depth `level_to` on.
     """
 
     def __init__(
-        self, grid: Grid, horizontal: float, vertical: float, outer: float = c.OUTER
+        self,
+        grid: Grid,
+        horizontal: float,
+        vertical: float,
+        outer: float = c.OUTER,
+        level_to: float = 0.0,
     ) -> None:
         self.shape, self._plan_axes = grid.shape, (0, 1) if grid.is_3d else (1,)
         steps = np.ptp(grid.y) / max(len(grid.y) - 1, 1) or 1, grid.spacing, grid.depth[1]
@@ -30,7 +35,7 @@ class Smoothness:
         spectrum = (1 + outer**2 * ((horizontal * across) ** 2 + down**2)) ** -0.5 / (1 + down**2)
         # A hard cut: with a soft one, a low weight grows a spot under each shot to retime it.
         cut = np.exp(-((horizontal * across) ** 2) / 2)
-        self._taper = cut / (1 + (c.WIDENING * grid.depth * across) ** 2)
+        self._taper = cut / (1 + (c.WIDENING * (grid.depth - level_to).clip(0) * across) ** 2)
         self._gain = spectrum / np.sqrt(np.mean((spectrum * self._taper[..., :1]) ** 2))
 
     def change(self, variables: Floats) -> Floats:

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from hpcseis.data import Attenuation, Curves, Floats
-from hpcseis.data.curves import KINDS, WAVES
+from hpcseis.data.curves import KINDS, WAVES, Place, place_keys
 from hpcseis.data.rock import VELOCITIES
 from hpcseis.errors import InputError
 from hpcseis.io.curve_files import load_curve_file
-from hpcseis.io.positions import refuse_wild_rows
+from hpcseis.io.positions import DEGREES, onto_map, refuse_wild_rows
 from hpcseis.io.table import Table, TableKind, TableSource, check_columns, doubtful, load_table
 from hpcseis.io.units import is_unit
 from hpcseis.messages import warn
@@ -24,13 +24,16 @@ _FREQUENCIES = (1e-4, 1e7)  # Hz; from the free Earth to a laboratory
 _CURVES = TableKind(
     optional=(
         *("frequency", "velocity", "period", "wavelength", "slowness"),
-        *("z", "low", "high", "cov", "valid"),
+        *("y", "z", "low", "high", "cov", "valid", *DEGREES, "crs"),
     ),
     telling=("x", "wave", "mode", "kind", "error"),
-    passing="predicted|used|crs",
+    passing="predicted|used",
 )
 _ATTENUATION = TableKind(
-    ("alpha",), ("frequency", "period", "z"), ("x", "error"), "predicted|used|gathers|crs"
+    ("alpha",),
+    ("frequency", "period", "y", "z", *DEGREES, "crs"),
+    ("x", "error"),
+    "predicted|used|gathers",
 )
 _CHOICES = {
     "wave": dict(zip(WAVES, WAVES, strict=True)) | {"r": "rayleigh", "l": "love"},
@@ -105,7 +108,8 @@ def _velocity(table: Table) -> tuple[Floats, Floats]:
 
 def _rows(table: Table, name: str, columns: dict[str, object]) -> pd.DataFrame:
     """With their place, and without those that were blanked."""
-    rows = pd.DataFrame({"x": table.numbers("x", "m") if "x" in table else 0.0} | columns)
+    place = {"x": 0.0} | {axis: table.numbers(axis, "m") for axis in "xy" if axis in table}
+    rows = pd.DataFrame(place | columns)
     if "z" in table:
         rows["z"] = table.numbers("z", "m", blanks=True)
     places = rows.reindex(columns=list("xyz")).fillna({"y": 0, "z": np.nan if "z" in table else 0})
@@ -145,7 +149,7 @@ def _name_by_content(table: Table) -> None:
 
 def _check_repeats(table: Table, rows: pd.DataFrame, unknown: list[str]) -> None:
     """A frequency that comes twice in a curve is the sign of several curves."""
-    curve = [name for name in ("x", "wave", "mode", "kind", "frequency") if name in rows]
+    curve = [name for name in ("x", "y", "wave", "mode", "kind", "frequency") if name in rows]
     if not (again := rows.duplicated(curve)).any():
         return
     for heading in unknown if again.mean() > 0.25 else ():
@@ -167,6 +171,7 @@ def read_curves(source: TableSource, wave: str | None = None, kind: str | None =
     """Columns that are left out mean x = 0 and the fundamental mode of this `wave` and `kind`."""
     is_file = isinstance(source, str | os.PathLike)
     table = load_curve_file(Path(source), _CURVES) if is_file else load_table(source, _CURVES)  # type: ignore[arg-type]
+    onto_map(table, None)
     _name_by_content(table)
     velocity, error = _velocity(table)
     frequency = _frequency(table, velocity)
@@ -185,9 +190,11 @@ def read_curves(source: TableSource, wave: str | None = None, kind: str | None =
     if not {"frequency", "period"} & table.units.keys() and (rows["kind"] == "group").any():
         raise InputError(f"{table.origin}: a group velocity needs a frequency, not a wavelength.")
     _check_repeats(table, rows, unknown)
-    if (lacking := rows.groupby("x")["mode"].min() > 0).any():
+    if (lacking := rows.groupby(place_keys(rows))["mode"].min() > 0).any():
         where = (
-            "" if lacking.all() else f" at {lacking.sum()} places, such as x = {lacking.idxmax():g}"
+            ""
+            if lacking.all()
+            else f" at {lacking.sum()} places, such as {Place(*np.ravel(lacking.idxmax()))}"
         )
         warn(
             f"{table.origin}: there is no fundamental mode{where}. It is mode 0 here; if these "
@@ -198,6 +205,7 @@ def read_curves(source: TableSource, wave: str | None = None, kind: str | None =
 
 def read_attenuation(source: TableSource) -> Attenuation:
     table = load_table(source, _ATTENUATION)
+    onto_map(table, None)
     unknown = check_columns(table, _ATTENUATION)
     alpha = table.numbers("alpha", "1/m", blanks=True)
     table.require(~(np.abs(alpha) > 100), "alpha", "is the attenuation of no ground, in 1/m")

@@ -15,6 +15,7 @@ from hpcseis.io.files import opening_binary
 from hpcseis.io.hdf5 import is_hdf5
 from hpcseis.io.matrix import is_npy, looks_like_gather, open_matrix
 from hpcseis.io.seg2 import is_seg2, open_seg2
+from hpcseis.io.segd import is_segd, open_segd
 from hpcseis.io.segy_fields import open_segy
 from hpcseis.io.segy_layout import (
     FILE_HEADER_BYTES,
@@ -28,7 +29,18 @@ from hpcseis.io.traces import Recording
 from hpcseis.messages import listing, muted, warn
 
 # In a folder, a file with such a name is a record, and to pass over it would lose a shot.
-_RECORD_SUFFIXES = (".sg2", ".seg2", ".sgy", ".segy", ".su", ".sac", ".mseed", ".miniseed")
+_RECORD_SUFFIXES = (
+    ".sg2",
+    ".seg2",
+    ".segd",
+    ".sgd",
+    ".sgy",
+    ".segy",
+    ".su",
+    ".sac",
+    ".mseed",
+    ".miniseed",
+)
 
 
 class UnknownFormat(InputError):
@@ -54,13 +66,15 @@ class RecordFile(NamedTuple):
     """A file whose format is known. Its trace headers are not read yet."""
 
     path: Path
-    format: str  # SEG-2, SEG-Y, SU, SAC, miniSEED, NumPy or text
+    format: str  # SEG-2, SEG-Y, SEG-D, SU, SAC, miniSEED, NumPy or text
     layout: TraceLayout | None = None
 
     def open(self, passive: bool = False, interval: float | None = None) -> Recording:
         path, format, layout = self
         if layout:
             return open_segy(path, layout)
+        if format == "SEG-D":
+            return open_segd(path)
         if format in ("NumPy", "text"):
             return open_matrix(path, format, interval)
         return open_seg2(path) if format == "SEG-2" else open_station_file(path, format, passive)
@@ -72,6 +86,7 @@ def identify(path: Path) -> RecordFile:
     for format, begins in (
         ("NumPy", is_npy),
         ("SEG-2", is_seg2),
+        ("SEG-D", is_segd),
         ("SAC", is_sac),
         ("miniSEED", is_miniseed),
     ):
@@ -80,7 +95,7 @@ def identify(path: Path) -> RecordFile:
     if layout := trace_layout(path):
         return RecordFile(path, "SU" if layout.revision is None else "SEG-Y", layout)
     raise UnknownFormat(
-        f"{path}: this is not a SEG-2, SEG-Y, SU, SAC or miniSEED file, or it is cut short. "
+        f"{path}: this is not a SEG-2, SEG-Y, SEG-D, SU, SAC or miniSEED file, or it is cut short. "
         "Export the record again in one of those formats, or as a matrix in text or .npy. In "
         "Python, hpcseis.Gather takes any array."
     )
@@ -118,7 +133,9 @@ def _in_folder(folder: Path) -> list[RecordFile]:
     found = found or [RecordFile(path, "text") for path in others if looks_like_gather(path)]
     others = [path for path in others if path not in {file.path for file in found}]
     if not found:
-        raise InputError(f"{folder}: this folder holds no SEG-2, SEG-Y, SU, SAC or miniSEED file.")
+        raise InputError(
+            f"{folder}: this folder holds no SEG-2, SEG-Y, SEG-D, SU, SAC or miniSEED file."
+        )
     suffixes = {file.path.suffix for file in found}
     if names := [path.name for path in others if path.suffix in suffixes]:
         warn(f"{folder}: passing over {listing(names)}: empty, or not in a format of records.")

@@ -13,6 +13,8 @@ import pandas as pd
 from hpcseis.data.survey import COMPONENTS
 from hpcseis.errors import InputError
 from hpcseis.io import positions
+from hpcseis.io.sps import is_sps, read_sps
+from hpcseis.io.sps_geometry import apply_sps
 from hpcseis.io.table import Table, TableKind, TableSource, check_columns, load_table, write_table
 from hpcseis.io.traces import Integers, Traces
 from hpcseis.messages import listing, readable, say, warn
@@ -30,6 +32,7 @@ _KIND = TableKind(
         *positions.of_ends(*_AXES),
         *_AXES,
         "t0",
+        "uphole_time",
         "component",
         "crs",
         "is_geophone",
@@ -138,10 +141,10 @@ def _match_by_order(
     )
 
 
-def _name_the_end(table: Table, end: str) -> None:
+def _name_the_end(table: Table, end: str, of_stations: bool) -> None:
     """A list may call its columns just x, y and z."""
     if "file" in table or "shot" in table or "channel" in table:
-        end = "receiver" if "channel" in table else "source"
+        end = "receiver" if "channel" in table or of_stations else "source"
     for axis in _AXES:
         if axis in table and f"{end}_{axis}" not in table:
             table.rename(axis, f"{end}_{axis}")
@@ -177,7 +180,7 @@ def _place(table: Table, traces: Traces, number: int, row: Integers) -> None:
 
 def _apply(table: Table, traces: Traces) -> None:
     ends = [end for end in _ENDS if any(f"{end}_{axis}" in table for axis in _AXES)]
-    if not (ends or "t0" in table or "component" in table):
+    if not (ends or {"t0", "component", "uphole_time"} & table.units.keys()):
         raise table.lacks("source_x or receiver_x")
     telling = [f"{end}_{axis}" for end in ends for axis in (*"xyz", "depth")]
     check_columns(table, replace(_KIND, telling=tuple(telling)))
@@ -188,6 +191,14 @@ def _apply(table: Table, traces: Traces) -> None:
     if "t0" in table:
         values = np.append(table.numbers("t0", "s", blanks=True), np.nan)[row]
         traces.t0 = np.where(np.isnan(values), traces.t0, values)
+    if "uphole_time" in table:
+        values = np.nan_to_num(table.numbers("uphole_time", "s", blanks=True))
+        table.require(
+            (values >= 0) & (values < 0.5),
+            "uphole_time",
+            "is not from 0 to 0.5 s; for ms, head it `uphole_time [ms]`",
+        )
+        traces.uphole[listed] = values[row[listed]]
     if "component" in table:
         codes = pd.Index(COMPONENTS).get_indexer(table.words("component").replace(_COMPONENTS))
         table.require(codes >= 0, "component", "must be z, x or y")
@@ -219,8 +230,15 @@ def _apply_stations(table: Table, traces: Traces) -> None:
         given |= points[:, 2].any()
 
 
-def apply_geometry(sources: Sequence[TableSource], traces: Traces) -> None:
-    """Of two lists that do not say what they hold, the first is of shots."""
+def apply_geometry(
+    sources: Sequence[TableSource], traces: Traces, *, passive: bool, trusts_channels: bool
+) -> None:
+    """SPS files come first. Of two lists that do not say what they hold, the first is of shots."""
+    if paths := [Path(each) for each in sources if is_sps(each)]:  # type: ignore[arg-type]
+        sps = read_sps(paths, "SRX")
+        numbers = _shot_numbers(traces, sps.relations["record"].to_numpy(int))
+        apply_sps(sps, traces, numbers, trusts_channels=trusts_channels)
+    sources = [each for each in sources if not is_sps(each)]
     tables = [load_table(source, _KIND) for source in sources]
     degrees = positions.hidden_degrees(tables)
     for position, table in enumerate(tables):
@@ -228,7 +246,14 @@ def apply_geometry(sources: Sequence[TableSource], traces: Traces) -> None:
         if all(name in table for name in _STATIONS[:6]):
             _apply_stations(table, traces)
         else:
-            _name_the_end(table, "source" if position < len(sources) - 1 else "receiver")
+            end = "source" if position < len(sources) - 1 and not passive else "receiver"
+            # Files of stations outnumber their records; a list of such files is of receivers.
+            by_station = (
+                "file" in table
+                and traces.is_station.all()
+                and len(table) > traces.records().max() + 1
+            )
+            _name_the_end(table, end, bool(passive or by_station))
             _apply(table, traces)
 
 

@@ -179,7 +179,7 @@ def read_array(path: Path, file: h5py.File, name: str, *shape: int | None) -> ND
     fits = item.ndim == len(shape) and all(
         want in (None, have) for have, want in zip(item.shape, shape, strict=True)
     )
-    if not fits or item.dtype.kind not in ("SO" if name == "shot_name" else "fiu"):
+    if not fits or item.dtype.kind not in ("SO" if name in ("shot_name", "sps") else "fiu"):
         raise InputError(f"{path}: `{name}` has the wrong shape or type. Make the file again.")
     require_room(path, [item], 2)
     return np.asarray(item[()])

@@ -32,6 +32,7 @@ TRACE_WORDS = {
     "receiver_x": (_WORD.GroupX, "i4"),
     "receiver_y": (_WORD.GroupY, "i4"),
     "xy_unit": (_WORD.CoordinateUnits, "i2"),
+    "uphole": (_WORD.SourceUpholeTime, "i2"),
     "source_static": (_WORD.SourceStaticCorrection, "i2"),
     "receiver_static": (_WORD.GroupStaticCorrection, "i2"),
     "total_static": (_WORD.TotalStaticApplied, "i2"),

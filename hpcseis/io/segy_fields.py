@@ -268,6 +268,10 @@ def open_segy(path: Path, layout: TraceLayout) -> Recording:
     record, stored = fields.value("record").copy(), SAMPLE_TYPES[layout.code]
     number = {"i": "int", "u": "uint", "f": "float"}[stored[0]] + str(8 * layout.sample_bytes)
     statics = np.column_stack([fields.seconds(name) for name in segy.STATICS])
+    channel, seismic = np.zeros(len(record), int), fields.seismic
+    channel[seismic] = channel_numbers(
+        fields.words["channel"][seismic], record[seismic], fields.cautions
+    )
     return Recording(
         path=path,
         format="SU" if layout.revision is None else f"SEG-Y revision {layout.revision}",
@@ -279,8 +283,9 @@ def open_segy(path: Path, layout: TraceLayout) -> Recording:
         receivers=receivers,
         depths=depths if depths.any() else None,
         statics=statics if statics.any() else None,
+        uphole=fields.seconds("uphole").clip(0) if fields.words["uphole"].any() else None,
         record=record,
-        channel=channel_numbers(fields.words["channel"], record, fields.cautions),
+        channel=channel,
         component=settle_components(fields.component, record, receivers),
         dead=np.isin(fields.words["kind"], (segy.DEAD_KIND, 3)),
         unit=unit,

@@ -145,13 +145,18 @@ def _shot_words(gather: Gather, shot: Shot, plan: int, height: int) -> dict[str,
     source, receivers = gather.source, gather.receivers
     middle, behind = (source + receivers) / 2, receivers[:, 0] < source[0]
     statics = 1e3 * shot.statics.get(gather.component, np.zeros((1, 3)))
-    clock = divisor_for(np.append(statics, 1e3 * gather.t0), f"{gather.name}: a time in ms", 16)
+    clock = divisor_for(
+        np.append(statics, [1e3 * gather.t0, 1e3 * shot.uphole_time]),
+        f"{gather.name}: a time in ms",
+        16,
+    )
     return {
         **dict(zip(STATICS, statics.T * clock, strict=True)),
         **{f"source_{axis}": source[n] * plan for n, axis in enumerate("xy")},
         **{f"receiver_{axis}": receivers[:, n] * plan for n, axis in enumerate("xy")},
         **{f"middle_{axis}": middle[:, n] * plan for n, axis in enumerate("xy")},
         "source_z": (source[2] + shot.source_depth) * height,
+        "uphole": 1e3 * shot.uphole_time * clock,
         "source_depth": shot.source_depth * height,
         "receiver_z": receivers[:, 2] * height,
         "xy_scalar": as_scalar(plan),

@@ -1,10 +1,9 @@
-"""Sorting raw traces into the shots of a survey, and averaging repeated blows."""
+"""Sorting raw traces into the shots of a survey."""
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from hpcseis.io.traces import Integers, Traces, components_among, count_within, 
 from hpcseis.messages import listing, say, warn
 
 _SAME_PLACE = 3  # decimals of a metre
+_TOOL_LEVELS = 4  # a longer string of receivers is a gather of its own
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +74,7 @@ def _record(traces: Traces, rows: Integers, passive: bool) -> _FieldRecord:
         source_depth=float(traces.depths[first, 0]),
         receiver_depths=depths if depths.any() else None,
         statics=statics,
+        uphole_time=float(traces.uphole[first]),
         samples=length,
         dt=float(dt[0]),
         t0=0.0 if by_clock else float(t0),
@@ -82,11 +83,34 @@ def _record(traces: Traces, rows: Integers, passive: bool) -> _FieldRecord:
     return _FieldRecord(shot, rows, slots, shifts)
 
 
+def _with_levels_joined(traces: Traces, record: Integers, kept: Integers) -> Integers:
+    """A tool that is moved down a hole makes a record at each level. Those of a source are joined.
+
+    The second blow at each level goes into a second record, to be stacked with the first.
+    """
+    first = kept[np.unique(record[kept], return_index=True)[1]]
+    if len(first) < 2 or len(kept) > 3 * _TOOL_LEVELS * len(first):
+        return record
+    if np.ptp(traces.receivers[kept, 2]) <= 2 * np.ptp(traces.receivers[kept, :2], axis=0).max():
+        return record
+    keys = (*traces.sources[first].T, traces.dt[first], traces.samples[first], traces.t0[first])
+    shot, level = groups_in_order(*keys), groups_in_order(*traces.receivers[first].T)
+    if np.bincount(record[kept] - record.min()).max() > _TOOL_LEVELS * len(
+        components_among(traces.component)
+    ):
+        return record
+    joined = groups_in_order(shot, count_within(groups_in_order(shot, level)))
+    if joined.max() + 1 < len(first):
+        say(f"The levels of the hole are joined: {len(first)} records make {joined.max() + 1}.")
+    return joined[np.searchsorted(record[first], record).clip(max=len(first) - 1)]
+
+
 def _records(traces: Traces, passive: bool) -> Iterator[_FieldRecord]:
     kept = np.flatnonzero(traces.component >= 0)
     record = traces.records()
     if not passive:  # stations heard one shot if they have one source, whatever their clocks say
-        record = np.where(traces.is_station & (traces.start < 86400), -1, record)
+        record = np.where(traces.is_station & (traces.start < 86400), -1 - traces.record, record)
+        record = _with_levels_joined(traces, record, kept)
     group = groups_in_order(record, *traces.sources.T)[kept]
     order = np.argsort(group, kind="stable")
     for rows in np.split(kept[order], np.flatnonzero(np.diff(group[order])) + 1):
@@ -113,56 +137,13 @@ def _load(traces: Traces, record: _FieldRecord, component: str) -> Gather:
     return shot.with_traces(values, flags, component)
 
 
-def _average(blows: Iterator[Gather], shot: Shot, component: str) -> Gather:
-    """A trace that is dead in one blow comes from the others."""
-    total = np.zeros((len(shot.receivers), shot.samples), np.float32)
-    count, flags = np.zeros(len(total), np.float32), np.zeros((2, len(total)), np.uint8)
-    for blow in blows:
-        good = blow.usable()
-        total[good] += blow.traces[good]
-        count += good
-        flags[good.astype(int), np.arange(len(good))] |= blow.flags
-    total /= np.maximum(count, 1)[:, None]
-    return shot.with_traces(total, np.where(count > 0, flags[1], flags[0]), component)
-
-
-def _report_sampling(shots: list[Shot]) -> None:
-    kinds = Counter((shot.samples, shot.dt) for shot in shots)
-    usual = kinds.most_common(1)[0][0]
-    if odd := [shot for shot in shots if (shot.samples, shot.dt) != usual]:
-        names = [f"{shot.name} ({shot.samples} at {shot.dt * 1e3:g} ms)" for shot in odd]
-        warn(
-            f"Most records have {usual[0]} samples at {usual[1] * 1e3:g} ms. These are kept "
-            f"as they are, and not stacked with the others: {listing(names)}."
-        )
-
-
-def assemble(
-    traces: Traces, flag: Callable[[Gather], Gather], *, stack: bool, passive: bool
-) -> Survey:
-    """A survey that reads from the raw files. `flag` marks the faults of each blow."""
-    blows: dict[object, list[_FieldRecord]] = {}
-    for index, record in enumerate(_records(traces, passive)):
-        shot = record.shot
-        places = (np.vstack([shot.source, shot.receivers]).round(_SAME_PLACE) + 0.0).tobytes()
-        key = (hash(places), shot.samples, shot.dt, shot.t0) if stack else index
-        blows.setdefault(key, []).append(record)
-    groups, shots = list(blows.values()), []
-    for group in groups:
-        more = f" (+{len(group) - 1})" if len(group) > 1 else ""
-        shots.append(replace(group[0].shot, name=group[0].shot.name + more))
-    if (count := sum(map(len, groups))) > len(groups):
-        say(f"Repeated blows are stacked: {count} records make {len(groups)} shots.")
-    if not passive:
-        _report_sampling(shots)
-
-    def read(index: int, component: str) -> Gather:
-        loaded = (flag(_load(traces, record, component)) for record in groups[index])
-        return _average(loaded, shots[index], component) if groups[index][1:] else next(loaded)
-
+def assemble(traces: Traces, flag: Callable[[Gather], Gather], *, passive: bool) -> Survey:
+    """A survey with a shot for each record, which reads from the raw files. `flag` marks faults."""
+    records = list(_records(traces, passive))
     return Survey(
-        shots=shots,
-        read=read,
+        shots=[record.shot for record in records],
+        read=lambda index, component: flag(_load(traces, records[index], component)),
         components=components_among(traces.component),
-        has_elevations=any(shot.has_elevations for shot in shots),
+        has_elevations=any(record.shot.has_elevations for record in records),
+        sps=traces.sps,
     )

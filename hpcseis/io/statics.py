@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from hpcseis.data import Pairs, Statics, Survey
+from hpcseis.errors import InputError
 from hpcseis.io import positions
 from hpcseis.io.picks import kind_of, read_pairs
 from hpcseis.io.sgt import is_sgt
+from hpcseis.io.sps import is_sps, points_in, read_sps
 from hpcseis.io.survey import is_survey, read_survey
 from hpcseis.io.table import TableKind, TableSource, check_columns, load_table
 from hpcseis.io.table_text import table_lines
@@ -50,6 +54,36 @@ def read_stations(source: Survey | TableSource) -> Pairs:
     )
     positions.refuse_wild_rows(table, pairs.on_ground()[0])
     return pairs
+
+
+def stations_of_sps(text: Sequence[str]) -> Pairs:
+    points = points_in(text)
+    depth = points["depth"].to_numpy()
+    ends = points[list("xyz")].to_numpy() - np.outer(depth, [0, 0, 1])
+    depths = np.array([depth, depth]) if depth.any() else None
+    return Pairs(
+        ends,
+        ends,
+        bool(points["z"].any()),
+        points,
+        "the SPS points",
+        np.arange(len(ends)) + 1,
+        depths=depths,
+    )
+
+
+def read_geometry(sources: list[Any]) -> tuple[Pairs, tuple[str, ...]]:
+    """The stations for statics, and their SPS points if they have any."""
+    if all(map(is_sps, sources)):
+        if not (text := read_sps([Path(each) for each in sources]).text):
+            raise InputError(f"{sources[0]}: it has only relations. Give the files of points.")
+        return stations_of_sps(text), text
+    if len(sources) > 1:
+        raise InputError("--geometry: give one survey or table, or SPS files.")
+    source = sources[0]
+    if isinstance(source, str | os.PathLike) and is_survey(Path(source)):
+        source = read_survey(source)
+    return read_stations(source), source.sps if isinstance(source, Survey) else ()
 
 
 def read_statics(source: TableSource, waves: str) -> Statics:

@@ -36,6 +36,7 @@ def store_survey(
     source_type: SourceType = "point",
     has_elevations: bool = True,
     topography: Topography | None = None,
+    one_sided: bool = False,
 ) -> Survey:
     """Collective. Every rank gives all `shots`, and yields its own ones in any order.
 
@@ -52,6 +53,7 @@ def store_survey(
         has_elevations=has_elevations,
         topography=topography,
         crs=conventions().crs,
+        one_sided=one_sided,
     )
     if path is None:
         mine = {(int(n), gather.component): gather for n, each in produced for gather in each}
@@ -90,6 +92,12 @@ def _write_geometry(file: hdf5.SharedFile, survey: Survey) -> None:
     if (depths := survey.depths()) is not None:
         file.write("source_depth", depths[0, survey.starts[:-1]], units="m")
         file.write("receiver_depth", depths[1], units="m")
+    if any(shot.uphole_time for shot in shots):
+        file.write("uphole_time", np.array([shot.uphole_time for shot in shots]), units="s")
+    if survey.sps:
+        file.write("sps", np.array([line.encode(errors="replace") for line in survey.sps]))
+    if survey.one_sided:
+        file.set_attributes(one_sided=1)
     for name in survey.components:
         if any(name in shot.statics for shot in shots):
             rows = [s.statics.get(name, np.zeros((len(s.receivers), 3))) for s in shots]
@@ -147,6 +155,7 @@ def _read_shots(path: Path, file: h5py.File) -> list[Shot]:
     )
     shapes: dict[str, tuple[int, ...]] = {
         "source_depth": (count,),
+        "uphole_time": (count,),
         "receiver_depth": (len(receivers),),
     }
     shapes |= {f"statics_{name}": receivers.shape for name in COMPONENTS}
@@ -157,6 +166,7 @@ def _read_shots(path: Path, file: h5py.File) -> list[Shot]:
     return [
         Shot(
             source_depth=float(more["source_depth"][n]) if "source_depth" in more else 0.0,
+            uphole_time=float(more["uphole_time"][n]) if "uphole_time" in more else 0.0,
             receiver_depths=depths[rows[n]]
             if depths is not None and depths[rows[n]].any()
             else None,
@@ -189,6 +199,8 @@ def read_survey(path: str | os.PathLike[str]) -> Survey:
         is_line = hdf5.text_attribute(file, "source_type") == "line"
         has_elevations, topography = bool(file.attrs.get("has_elevations", 1)), None
         crs = hdf5.text_attribute(file, "crs") or None
+        sps = hdf5.read_array(path, file, "sps", None) if "sps" in file else ()
+        one_sided = bool(file.attrs.get("one_sided", 0))
         if "topography" in file:
             points = hdf5.read_array(path, file, "topography", None, None)
             topography = Topography(points[:, :-1], points[:, -1], f"the topography in {path}")
@@ -209,5 +221,7 @@ def read_survey(path: str | os.PathLike[str]) -> Survey:
         topography=topography,
         origin=origin,
         crs=crs,
+        sps=tuple(line.decode(errors="replace") for line in sps),
+        one_sided=one_sided,
     )
     return survey

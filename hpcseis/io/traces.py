@@ -38,8 +38,10 @@ class Recording:
     angular: str | None = None  # the unit of x and y, if they are a longitude and a latitude
     depths: Floats | None = None  # of the source and the receiver, under the ground
     statics: Floats | None = None  # of the source and the receiver, and the total applied, in s
+    uphole: Floats | None = None  # s from the source to the ground above it; 0 if unknown
     start: Floats | None = None  # clock time of the first sample, in continuous recordings
     by_clock: bool = False  # whether only the clocks relate its times to those of other files
+    is_cut: bool = False  # whether its records are cut from one that is continuous
     notes: list[str] = field(default_factory=list)  # how the file was read
     cautions: list[str] = field(default_factory=list)  # what its headers say that is not applied
 
@@ -116,7 +118,7 @@ class Traces:
             values, row = np.zeros((len(self), width)), 0  # takes no memory until it is written
             for each in files:
                 if (own := getattr(each, name)) is not None:
-                    values[row : row + len(each)] = own
+                    values[row : row + len(each)] = own.reshape(-1, width)
                 row += len(each)
             return values
 
@@ -128,6 +130,9 @@ class Traces:
         self.record, self.channel = joined("record"), joined("channel")
         self.component, self.dead = joined("component"), joined("dead")
         self.depths, self.statics = if_any("depths", 2), if_any("statics", 3)
+        self.uphole = if_any("uphole", 1)[:, 0]
+        self.sps: tuple[str, ...] = ()  # the points that placed them
+        self.times_are_estimates = False  # of blows that were detected
         # Whose elevation comes from a table, and so outranks a topography file.
         self.surveyed = {end: np.zeros(len(self), bool) for end in ("source", "receiver")}
         self.start = np.full(len(self), np.nan)

@@ -61,6 +61,7 @@ _WORDS = {
     "channel": "chan ch channelnumber channelno",
     "component": "comp",
     "t0": "delay",
+    "uphole_time": "uphole tuh",
 }
 _SYNONYMS = {name: frozenset(words.split()) for name, words in _WORDS.items()}
 _ENDS = {

@@ -70,3 +70,10 @@ class Roughness:
 def spread_over(count: int, most: int) -> NDArray[np.intp]:
     """Up to `most` of the numbers below `count`, evenly from the first to the last."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(np.intp))
+
+
+def hats(knots: Floats, at: Floats) -> tuple[NDArray[np.intp], Floats]:
+    """The two knots about each value, and their weights."""
+    place = np.interp(at, knots, np.arange(len(knots)))
+    left = np.minimum(place.astype(np.intp), len(knots) - 2)
+    return np.column_stack([left, left + 1]), np.column_stack([left + 1 - place, place - left])

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 _RANGES = {
     (1e-4, 1e6, "m"): "aperture checkerboard_size floating_datum horizontal_smoothing "
-    "vertical_smoothing interval spacing receiver_spacing source_spacing",
+    "vertical_smoothing interval spacing receiver_spacing source_spacing spread_spacing",
     (1e-4, 1e5, "m"): "depth base_depth",
     (0, 1e5, "m"): "datum",
     (0, 1e9, "m"): "first_receiver first_source min_offset",
@@ -20,12 +20,12 @@ _RANGES = {
     (1e-6, 1e5, "m/s"): "min_velocity",
     (1, 1e12, "m/s"): "max_velocity",
     (1e-9, 10, "s"): "sample_interval time_step error",
-    (1e-6, 1e6, "s"): "duration",
+    (1e-6, 1e6, "s"): "duration record_length",
     (1e-6, 1e6, ""): "window",
     (0, 1e6, "s"): "t0",
     (0, 1e15, ""): "weight damping",
     (0, 1e12, ""): "min_q max_q start_q",
-    (0, 1e6, ""): "min_wavelengths mixing source_step modes",
+    (0, 1e6, ""): "min_wavelengths mixing blows source_step modes",
     (0.1, 100, ""): "scale_p",
     (0, 4096, ""): "threads",
 }

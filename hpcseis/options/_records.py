@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from typing import Literal
 
-from pydantic import PositiveFloat
+from pydantic import Field, PositiveFloat, PositiveInt
 
 from hpcseis.options._command import Input, optional
 from hpcseis.options._shared import TOPOGRAPHY, TableOptions
 
 RECORDS = Input(
     "records",
-    "SEG-2, SEG-Y, SU, SAC or miniSEED files, matrices in text or .npy, a folder of them, or a "
+    "SEG-2, SEG-Y, SEG-D, SU, SAC or miniSEED files, matrices in text or .npy, a folder of them, "
+    "or a "
     "survey.h5.",
     many=True,
 )
+NOISE = Input("noise", "SAC, miniSEED, SEG-2 or SEG-Y files, or a folder of them.", many=True)
 GEOMETRY = optional(
     "geometry",
     "Positions that replace those in the headers: a table with a row per trace, or, with the "
@@ -47,9 +49,22 @@ class RecordsOptions(ReceiverOptions):
     """Regular shots: the x of the first, in m."""
     source_spacing: float | None = None
     """Regular shots: the step in x from one record to the next, in m."""
+    spread_spacing: float | None = None
+    """A spread that moves, as a streamer does: its step in x from one record to the next, in m.
+    The source moves with it, unless that has its own positions."""
+    blows: PositiveInt = 1
+    """How many records in a row are shot at each place, for these two spacings."""
+    blow_times: str | None = None
+    """Cut a continuous record at these times, in s after its first sample: a list such as 2,7.5,
+    a file with one in each line, auto to detect them, or none. Default: at three or more
+    blows that are alike."""
+    record_length: PositiveFloat | None = None
+    """Of each record that is cut out, in s. Default: up to the next blow, and at most 3 s."""
+    auxiliary: int | None = Field(None, ge=0, le=1000)
+    """How many traces at the start of each record are auxiliary. Default: what the headers say."""
     t0: float | None = None
     """The time of the first sample, in s; negative before the shot. Default: from the headers."""
     undo_statics: bool = False
     """Take off the statics that the headers say are applied."""
     stack: bool = True
-    """Average repeated blows: records with the same source, receivers and sampling."""
+    """Stack repeated blows: records with the same source, receivers and sampling that are alike."""

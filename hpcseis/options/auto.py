@@ -8,6 +8,8 @@ from hpcseis.options._shared import StepOptions
 
 
 class AutoOptions(RecordsOptions, StepOptions):
+    passive: bool | None = None
+    """Whether the records are of noise. Default: if they are long, and hold no blows."""
     wall_time: PositiveFloat | None = None
     """Stop with a checkpoint and exit code 75 before this many seconds have passed."""
 

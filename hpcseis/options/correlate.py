@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import PositiveFloat, PositiveInt
 
-from hpcseis.options._command import Command, Input
-from hpcseis.options._records import GEOMETRY, ReceiverOptions
+from hpcseis.options._command import Command
+from hpcseis.options._records import GEOMETRY, NOISE, ReceiverOptions
 from hpcseis.options._shared import TOPOGRAPHY, StepOptions
 
 
@@ -34,10 +34,6 @@ COMMAND = Command(
     50,
     "Turn continuous noise into virtual shots.",
     CorrelateOptions,
-    (
-        Input("noise", "SAC, miniSEED, SEG-2 or SEG-Y files, or a folder of them.", many=True),
-        GEOMETRY,
-        TOPOGRAPHY,
-    ),
+    (NOISE, GEOMETRY, TOPOGRAPHY),
     ("survey.h5",),
 )

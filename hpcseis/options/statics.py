@@ -32,8 +32,9 @@ COMMAND = Command(
         Input("model", "A model.h5 or a layers table."),
         optional(
             "geometry",
-            "The stations: a survey.h5, a table of sources and receivers, or one of x, z. "
-            "Default: every column of the model.",
+            "The stations: a survey.h5, a table of sources and receivers, one of x, z, or SPS "
+            "files. Default: every column of the model.",
+            many=True,
         ),
         TOPOGRAPHY,
     ),

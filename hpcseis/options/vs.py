@@ -36,10 +36,14 @@ class VsOptions(StepOptions, TableOptions):
 COMMAND = Command(
     "vs",
     60,
-    "Invert dispersion curves for Vs profiles and a section.",
+    "Invert dispersion curves for Vs profiles, and a section or a volume.",
     VsOptions,
     (
-        Input("curves", "A table of dispersion curves, such as curves.csv."),
+        Input(
+            "curves",
+            "Tables of dispersion curves, such as the curves.csv of `dispersion` and of `passive`.",
+            many=True,
+        ),
         optional("model", "A model.h5 or a layers table whose Vp and density are used and kept."),
         optional(
             "topography",

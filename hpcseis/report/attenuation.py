@@ -38,7 +38,7 @@ def q_figure(model: Model, name: str, layout: Layout | None = None) -> Figure:
     low, high = np.quantile(quality[seen], [0.002, 0.995]) * [0.9, 1.1]
     colours = {"vmin": 0, "vmax": 1 / low, "cmap": _DISSIPATION_COLOURS}
     if model.y is not None:
-        return sections._slices(model, 1 / quality, f"1 / {label}", layout, **colours)
+        return sections._slices(model, 1 / quality, alpha, f"1 / {label}", layout, **colours)
     panels = [
         (model, 1 / quality, alpha, f"1 / {label}", colours),
         (model, quality, alpha, label, {"norm": LogNorm(low, high), "cmap": "viridis"}),

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from hpcseis.data import Gather, Samples, Survey
+from hpcseis.data.curves import Place
 from hpcseis.methods.dispersion.group import GroupImage
 from hpcseis.methods.dispersion.images import Image
+from hpcseis.methods.dispersion.line import LocalCurves
 from hpcseis.numerics.spectra import divided
 from hpcseis.report.curves import FREQUENCY
 from hpcseis.report.style import DIVERGING, SEQUENTIAL, Figure, new_figure
@@ -19,7 +21,7 @@ _AMPLITUDE = "Amplitude, over each frequency's peak"
 _MODE_COLOURS = ("red", "white", "orange", "magenta")
 
 
-def _plain_log(axes: Any, names: str) -> None:
+def plain_log(axes: Any, names: str) -> None:
     from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
     for name in names:
@@ -53,19 +55,22 @@ def _draw_image(axes: Any, image: Image, rows: pd.DataFrame) -> Any:
             label = f"{name.replace('_', ' ').capitalize()} limit"
             axes.plot(f, f * wavelength, style, color="0.85", linewidth=1, label=label)
     _draw_picks(axes, rows)
-    _plain_log(axes, "xy")
+    plain_log(axes, "xy")
     axes.set(xlim=band, ylim=speeds, facecolor="0.4")
     return mesh
 
 
-def images_figure(images: Sequence[tuple[float, Image]], curves: pd.DataFrame) -> Figure:
+def images_figure(places: Sequence[LocalCurves], curves: pd.DataFrame) -> Figure:
+    images = [(Place(place.x, place.y), place.image) for place in places if place.image]
     columns = min(len(images), 2)
     rows = -(-len(images) // columns)
     figure, axes = new_figure(6.5 if len(images) == 1 else 3.6 * rows, rows, columns)
-    for panel, (x, image) in zip(axes.flat, images, strict=False):
-        here = curves[(curves["x"] == x) & (curves["kind"] == "phase")]
+    for panel, (place, image) in zip(axes.flat, images, strict=False):
+        here = curves[
+            (curves["x"] == place.x) & (curves.get("y") == place.y) & (curves["kind"] == "phase")
+        ]
         mesh = _draw_image(panel, image, here)
-        panel.set(xlabel=FREQUENCY, ylabel="Phase velocity (m/s)", title=f"x = {x:g} m")
+        panel.set(xlabel=FREQUENCY, ylabel="Phase velocity (m/s)", title=f"{place} m")
     for panel in axes.flat[len(images) :]:
         panel.remove()
     axes[0, 0].legend(fontsize="small", facecolor="0.3", labelcolor="white", loc="upper right")
@@ -81,7 +86,7 @@ def group_figure(x: float, image: GroupImage, curves: pd.DataFrame) -> Figure:
     rows = curves[(curves["x"] == x) & (curves["kind"] == "group")]
     _draw_picks(panel, rows)
     fastest = 2 * rows["velocity"].max() if len(rows) else velocities[10]
-    _plain_log(panel, "xy")
+    plain_log(panel, "xy")
     panel.set(ylim=(velocities[-1], fastest), title=f"x = {x:g} m")
     panel.set(xlabel=FREQUENCY, ylabel="Group velocity (m/s)")
     if len(rows):
@@ -129,9 +134,26 @@ def along_line_figure(curves: pd.DataFrame) -> Figure:
             rows["x"], wavelength, 16, rows["velocity"], marker="s", cmap=SEQUENTIAL
         )
         label = "Wavelength (m)" if kind == "phase" else FREQUENCY
-        _plain_log(panel, "y")
+        plain_log(panel, "y")
         panel.set(ylabel=label, title=f"Mode {mode}")
         panel.yaxis.set_inverted(kind == "phase")
         figure.colorbar(dots, label=f"{kind.title()} velocity (m/s)")
     axes[-1, 0].set_xlabel("x (m)")
+    return figure
+
+
+def maps_figure(curves: pd.DataFrame) -> Figure:
+    """The fundamental mode's velocity at four frequencies."""
+    rows = curves[curves["mode"] == 0]
+    figure, axes = new_figure(9, 2, 2, sharex=True, sharey=True)
+    chosen = np.quantile(rows["frequency"], [0.1, 0.35, 0.6, 0.85], method="nearest")
+    for panel, frequency in zip(axes.flat, chosen, strict=True):
+        own = rows[rows["frequency"] == frequency]
+        dots = panel.scatter(own["x"], own["y"], 50, own["velocity"], cmap=SEQUENTIAL)
+        panel.set(title=f"{frequency:.3g} Hz", aspect="equal")
+        panel.ticklabel_format(useOffset=False, style="plain")
+        panel.locator_params(nbins=4)
+        figure.colorbar(dots, label="Phase velocity (m/s)", shrink=0.8)
+    figure.supxlabel("x (m)", fontsize="medium")
+    figure.supylabel("y (m)", fontsize="medium")
     return figure

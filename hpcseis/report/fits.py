@@ -114,5 +114,5 @@ def uncertainty_figure(model: Model, name: str, layout: Layout) -> Figure:
     deviation, label = 100 * model[f"{name}_uncertainty"], "Standard deviation (%)"
     colours = {"vmin": 0, "vmax": max(np.nanquantile(deviation, 0.995), 1e-3), "cmap": "magma_r"}
     if model.y is not None:
-        return _slices(model, deviation, label, layout, **colours)
+        return _slices(model, deviation, opacity(model), label, layout, **colours)
     return section_panels([(model, deviation, opacity(model), label, colours)], layout)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hpcseis.data import Floats, Layers, Model, Profile
+from hpcseis.data.curves import Place, place_keys
 from hpcseis.methods.profiles.q_profiles import QSite
 from hpcseis.numerics.fits import spread_over
 from hpcseis.report.curves import FREQUENCY, staircase
@@ -16,7 +17,7 @@ from hpcseis.report.sections import colour_range, opacity, section_panels
 from hpcseis.report.style import LABELS, Figure, new_figure
 
 
-def place_panels(x: Sequence[float], columns: int, rows: int, height: float) -> tuple[Figure, Any]:
+def place_panels(x: Sequence[Place], columns: int, rows: int, height: float) -> tuple[Figure, Any]:
     """A figure, and (index, axes) for as many places as fit, spread evenly along the line."""
     shown = spread_over(len(x), columns * rows)
     columns = min(columns, len(shown))
@@ -25,7 +26,7 @@ def place_panels(x: Sequence[float], columns: int, rows: int, height: float) -> 
     for unused in axes.flat[len(shown) :]:
         unused.set_visible(False)
     for index, panel in zip(shown, axes.flat, strict=False):
-        panel.set_title(f"x = {x[index]:.6g} m", fontsize="medium")
+        panel.set_title(f"{x[index]} m", fontsize="medium")
     if len(shown) < len(x):
         figure.suptitle(f"{len(shown)} of {len(x)} places", fontsize="medium")
     return figure, list(zip(shown, axes.flat, strict=False))
@@ -42,7 +43,7 @@ def one_legend(figure: Figure) -> None:
 
 def profiles_figure(profiles: Sequence[Profile], name: str, reach: Floats) -> Figure:
     """With the band from NAME_low to NAME_high, and the depths of investigation `reach`."""
-    figure, panels = place_panels([profile.x for profile in profiles], 4, 2, 4.0)
+    figure, panels = place_panels([Place(each.x, each.y) for each in profiles], 4, 2, 4.0)
     widest = 0.0
     for index, axes in panels:
         layers = profiles[index].layers
@@ -65,8 +66,8 @@ def profiles_figure(profiles: Sequence[Profile], name: str, reach: Floats) -> Fi
 
 def fit_figure(fitted: pd.DataFrame) -> Figure:
     """`fitted` is a curves table with the columns predicted and used."""
-    places = list(fitted.sort_values("frequency").groupby("x"))
-    figure, panels = place_panels([x for x, _ in places], 3, 3, 2.8)
+    places = list(fitted.sort_values("frequency").groupby(place_keys(fitted)))
+    figure, panels = place_panels([Place(*key) for key, _ in places], 3, 3, 2.8)
     curves = list(fitted.groupby(["wave", "kind", "mode"]).groups)
     for index, axes in panels:
         for (wave, kind, mode), rows in places[index][1].groupby(["wave", "kind", "mode"]):
@@ -127,7 +128,7 @@ def q_profiles_figure(places: Sequence[QSite]) -> Figure:
         above.errorbar(rows["frequency"], rows["alpha"], errors, fmt="k.", label="Measured")
         above.plot(rows["frequency"], rows["predicted"], "C3", label="Fitted")
         above.axhline(0, color="grey", linewidth=0.6)
-        above.set(title=f"x = {place.x:.1f} m", xlabel=FREQUENCY)
+        above.set(title=f"{Place(place.x, place.y)} m", xlabel=FREQUENCY)
         if place.profile:
             _draw_q(below, place.profile.layers, place.reach)
         else:
@@ -160,5 +161,5 @@ def damping_figure(places: Sequence[QSite]) -> Figure:
         panel.set_xscale("log" if (x > 0).any() else "linear")
         panel.set_yscale("log" if (y > 0).any() and y is not likelihood else "linear")
     axes[0, 0].legend()
-    figure.suptitle(f"x = {place.x:.1f} m", fontsize="medium")
+    figure.suptitle(f"{Place(place.x, place.y)} m", fontsize="medium")
     return figure

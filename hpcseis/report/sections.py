@@ -119,11 +119,11 @@ def section_panels(
 
 
 def _slices(
-    model: Model, values: Floats, label: str, layout: Layout | None, **colours: Any
+    model: Model, values: Floats, alpha: Floats, label: str, layout: Layout | None, **colours: Any
 ) -> Figure:
     """Maps at three depths below the ground, and the best covered section each way."""
     assert model.y is not None
-    alpha, x, y = opacity(model), model.x, model.y
+    x, y = model.x, model.y
     seen = (alpha > 0.9) & np.isfinite(values)
     depth = model.surface - model.z[:, None, None]
     depths = np.quantile(depth[seen if seen.any() else depth >= 0], [0.15, 0.5, 0.85])
@@ -161,7 +161,7 @@ def model_figure(model: Model, name: str, layout: Layout | None = None) -> Figur
     alpha = opacity(model, name)
     colours = colour_range(model[name], alpha, name)
     if model.y is not None:
-        return _slices(model, model[name], LABELS[name], layout, **colours)
+        return _slices(model, model[name], alpha, LABELS[name], layout, **colours)
     panels = [(model, model[name], alpha, LABELS[name], colours)]
     if "coverage" in model:
         coverage = np.maximum(model["coverage"], 0.1)
@@ -191,7 +191,7 @@ def checkerboard_figure(model: Model, layout: Layout) -> Figure:
     limit = np.nanmax(np.abs(pattern))
     colours = {"vmin": -limit, "vmax": limit, "cmap": DIVERGING}
     if model.y is not None:
-        return _slices(model, recovered, "Recovered change (%)", layout, **colours)
+        return _slices(model, recovered, opacity(model), "Recovered change (%)", layout, **colours)
     alpha = opacity(model)
     return section_panels(
         [

@@ -42,6 +42,7 @@ class Step:
     options: dict[str, Any]
     given: dict[str, list[Path]] = field(default_factory=dict)  # the user's files, by input
     handed: dict[str, list[str]] = field(default_factory=dict)  # earlier steps, latest first
+    beside: dict[str, list[str]] = field(default_factory=dict)  # those whose files are read too
 
     def handed_file(self, name: str) -> str | None:
         return _HANDED_TO.get((self.command.name, name)) or _HANDED_ON.get(name)
@@ -64,7 +65,8 @@ class Job:
         found = dict(step.given)
         for name, makers in step.handed.items():
             paths = [self.output / maker / str(step.handed_file(name)) for maker in makers]
-            found[name] = [next(filter(Path.exists, paths), paths[0])]
+            more = [self.output / maker / paths[0].name for maker in step.beside.get(name, ())]
+            found[name] = [next(filter(Path.exists, paths), paths[0]), *more, *found.get(name, ())]
         return found
 
 
@@ -145,6 +147,9 @@ class _Planner:
     def makers(self, file: str | None) -> list[str]:
         return [each.name for each in reversed(self.steps) if file in each.command.writes]
 
+    def of_command(self, name: str) -> list[str]:
+        return [each.name for each in self.steps if each.command.name == name]
+
     def segy_import(self) -> Step | None:
         """The step that made the latest survey, if it did so from SEG-Y files."""
         made = (each for each in reversed(self.steps) if "survey.h5" in each.command.writes)
@@ -157,7 +162,26 @@ class _Planner:
         if name == "records" and stated is None and self.needs_import(step):
             self.add("import", {})
         makers = self.makers(step.handed_file(name))
-        if stated in makers:
+        is_joined = name == "curves" and wanted.many
+        if (
+            is_joined
+            and isinstance(stated, list)
+            and (steps := [each for each in stated if each in makers])
+        ):
+            step.handed[name], step.beside[name] = steps[:1], steps[1:]
+            if files := [each for each in stated if each not in makers]:
+                step.given[name] = _files(self.document, step.name, key, files)
+        elif (
+            is_joined
+            and stated is None
+            and (of_noise := self.of_command("passive"))
+            and set(makers) - set(of_noise)
+        ):
+            step.handed[name], step.beside[name] = (
+                [each for each in makers if each not in of_noise],
+                of_noise,
+            )
+        elif stated in makers:
             step.handed[name] = makers[makers.index(stated) :]
         elif stated is not None and stated is not False:
             step.given[name] = _files(self.document, step.name, key, stated)

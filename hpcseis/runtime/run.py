@@ -67,6 +67,7 @@ class Run(Context):
         self._survey: Survey | None = None
         self._steps: list[Chapter] = []
         self._tables: dict[str, pd.DataFrame] = {}
+        self._texts: dict[str, str] = {}
         self._figures: dict[str, Callable[[], Figure]] = {}
 
     def keep_model(self, model: Model) -> None:
@@ -78,6 +79,9 @@ class Run(Context):
 
     def keep_table(self, name: str, table: pd.DataFrame) -> None:
         self._tables[name] = with_crs(table)
+
+    def keep_text(self, file: str, text: str) -> None:
+        self._texts[file] = text
 
     def keep_figure(self, name: str, draw: Callable[[], Figure]) -> None:
         """`draw` runs at the end, on one rank, and only if figures are wanted."""
@@ -143,6 +147,8 @@ class Run(Context):
             write_model(output / "model.h5", self._model, self.world)
         for name, table in self._tables.items():
             self.world.on_root(functools.partial(write_table, output / f"{name}.csv", table))
+        for name, text in self._texts.items():
+            self.world.on_root(functools.partial(write_text, output / name, text))
         names = list(self._figures) if self.options.figures else []
         for name in names[self.world.rank :: self.world.size]:
             with replacing(output / f"{name}.png") as partial:

@@ -9,13 +9,20 @@ from typing import Any
 
 import pandas as pd
 
+from hpcseis.data import Survey
+from hpcseis.errors import InputError
 from hpcseis.io.files import as_list, paths_among
-from hpcseis.io.survey import read_survey
+from hpcseis.io.formats import open_recordings
+from hpcseis.io.survey import is_survey, read_survey, write_survey
 from hpcseis.io.table import TableSource
-from hpcseis.messages import readable, warn
+from hpcseis.io.traces import Traces
+from hpcseis.messages import muted, readable, warn
 from hpcseis.methods.planning.auto import choose_steps
-from hpcseis.methods.records.loading import GeometrySource, RecordsSource
-from hpcseis.options._records import RecordsOptions
+from hpcseis.methods.planning.noise import choose_noise_steps, is_noise
+from hpcseis.methods.records.loading import GeometrySource, RecordsSource, load_survey
+from hpcseis.options._command import flag
+from hpcseis.options._records import ReceiverOptions, RecordsOptions
+from hpcseis.options._shared import StepOptions
 from hpcseis.options.auto import COMMAND, AutoOptions
 from hpcseis.runtime.growing import GrowingJob, refuse_edited
 from hpcseis.runtime.plan import Job, Step
@@ -43,6 +50,38 @@ def auto(
         run.world.barrier()
 
 
+def _is_of_noise(run: Run, options: AutoOptions, inputs: dict[str, Any], on_disk: bool) -> bool:
+    if options.passive is not None:
+        return options.passive
+    paths = paths_among(inputs["records"])
+    of_shots = options.model_fields_set - {
+        *ReceiverOptions.model_fields,
+        *StepOptions.model_fields,
+        "wall_time",
+    }
+    if (
+        any(getattr(options, name) != AutoOptions.model_fields[name].default for name in of_shots)
+        or not on_disk
+    ):
+        return False
+    if any(
+        (path / "survey.h5").is_file() or (path.is_file() and is_survey(path)) for path in paths
+    ):
+        return False
+    with muted():
+        return run.world.on_root(
+            lambda: is_noise(Traces(open_recordings(paths, True, options.sample_interval)))
+        )
+
+
+def _stored(run: Run, noise: Survey, folder: Path) -> Path:
+    run.world.on_root(lambda: folder.mkdir(exist_ok=True))
+    mine = range(len(noise))[run.world.share(len(noise))]
+    produced = ((n, [noise.gather(n, name) for name in noise.components]) for n in mine)
+    write_survey(folder / "survey.h5", noise, produced, run.world)
+    return folder / "survey.h5"
+
+
 def _work(run: Run, options: AutoOptions, inputs: dict[str, Any], output: Path) -> None:
     deadline = run.began + options.wall_time if options.wall_time else None
     reading = options.model_dump(include=set(RecordsOptions.model_fields), exclude_defaults=True)
@@ -52,16 +91,30 @@ def _work(run: Run, options: AutoOptions, inputs: dict[str, Any], output: Path) 
         bring_up_to_date(run, job, each, each.name, deadline, gap="")
 
     run.world.on_root(lambda: refuse_edited(output / "job.toml"))
-    if any(len(paths_among(value)) < len(as_list(value)) for value in inputs.values()):
+    on_disk = all(len(paths_among(value)) == len(as_list(value)) for value in inputs.values())
+    if of_noise := _is_of_noise(run, options, inputs, on_disk):
+        with muted():
+            noise = load_survey(run, options, **inputs, passive=True)
+        if for_shots := sorted(reading.keys() - ReceiverOptions.model_fields.keys()):
+            raise InputError(
+                f"{flag(for_shots[0])} is for shots, and --passive says that there are none."
+            )
+        if not on_disk:
+            inputs, reading = {"records": _stored(run, noise, output / "records")}, {}
+        inputs = {name.replace("records", "noise"): value for name, value in inputs.items()}
+    elif not on_disk:
         import_(**inputs, **reading, output=output / "records", figures=False, quiet=True)
         inputs, reading = {"records": output / "records" / "survey.h5"}, {}
     files = {
         name: [readable(os.path.abspath(p)) for p in paths_among(v)] for name, v in inputs.items()
     }
     job = GrowingJob(run.world, output, files, run_step)
-    job.add("import", "The records are read once, and checked.", **reading)
-    survey = read_survey(output / "import" / "survey.h5")
-    choose_steps(job, survey, options.component is not None)
+    if of_noise:
+        choose_noise_steps(job, noise, **reading)
+    else:
+        job.add("import", "The records are read once, and checked.", **reading)
+        survey = read_survey(output / "import" / "survey.h5")
+        choose_steps(job, survey, options.component is not None)
 
     run.summary |= {"survey": " ".join(job.notes), "chosen": job.chosen, "skipped": job.skipped}
     if conclude_job(run, job.read()) is None:

@@ -39,7 +39,9 @@ def fwi1d(
     if curves is None:
         say("Measuring dispersion curves, to guide the fit.")
         with muted():
-            curves = dispersion(survey, kind="phase", threads=run.threads).tables["curves"]
+            curves = dispersion(waves.on_line().survey, kind="phase", threads=run.threads).tables[
+                "curves"
+            ]
     times = picked(run, waves.on_line().survey) if picks is None else read_picks(picks)
     found = invert_whole_records(run, options, waves, times, read_curves(curves), given)
     run.keep_model(found.model)

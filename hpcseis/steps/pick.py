@@ -10,6 +10,8 @@ import pandas as pd
 from hpcseis.data import Floats, Survey
 from hpcseis.io.sgt import write_sgt
 from hpcseis.io.table import TableSource
+from hpcseis.messages import listing, say, warn
+from hpcseis.methods.first_breaks.constants import UPHOLE_ERROR
 from hpcseis.methods.first_breaks.pick import pick_survey
 from hpcseis.methods.records.loading import GeometrySource, RecordsSource, load_survey
 from hpcseis.numerics.fits import spread_over
@@ -43,6 +45,26 @@ def _table(survey: Survey, time: Floats, error: Floats, correlation: float) -> p
     )
 
 
+def _with_upholes(survey: Survey, table: pd.DataFrame) -> pd.DataFrame:
+    """An uphole time is a pick at the top of the shot hole. It gets the channel 0."""
+    shots = {n: shot for n, shot in enumerate(survey.shots, 1) if shot.uphole_time}
+    if lacking := [shot.name for shot in shots.values() if not shot.source_depth]:
+        warn(f"{listing(lacking, 3)}: an uphole time is not used, as the hole has no depth.")
+    if not (shots := {n: shot for n, shot in shots.items() if shot.source_depth}):
+        return table
+    say(f"{len(shots)} uphole times are added to the picks.")
+    rows = pd.DataFrame({"shot": list(shots), "channel": 0, "error_correlation": 0.0})
+    for number, axis in enumerate("xyz"):
+        rows[f"source_{axis}"] = rows[f"receiver_{axis}"] = [
+            s.source[number] for s in shots.values()
+        ]
+    rows["receiver_z"] += [shot.source_depth for shot in shots.values()]
+    rows["source_ground"] = rows["receiver_ground"] = rows["receiver_z"]
+    rows["time"] = [shot.uphole_time for shot in shots.values()]
+    rows["error"] = np.hypot(UPHOLE_ERROR[0], UPHOLE_ERROR[1] * rows["time"]).round(7)
+    return pd.concat([table, rows[list(table)]], ignore_index=True)
+
+
 @step(COMMAND)
 def pick(
     run: Run,
@@ -53,7 +75,7 @@ def pick(
 ) -> None:
     survey = load_survey(run, options, records, geometry, topography)
     time, error, correlation, delays, wavelet, stacks, verdicts = pick_survey(run, options, survey)
-    table = _table(survey, time, error, correlation)
+    table = _with_upholes(survey, _table(survey, time, error, correlation))
     run.keep_table("picks", table)
     if output := run.output:
         run.world.on_root(lambda: write_sgt(output / "picks.sgt", table))

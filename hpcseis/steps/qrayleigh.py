@@ -15,11 +15,11 @@ from hpcseis.errors import InputError
 from hpcseis.io.curves import read_attenuation
 from hpcseis.io.files import is_text_or_workbook
 from hpcseis.io.matrix import looks_like_gather
-from hpcseis.io.model import ModelSource
+from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.table import TableSource
 from hpcseis.messages import say, warn
 from hpcseis.methods.profiles.qrayleigh import invert_attenuation, invert_records
-from hpcseis.methods.profiles.section import ground_of, section_or_layers
+from hpcseis.methods.profiles.section import ground_of
 from hpcseis.methods.records.loading import GeometrySource, RecordsSource, load_survey
 from hpcseis.options.qrayleigh import COMMAND, QrayleighOptions
 from hpcseis.report.attenuation import q_figure
@@ -37,7 +37,7 @@ def qrayleigh(
     topography: TableSource | None,
 ) -> None:
     limits = (options.min_frequency or 0.0, options.max_frequency or np.inf)
-    given = section_or_layers(model, needs=("vs", "vp"))
+    given = load_model(model, needs=("vs", "vp"))
     if (table := _as_table(records)) is not None:
         data = _within(read_attenuation(table), limits)
         ground = ground_of(data.table, given, topography)

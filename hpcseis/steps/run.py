@@ -92,7 +92,12 @@ def _describe(job: Job, estimates: list[StepCost], run: Run) -> list[dict[str, A
     rows: list[dict[str, Any]] = []
     for each, estimate in zip(job.steps, estimates, strict=True):
         pending = {row["step"] for row in rows if row["to_do"]}
-        after = [makers[0] for makers in each.handed.values() if makers[0] in pending]
+        read = [
+            (name, maker)
+            for name, makers in each.handed.items()
+            for maker in (makers[0], *each.beside.get(name, ()))
+        ]
+        after = [maker for _, maker in read if maker in pending]
         rows.append(
             {
                 "step": each.name,
@@ -100,7 +105,7 @@ def _describe(job: Job, estimates: list[StepCost], run: Run) -> list[dict[str, A
                 or (f"after {after[0]}" if after else None),
                 "seconds": estimate.seconds(run.world.size * run.threads),
                 "bytes_per_rank": estimate.bytes_per_rank(run.threads),
-                "reads": [f"{name} of {makers[0]}" for name, makers in each.handed.items()]
+                "reads": [f"{name} of {maker}" for name, maker in read]
                 + [
                     f"{p[0].name}" if len(p) == 1 else f"{len(p)} files"
                     for p in each.given.values()

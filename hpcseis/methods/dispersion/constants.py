@@ -19,6 +19,8 @@ LEAKAGE = 3e-3  # of the peak amplitude; weaker frequencies hold only what leaks
 IMAGE_SAMPLES = 10  # in a ridge width; a parabola then places the peak
 NEAR_FIELD = (0.15, 0.5)  # wavelengths from the source; over these a trace gains its weight
 FAR_FIELD = 1.3  # wavelengths from the source to the array's middle; nearer, waves seem slow
+FAR_FIELD_OF_BOTH = 0.7  # the same, for the vertical and the in-line motion together
+COMPONENTS_APART = 0.25  # in log velocity; with more, the two do not show one wave
 COHERENT_LENGTH = 8.0  # wavelengths; over more, a wave fades and its ridge splits
 FULL_WEIGHT_TRACES = 24  # count at any wavelength, so that a common spread is used whole
 FALSE_ALARM = 0.01  # the chance that incoherent traces pass for a peak
@@ -59,7 +61,13 @@ OVERLAP_FARTHEST = 0.5  # ridge widths from the peak; a farther wave is another 
 OVERLAP_APART = 0.35  # ridge widths; closer waves are one wave over ground that changes
 OVERLAP_CYCLES = 8  # over the array; with more, a ridge is narrow enough
 
-# Along a line
+# Along a line, and over an area
+SHOWN_PLACES = 6  # keep their image, for the figure
+AREA_NEIGHBOURS = 9  # places, with the one that they check
+WIDEST_WINDOW_STATIONS = (
+    48  # across a window on a map, by default; more blur, and resolve little more
+)
+HELD_BYTES = 2**27  # of the shots' spectra, which neighbouring places share
 SPREAD_SHOTS = 200  # the most for one curve; it bounds the memory
 SIGNAL_SHOTS = 12  # enough to show which frequencies hold signal
 TRIAL_WINDOWS = 5  # their median outvotes two bad ones
@@ -88,6 +96,7 @@ FILTER_FADE = 0.5  # octaves beyond its picks over which a mode is let go; an ed
 
 # Noise
 NOISE_SPEEDS = (100.0, 1000.0)  # m/s; the slowest sets the default lags, the fastest the band
+ONE_WAY = 0.75  # of the energy; noise from all round has half each way
 NOISE_BATCH_BYTES = 2**26  # of the spectra that are correlated together; it bounds the memory
 FEW_NOISE_WINDOWS = 20  # the stack's noise falls as the root of their number
 

@@ -22,6 +22,12 @@ from hpcseis.numerics.tapers import end_taper, window
 from hpcseis.options.correlate import CorrelateOptions
 from hpcseis.parallel.shots import in_threads
 
+OBLIQUE_NOISE = (
+    "the noise does not come evenly from all round. If it crosses a line of stations at an angle, "
+    "velocities along that line are too high: by 15 % at 30 degrees, and by 41 % at 45. Stations "
+    "that cover an area, with `passive`, allow for that."
+)
+
 
 @dataclass(frozen=True)
 class Correlator:
@@ -179,11 +185,11 @@ def _stack(
     return context.world.sum(sums), context.world.sum(folds)
 
 
-def _onward_share(means: Samples, sources: Floats, stations: Floats) -> float:
-    """Of the energy, the part in waves that run towards larger x."""
+def _onward_share(means: Samples, sources: Floats, stations: Floats, way: Floats) -> float:
+    """Of the energy, the part in waves that run this `way`."""
     zero = means.shape[2] // 2
     late, early = ((part**2).sum(axis=2) for part in (means[..., zero + 1 :], means[..., :zero]))
-    side = np.sign(stations[:, 0] - sources[:, :1])
+    side = np.sign((stations[:, :2] - sources[:, None, :2]) @ way)
     total = (late + early)[side != 0].sum()
     return float((late[side > 0].sum() + early[side < 0].sum()) / total) if total else 0.5
 
@@ -223,6 +229,11 @@ def virtual_shots(
             name=f"{c.VIRTUAL_SHOT} {n + 1}",
         )
 
+    ways = np.linalg.svd(stations[:, :2] - stations[:, :2].mean(axis=0), full_matrices=False)[2]
+    one_way = [abs(_onward_share(means, sources, stations, way) - 0.5) + 0.5 for way in ways]
+    is_flat = np.ptp(stations[:, :2] @ ways[1]) <= 0.1 * np.ptp(stations[:, :2] @ ways[0])
+    if one_sided := bool(max(one_way[: 2 - is_flat]) > c.ONE_WAY):
+        warn(f"{records.origin}: {OBLIQUE_NOISE}")
     survey = store_survey(
         context.output and context.output / "survey.h5",
         [virtual_shot(n).shot for n in made],
@@ -232,10 +243,16 @@ def virtual_shots(
         source_type=records.source_type,
         has_elevations=records.has_elevations,
         topography=records.topography,
+        one_sided=one_sided,
     )
-    onward = _onward_share(means, sources, stations)
+    onward = _onward_share(means, sources, stations, np.array([1.0, 0.0]))
     say(f"{len(made)} virtual shots. {onward:.0%} of their energy runs towards larger x.")
-    context.summary |= {"shots": len(made), "windows": sum(counts), "towards_larger_x": onward}
+    context.summary |= {
+        "shots": len(made),
+        "windows": sum(counts),
+        "towards_larger_x": onward,
+        "one_sided": one_sided,
+    }
     shown = [
         replace(virtual_shot(n), traces=means[n, folds[n] > 0], t0=-correlator.lags * correlator.dt)
         for n in np.unique(made[[0, len(made) // 2]])

@@ -9,22 +9,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hpcseis.data import Survey
-from hpcseis.data.curves import curve_rows
+from hpcseis.data import Floats, Survey
 from hpcseis.errors import InputError
-from hpcseis.messages import say, warn
+from hpcseis.messages import muted, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.dispersion import constants as c
-from hpcseis.methods.dispersion.group import group_branch
+from hpcseis.methods.dispersion.correlate import OBLIQUE_NOISE
+from hpcseis.methods.dispersion.curves import checked, describe, reported
 from hpcseis.methods.dispersion.line import LocalCurves, Picker, is_one_spread, roll_along
-from hpcseis.methods.dispersion.panels import ShotPanels, holds_signal
+from hpcseis.methods.dispersion.near_field import into_near_field
+from hpcseis.methods.dispersion.panels import Panel, ShotPanels, holds_signal
 from hpcseis.methods.dispersion.separation import separate
-from hpcseis.methods.records.surface_waves import SurfaceWaves
+from hpcseis.methods.records.surface_waves import SurfaceWaves, band_of
 from hpcseis.numerics.bands import log_frequencies
 from hpcseis.options.dispersion import DispersionOptions
 from hpcseis.parallel.shots import across
-
-_SHOWN = 6  # places that keep their image, for the figure
 
 
 class Dispersion(NamedTuple):
@@ -40,7 +39,7 @@ def _along_line(context: Context, pick: Picker) -> tuple[list[LocalCurves], int]
     places, aperture, interval = roll.places, roll.aperture, roll.interval
     context.resolve(aperture=aperture, interval=interval)
     say(f"{len(places)} places {interval:.3g} m apart, with an aperture of {aperture:.3g} m.")
-    shown = places[np.linspace(0, len(places) - 1, _SHOWN + 2)[1:-1].round().astype(int)]
+    shown = places[np.linspace(0, len(places) - 1, c.SHOWN_PLACES + 2)[1:-1].round().astype(int)]
 
     def measure(x: float) -> LocalCurves:
         place = pick.with_group(pick.at(x, roll), local=True)
@@ -51,89 +50,23 @@ def _along_line(context: Context, pick: Picker) -> tuple[list[LocalCurves], int]
     return found, max(round(aperture / interval / 2), 3)
 
 
-def _agrees_with_neighbours(curves: pd.DataFrame, reach: int) -> NDArray[np.bool_]:
-    """Which picks to keep, judged by the median over `reach` places on each side.
-
-    A median keeps a step in the ground. A pick goes if it lies on its neighbours' curve of
-    another mode or far from that of its own, or if it is of a higher mode that they lack.
-    """
-    places, place = np.unique(curves["x"], return_inverse=True)
-    if len(places) < 2 * c.FEWEST_NEIGHBOURS:
-        return np.ones(len(curves), bool)
-    row, mode = np.unique(curves["frequency"], return_inverse=True)[1], curves["mode"].to_numpy()
-    logs = np.log(curves["velocity"].to_numpy())
-    cube = np.full((len(places), row.max() + 1, mode.max() + 1), np.nan)
-    cube[place, row, mode] = logs
-    table = pd.DataFrame(cube.reshape(len(places), -1))
-    rolling = table.rolling(2 * reach + 1, min_periods=c.FEWEST_NEIGHBOURS, center=True)
-    away = np.abs(rolling.median().to_numpy().reshape(cube.shape)[place, row] - logs[:, None])
-    own = away[np.arange(len(mode)), mode]
-    nearest = np.nan_to_num(away, nan=np.inf).min(axis=1)
-    few = rolling.count().to_numpy().reshape(cube.shape)[place, row, mode] < reach
-    lacking = np.isnan(own)
-    unsupported = np.where(mode > 0, few | lacking, lacking & (nearest < c.FAR_FROM_NEIGHBOURS))
-    return ~(unsupported | (own > c.FAR_FROM_NEIGHBOURS) | (own > 2 * nearest))
-
-
-def _rows(place: LocalCurves, wave: str) -> list[pd.DataFrame]:
-    rows = []
-    for mode, phase in enumerate(place.branches):
-        group = group_branch(place.group, phase) if place.group else None
-        for kind, branch in (("phase", phase), ("group", group)):
-            if branch:
-                f = branch.frequency
-                cycles = place.length * f / phase.at(f)
-                resolved = (cycles >= c.HIGHER_MODE_CYCLES) | (mode == 0)
-                own = curve_rows(place.x, wave, mode, kind, f, branch.velocity, branch.error)
-                rows.append(own.assign(resolved=resolved))
-    return rows
-
-
-def _checked(context: Context, places: list[LocalCurves], wave: str, reach: int) -> pd.DataFrame:
-    """All picks that their neighbours bear out, with a column that says which are resolved."""
-    rows = [each for place in places for each in _rows(place, wave)]
-    if not rows:
-        return pd.DataFrame()
-    curves = pd.concat(rows, ignore_index=True)
-    agrees = np.ones(len(curves), bool)
-    for _, own in curves.groupby("kind"):
-        agrees[own.index] = _agrees_with_neighbours(own, reach)
-    context.summary["picks_unlike_neighbours"] = int((~agrees).sum())
-    if not agrees.all():
-        say(f"Left out {(~agrees).sum()} of {len(curves)} picks that their neighbours contradict.")
-    return curves[agrees]
-
-
-def _reported(curves: pd.DataFrame, options: DispersionOptions) -> pd.DataFrame:
-    curves = curves[curves["resolved"] & (curves["mode"] < options.modes)]
-    if options.kind != "both":
-        curves = curves[curves["kind"] == options.kind]
-    picks = curves.groupby(["x", "mode", "kind"])["x"].transform("size")
-    curves = curves[picks >= curves["kind"].map(c.FEWEST_PICKS)]
-    # The number of a higher mode is only as sure as the modes below it.
-    counted = curves.groupby("x")["mode"].rank(method="dense") == curves["mode"] + 1
-    return curves[counted].drop(columns="resolved").reset_index(drop=True)
-
-
-def _describe(context: Context, places: list[LocalCurves], curves: pd.DataFrame) -> None:
-    if empty := sorted({place.x for place in places} - set(curves["x"])):
-        warn(f"no curve at {len(empty)} of {len(places)} places, the first at x = {empty[0]:g} m.")
-    for (kind, mode), rows in curves.groupby(["kind", "mode"], sort=False):
-        low, high = (rows[["frequency", "velocity"]].agg(end) for end in ("min", "max"))
-        say(
-            f"Mode {mode}, {kind} velocity: {len(rows)} picks, {low['frequency']:.3g} to "
-            f"{high['frequency']:.3g} Hz, {low['velocity']:.0f} to {high['velocity']:.0f} m/s."
-        )
-    context.summary |= {"curves": len(places) - len(empty), "picks": len(curves)}
-    if len(places) > 1:
-        context.summary["apertures"] = [[place.x, place.aperture] for place in places]
+def _inline(shots: ShotPanels, most: int) -> list[Panel]:
+    """The panels of component x, if the records are vertical and it lies along their line."""
+    survey, line = shots.waves.survey, shots.spreads.layout.line
+    if survey.components[:2] != ("z", "x") or (
+        line and np.ptp(line.points[:, 0]) < 0.95 * np.ptp(line.x)
+    ):
+        return []
+    with muted():
+        waves = SurfaceWaves(replace(survey, components=("x",)))
+    return ShotPanels(waves, shots.frequencies).of(shots.shots[:: -(-len(shots.shots) // most)])
 
 
 def measure_dispersion(context: Context, options: DispersionOptions, survey: Survey) -> Dispersion:
     """Phase velocity is f / k, in m/s, on the ridges of `dispersion_image`; mode 0 is slowest."""
     waves = SurfaceWaves(survey)
     spreads, asked = waves.spreads, (options.min_frequency, options.max_frequency)
-    band = waves.band(asked, (0, c.FASTEST_WAVE / spreads.spacing), c.NARROWEST_BAND)
+    band = band_of(waves.survey, asked, (0, c.FASTEST_WAVE / spreads.spacing), c.NARROWEST_BAND)
     shots = ShotPanels(waves, log_frequencies(*band, c.ROWS_PER_OCTAVE))
     is_spread = is_one_spread(shots) and not (options.aperture or options.interval)
     gather = options.gather or ("spread" if is_spread else "combined")
@@ -156,13 +89,25 @@ def measure_dispersion(context: Context, options: DispersionOptions, survey: Sur
             panels = [panel for panel in panels if panel.length > c.LONG_SIDE * longest]
         middle = round(float(spreads.stations[[0, -1]].mean()), 3)
         whole = pick.from_panels(panels, middle, float(np.ptp(spreads.stations)))
+        if (
+            wave == "rayleigh"
+            and whole.branches
+            and whole.image
+            and (inline := _inline(shots, most))
+        ):
+            fundamental = into_near_field(whole.branches[0], whole.image, inline)
+            whole = replace(whole, branches=[fundamental, *whole.branches[1:]])
         say(f"One curve from {len(shots.shots)} shot{'s' * (len(shots.shots) > 1)}.")
         places, reach = [pick.with_group(whole, local=False)], 0
     else:
         places, reach = _along_line(context, pick)
 
-    found = _checked(context, places, wave, reach)
-    if found.empty or (curves := _reported(found, options)).empty:
+    def neighbours(x: Floats) -> NDArray[np.intp]:
+        near = np.arange(len(x))[:, None] + np.arange(-reach, reach + 1)
+        return np.where((near >= 0) & (near < len(x)), near, -1)
+
+    found = checked(context, places, wave, neighbours)
+    if found.empty or (curves := reported(found, options.modes, kind)).empty:
         raise InputError(
             f"{survey.origin}: no coherent surface wave within the array's limits. Check the "
             "positions with `hpcseis info`, and try without limits or with --gather spread."
@@ -174,7 +119,11 @@ def measure_dispersion(context: Context, options: DispersionOptions, survey: Sur
             "ground. Check the sample interval, and the unit of the positions: if they are "
             "seconds of arc, read the raw files with --header-unit arcsec."
         )
-    _describe(context, places, curves)
+    describe(context, places, curves, lambda x: f"x = {x:g} m")
+    if len(places) > 1:
+        context.summary["apertures"] = [[place.x, place.aperture] for place in places]
+    if shots.virtual and (survey.one_sided or np.isnan(spreads.distance).any()):
+        warn(f"{survey.origin}: {OBLIQUE_NOISE}")
     phase = found[found["kind"] == "phase"]
     separated = separate(context, waves, phase, options.keep) if options.keep else None
     return Dispersion(curves, places, separated, shots.shots[0])

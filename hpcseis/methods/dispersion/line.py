@@ -28,6 +28,7 @@ class LocalCurves:
     length: float = 0.0  # of the array that was imaged
     image: Image | None = None
     group: GroupImage | None = None
+    y: float | None = None  # on a map
 
     @property
     def longest_wavelength(self) -> float:
@@ -75,15 +76,35 @@ def _trials(pick: Picker) -> list[LocalCurves]:
     return [pick.in_window(x, longest) for x in places]
 
 
-def roll_along(pick: Picker) -> RollAlong:
-    options, spreads, f = pick.options, pick.shots.spreads, pick.shots.frequencies
-    spacing, line, trials = spreads.spacing, float(np.ptp(spreads.stations)), _trials(pick)
+def usual_aperture(trials: list[LocalCurves], spacing: float) -> tuple[float, float]:
+    """From curves in long windows: one for their longest wave, and the shortest to part modes."""
     longest = trials[0].aperture
     parting = min(float(np.median([trial.parting_aperture for trial in trials])), longest)
     shortest = max(parting, c.SHORTEST_APERTURE * spacing)
     wanted = c.WINDOW_APERTURE * float(np.median([trial.longest_wavelength for trial in trials]))
-    default = min(spacing * round(max(min(wanted, longest), shortest) / spacing), line)
-    aperture = options.aperture or default
+    return spacing * round(max(min(wanted, longest), shortest) / spacing), shortest
+
+
+def from_panels(
+    frequencies: Floats,
+    options: DispersionOptions,
+    usable: NDArray[np.bool_],
+    panels: Sequence[Panel],
+    x: float,
+    aperture: float,
+) -> LocalCurves:
+    if not panels:
+        return LocalCurves(x, aperture, [])
+    image = dispersion_image(panels, frequencies, options.transform)
+    speeds = np.array([options.min_velocity or 0, options.max_velocity or np.inf])
+    return LocalCurves(x, aperture, pick_branches(image, usable, speeds), image.length, image)
+
+
+def roll_along(pick: Picker) -> RollAlong:
+    options, spreads, f = pick.options, pick.shots.spreads, pick.shots.frequencies
+    spacing, line, trials = spreads.spacing, float(np.ptp(spreads.stations)), _trials(pick)
+    default, shortest = usual_aperture(trials, spacing)
+    aperture = options.aperture or min(default, line)
     if not FEWEST_TRACES * spacing <= aperture <= line + spacing:
         raise InputError(
             f"an aperture of {aperture:g} m must lie between {FEWEST_TRACES * spacing:g} m and "
@@ -106,12 +127,7 @@ class Picker:
     usable: NDArray[np.bool_]  # the frequencies that hold signal
 
     def from_panels(self, panels: Sequence[Panel], x: float, aperture: float) -> LocalCurves:
-        if not panels:
-            return LocalCurves(x, aperture, [])
-        image = dispersion_image(panels, self.shots.frequencies, self.options.transform)
-        speeds = np.array([self.options.min_velocity or 0, self.options.max_velocity or np.inf])
-        branches = pick_branches(image, self.usable, speeds)
-        return LocalCurves(x, aperture, branches, image.length, image)
+        return from_panels(self.shots.frequencies, self.options, self.usable, panels, x, aperture)
 
     def _around(self, x: float, aperture: float) -> list[Panel]:
         return self.shots.of(self.shots.near(x, aperture, c.SHOT_REACH * aperture))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data import Floats
+from hpcseis.data import Floats, Survey
 from hpcseis.errors import InputError
 from hpcseis.geometry.spreads import FEWEST_TRACES
 from hpcseis.methods.dispersion import constants as c
@@ -86,6 +86,10 @@ def holds_signal(panels: Sequence[Panel]) -> NDArray[np.bool_]:
     return level > c.LEAKAGE * level.max()
 
 
+def is_virtual(survey: Survey) -> bool:
+    return all(shot.name.startswith(c.VIRTUAL_SHOT) for shot in survey.shots)
+
+
 def long_shots(waves: SurfaceWaves) -> NDArray[np.intp]:
     """The shots with enough receivers on one side."""
     survey, sides = waves.survey, np.sign(waves.spreads.receiver - waves.spreads.source)
@@ -104,7 +108,7 @@ class ShotPanels:
     def __init__(self, waves: SurfaceWaves, frequencies: Floats) -> None:
         self.waves, self.spreads, self.frequencies = waves, waves.spreads, frequencies
         self._transform = functools.lru_cache(2)(functools.partial(FourierTransform, frequencies))
-        self.virtual = all(shot.name.startswith(c.VIRTUAL_SHOT) for shot in waves.survey.shots)
+        self.virtual = is_virtual(waves.survey)
         self._held: dict[int, list[Panel]] = {}
         self.shots, starts = long_shots(waves), waves.survey.starts[:-1]
         self.first = np.fmin.reduceat(self.spreads.receiver, starts)[self.shots]

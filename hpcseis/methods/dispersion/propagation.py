@@ -20,7 +20,7 @@ from hpcseis.methods.dispersion.arrivals import find_arrivals
 from hpcseis.methods.dispersion.panels import long_shots
 from hpcseis.methods.dispersion.stransform import STransform
 from hpcseis.methods.dispersion.wavenumbers import Wave, measure_wave, predict_traces
-from hpcseis.methods.records.surface_waves import Side, SurfaceWaves
+from hpcseis.methods.records.surface_waves import Side, SurfaceWaves, band_of
 from hpcseis.numerics.bands import log_frequencies
 from hpcseis.numerics.fits import spread_over
 from hpcseis.numerics.robust import spread
@@ -164,7 +164,7 @@ def measure_propagation(
     survey = replace(survey, source_type=options.source_type or survey.source_type)
     records, asked = SurfaceWaves(survey), (options.min_frequency, options.max_frequency)
     length = min(shot.samples * shot.dt for shot in survey.shots)  # the trigger plays no part
-    band = records.band(asked, (0, np.inf), widest=c.WIDEST_VOICE_BAND, duration=length)
+    band = band_of(records.survey, asked, (0, np.inf), widest=c.WIDEST_VOICE_BAND, duration=length)
     frequencies, shots = log_frequencies(*band, c.VOICES_PER_OCTAVE), long_shots(records)
     costs = pd.Series(dtype=float) if options.scale else _scale_costs(context, records, frequencies)
     scale = options.scale or float(costs.idxmin())

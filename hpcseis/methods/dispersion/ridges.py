@@ -40,7 +40,7 @@ def joined(ridges: list[Ridge]) -> Ridge:
     return Ridge(rows, position[first], np.concatenate([r.power for r in ridges])[first])
 
 
-def smooth_course(rows: NDArray[np.intp], values: Floats, errors: Floats) -> Floats:
+def smooth_course(rows: NDArray[Any], values: Floats, errors: Floats) -> Floats:
     """Local parabolas, over a Gaussian of a few rows, that give little weight to outliers."""
     apart = (rows - rows[:, None]) / c.CURVE_SMOOTHING
     basis, smooth = apart[..., None] ** np.arange(3), values

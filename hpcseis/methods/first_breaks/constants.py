@@ -139,3 +139,9 @@ FEW_PICKS = 0.25  # of a shot's traces
 OFF_MODEL = 0.25  # of a shot's picks on another lobe than the model; fewer may be real ground
 OFF_SOURCE = 0.5  # periods by which the picks may miss time zero; a wrong lobe gives as much
 SLOW_SOIL = 150.0  # m/s; the first metres of loose ground can be that slow
+
+# Uphole times
+UPHOLE_ERROR = (
+    0.0005,
+    0.05,
+)  # s, as they are whole ms; and a share, as the hole disturbs the ground

@@ -21,17 +21,10 @@ from hpcseis.data import Floats
 from hpcseis.data.points import numbered_points
 from hpcseis.geometry.line import station_spacing
 from hpcseis.methods.first_breaks import constants as c
-from hpcseis.numerics.fits import spread_over
+from hpcseis.numerics.fits import hats, spread_over
 from hpcseis.numerics.robust import group_medians, spread, trust
 
 Rows = NDArray[np.intp]
-
-
-def _hats(knots: Floats, at: Floats) -> tuple[Rows, Floats]:
-    """The two knots about each value, and their weights."""
-    place = np.interp(at, knots, np.arange(len(knots)))
-    left = np.minimum(place.astype(np.intp), len(knots) - 2)
-    return np.column_stack([left, left + 1]), np.column_stack([left + 1 - place, place - left])
 
 
 def _differences(first: Rows, second: Rows, count: int) -> sparse.csr_matrix:
@@ -70,12 +63,12 @@ class DelayModel:
 
     def _design(self, rows: Rows) -> sparse.csr_matrix:
         offsets, shot = self.offsets[rows], self.shot[rows]
-        knots, weights = _hats(self._curve, offsets)
+        knots, weights = hats(self._curve, offsets)
         columns, values = (
             [knots, self._first_shot + shot[:, None]],
             [weights, np.ones((len(rows), 1))],
         )
-        ranges, blend = _hats(self._ranges, offsets)
+        ranges, blend = hats(self._ranges, offsets)
         blend *= ranges > 0  # no offset, no delay
         for (near, shares), index in zip(self._ends, (shot, self.station[rows]), strict=True):
             node = c.CURVE_KNOTS + self._nodes * ranges[:, :, None] + near[index, None]

@@ -32,6 +32,7 @@ class Symptoms(NamedTuple):
     def of(cls, shots: NDArray[np.intp], passes: PickPasses, found: Picked) -> Symptoms:
         times = found.picks[:, 0] - found.delays[passes.shot]
         is_far = np.abs(found.misfits) > c.SAME_LOBE * found.reading.signature.period
+        is_far &= not passes.in_boreholes  # there a time is no sum of the stations' delays
         tried, picked, astray = (
             np.bincount(passes.shot, which, len(shots))
             for which in (found.tried, np.isfinite(times), np.isfinite(times) & is_far)

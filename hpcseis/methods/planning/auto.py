@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
 
 from hpcseis.data import Survey
+from hpcseis.geometry.boreholes import in_strings
 from hpcseis.io.curves import read_curves
 from hpcseis.io.picks import read_picks
 from hpcseis.messages import muted
@@ -19,7 +21,10 @@ from hpcseis.methods.whole_records.guides import guides_from
 
 Summary = dict[str, Any]
 _MOST_READ = 2_000_000  # traces; the picks of more are too many for every rank to hold
+_SOME_PICKS, _UNFITTED = 100_000, 0.25  # a tomogram of real first breaks leaves under a tenth
 _UNPICKED = {"picks": False}  # fwi1d then picks its own line
+_PICKING = "First breaks. You may edit pick/picks.csv and run again."
+_STATICS = "The time shifts that replace the near surface."
 _LAYERED = 0.97  # the share explained from which a section has little to add
 _EVEN = {"vs": 0.015, "qs": 0.12}  # the same, for the ranges of the means along the line
 _CLEARLY_LESS = 0.8  # of the unexplained share
@@ -100,7 +105,14 @@ def _tomography(steps: Steps, found: Pairing | None, shear: bool, **options: Any
         steps.skip("tomo", found.value)
         return False
     why, wave = f"{'Vs' if shear else 'Vp'} from the first breaks.", {"wave": "s"} if shear else {}
-    return steps.attempt("tomo", why, **wave, **options) is not None
+    if not (fitted := steps.attempt("tomo", why, **wave, **options)):
+        return False
+    times = pd.read_csv(steps.output / "pick" / "picks.csv", nrows=_SOME_PICKS)["time"]
+    if (share := fitted["rms"] / times.median()) > _UNFITTED:
+        steps.skip(
+            "tomo", f"it misses the picks by {share:.0%} of their time: they are no first breaks"
+        )
+    return bool(share <= _UNFITTED)
 
 
 def _first_arrival_q(steps: Steps, cycles: float | None, shear: bool) -> None:
@@ -115,17 +127,44 @@ def _first_arrival_q(steps: Steps, cycles: float | None, shear: bool) -> None:
             steps.skip("qtomo", "t* shows no attenuation that can be trusted")
 
 
+def _in_boreholes(steps: Steps, survey: Survey, shear: bool) -> None:
+    steps.note(
+        f"{len(survey)} shots and {survey.starts[-1]:,} traces; the sources or the receivers are "
+        "in boreholes."
+    )
+    picked = steps.attempt("pick", _PICKING)
+    steps.skip("dispersion", "boreholes record no ground roll")
+    if picked and _tomography(steps, None, shear):
+        _first_arrival_q(steps, _wavelengths_run(steps, picked), shear)
+        steps.attempt("statics", _STATICS)
+
+
+def _over_area(steps: Steps, shear: bool, rays: bool) -> None:
+    """After a tomogram, if there are `rays`."""
+    if shear and rays:
+        steps.skip("vs", "the tomogram has Vs already")
+    elif steps.attempt("vs", "A volume of Vs from the curves.") and not shear:
+        steps.attempt("qrayleigh", "Qs from the decay of the ground roll, where it shows.")
+
+
 def choose_steps(steps: Steps, survey: Survey, component_is_stated: bool) -> None:
     """Collective. `survey` is as imported."""
+    shear = survey.components[0] == "y"
+    ends = (
+        np.array([shot.source for shot in survey.shots]),
+        np.vstack([shot.receivers for shot in survey.shots]),
+    )
+    if any(in_strings(points).mean() > 0.5 for points in ends):
+        return _in_boreholes(steps, survey, shear)
     with muted():
         waves = SurfaceWaves(survey)
     is_area = waves.spreads.layout.is_3d or bool(np.isnan(waves.spreads.distance).any())
-    traces, shear = int(survey.starts[-1]), survey.components[0] == "y"
+    traces = int(survey.starts[-1])
     steps.note(
         f"{len(survey)} shot{'s' * (len(survey) > 1)} and {traces:,} traces "
         f"{'cover an area' if is_area else 'lie on a line'}, as component {survey.components[0]}."
     )
-    picked = steps.attempt("pick", "First breaks. You may edit pick/picks.csv and run again.")
+    picked = steps.attempt("pick", _PICKING)
     why = "Curves of the ground roll, if there is any. You may edit dispersion/curves.csv too."
     rolls = steps.attempt("dispersion", why) is not None
     looks = picked and rolls and traces <= _MOST_READ
@@ -133,20 +172,26 @@ def choose_steps(steps: Steps, survey: Survey, component_is_stated: bool) -> Non
     if found is Pairing.NO_GROUND_ROLL:
         steps.skip("dispersion", found.value)
 
-    fitted, rays = None, bool(picked) and not is_area and _tomography(steps, found, shear)
+    on_map = rolls and "y" in pd.read_csv(steps.output / "dispersion" / "curves.csv", nrows=0)
+    rays = bool(picked) and (on_map or not is_area) and _tomography(steps, found, shear)
+    fitted = None
     if not rolls or found is Pairing.NO_GROUND_ROLL:
         steps.skip("fwi1d", "no ground roll was found")
+    elif on_map:
+        steps.skip("fwi1d", "it fits one line. For that, choose its traces with --channels")
+        _over_area(steps, shear, rays)
     elif found is Pairing.S_WAVES and not (shear or component_is_stated):
         fitted = _love_or_rayleigh(steps)
     else:
         fitted = _layers(steps, **{"component": "y"} if shear else {}, **{} if looks else _UNPICKED)
     if fitted and not is_area:
         _section(steps, fitted, len(survey), **{} if looks else _UNPICKED)
-    if is_area and picked and (rays := _tomography(steps, found, shear, model=False)):
+    one_of_lines = is_area and not on_map
+    if one_of_lines and picked and (rays := _tomography(steps, found, shear, model=False)):
         steps.note("model.h5 is the tomogram. Surface waves are fitted on one line at most.")
     elif fitted and ("qs" if shear else "qp") not in fitted["assumed"]:
         steps.skip("tstar", "fwi1d has found Q from the whole records")
         rays = False
     if picked and rays:
         _first_arrival_q(steps, _wavelengths_run(steps, picked) if looks else None, shear)
-    steps.attempt("statics", "The time shifts that replace the near surface.")
+    steps.attempt("statics", _STATICS)

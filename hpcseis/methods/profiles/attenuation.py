@@ -1,4 +1,4 @@
-"""Attenuation coefficients of a whole survey, in windows along its line."""
+"""Attenuation coefficients of a whole survey, in windows along its line or over its area."""
 
 from __future__ import annotations
 
@@ -9,15 +9,17 @@ import pandas as pd
 from scipy.fft import rfft, rfftfreq
 from scipy.ndimage import binary_opening
 
-from hpcseis.data import Floats, Layers, Model, Survey, rock
+from hpcseis.data import Floats, Gather, Layers, Model, Survey, rock
 from hpcseis.errors import InputError
+from hpcseis.geometry.corridors import Area, Corridor
 from hpcseis.messages import say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.profiles import constants as c
 from hpcseis.methods.profiles.decay import Mode, TraceSpectra, combined, is_equalised, mode_decay
 from hpcseis.methods.profiles.q_profiles import medium_under
 from hpcseis.methods.profiles.section import check_places
-from hpcseis.methods.records.surface_waves import SurfaceWaves
+from hpcseis.methods.profiles.volume import column_at
+from hpcseis.methods.records.surface_waves import SurfaceWaves, band_of
 from hpcseis.numerics.bands import Band, log_frequencies
 from hpcseis.numerics.fits import spread_over
 from hpcseis.options.qrayleigh import QrayleighOptions
@@ -59,39 +61,67 @@ def _recorded_band(survey: Survey) -> Band:
     return Band(float(strong[0]), float(bins[(total * bins).argmax()]), float(strong[-1]))
 
 
+def _band(
+    context: Context,
+    options: QrayleighOptions,
+    survey: Survey,
+    middle: ElasticLayers,
+    spacing: float,
+    farthest: float,
+) -> tuple[Floats, float]:
+    """The frequencies, and the aperture that their strongest wave needs."""
+    # The longest wave must fit into the offsets, and the shortest between the receivers.
+    longest = rock.RAYLEIGH_OVER_VS * middle.vs.min() / max(farthest, 1e-3)
+    low, dominant, high = context.world.on_root(lambda: _recorded_band(survey))
+    low, high = max(low, longest), min(high, middle.vs.max() / spacing)
+    low, high = band_of(
+        survey, (options.min_frequency, options.max_frequency), (low, high), narrowest=0
+    )
+    context.resolve(min_frequency=float(low), max_frequency=float(high))
+    if options.aperture and options.aperture < c.FEWEST_TRACES * spacing:
+        raise InputError(
+            f"--aperture {options.aperture:g} holds too few receivers. Give at least "
+            f"{c.FEWEST_TRACES * spacing:.3g} m."
+        )
+    wavelength = np.nan_to_num(phase_velocity(middle, dominant)[0]) / dominant
+    usual = max(c.WINDOW_STATIONS * spacing, c.WINDOW_WAVELENGTHS * wavelength)
+    return log_frequencies(low, high, c.ALPHA_PER_OCTAVE, anchor=1), options.aperture or usual
+
+
 def _windows(
     context: Context, options: QrayleighOptions, waves: SurfaceWaves, model: Model | Layers
 ) -> list[_Aperture]:
     """They overlap by half."""
     layout, (start, end) = waves.spreads.layout, np.nanquantile(waves.spreads.receiver, [0, 1])
     length, middle = end - start, medium_under(model, (start + end) / 2)
-    # The longest wave must fit into the offsets, and the shortest between the receivers.
-    longest = rock.RAYLEIGH_OVER_VS * middle.vs.min() / max(layout.distance.max(), 1e-3)
-    low, dominant, high = context.world.on_root(lambda: _recorded_band(waves.survey))
-    low, high = max(low, longest), min(high, middle.vs.max() / layout.spacing)
-    low, high = waves.band((options.min_frequency, options.max_frequency), (low, high), narrowest=0)
-    aperture = options.aperture
-    if aperture is None:
-        wavelength = np.nan_to_num(phase_velocity(middle, dominant)[0]) / dominant
-        aperture = max(c.WINDOW_STATIONS * layout.spacing, c.WINDOW_WAVELENGTHS * wavelength)
-        if len(layout.shots) < c.FEWEST_SHOTS or aperture > c.WHOLE_LINE * length:
-            aperture = length
-    elif aperture < c.FEWEST_TRACES * layout.spacing:
-        raise InputError(
-            f"--aperture {aperture:g} holds too few receivers. Give at least "
-            f"{c.FEWEST_TRACES * layout.spacing:.3g} m."
-        )
-    aperture = length if layout.is_3d else min(aperture, length)
-    frequencies = log_frequencies(low, high, c.ALPHA_PER_OCTAVE, anchor=1)
-    context.resolve(aperture=float(aperture), min_frequency=float(low), max_frequency=float(high))
+    frequencies, aperture = _band(
+        context, options, waves.survey, middle, layout.spacing, layout.distance.max()
+    )
+    is_short = len(layout.shots) < c.FEWEST_SHOTS or aperture > c.WHOLE_LINE * length
+    aperture = (
+        length if layout.is_3d or (is_short and not options.aperture) else min(aperture, length)
+    )
+    context.resolve(aperture=float(aperture))
     if not len(frequencies) or not length:
         return []
     count = 1 + int(np.ceil(2 * (length - aperture) / aperture - 1e-6))
-    say(f"Measuring from {low:.3g} to {high:.3g} Hz, in {count} x {aperture:.4g} m of the line.")
+    say(
+        f"Measuring from {frequencies[0]:.3g} to {frequencies[-1]:.3g} Hz, in {count} x "
+        f"{aperture:.4g} m of the line."
+    )
     reach = aperture / 2 + 1e-3 * layout.spacing
     places = np.linspace(start + aperture / 2, end - aperture / 2, count)
     check_places(model, places)
     return [_Aperture(x, reach, _mode(medium_under(model, x), frequencies)) for x in places]
+
+
+def _is_scaled(gather: Gather, survey: Survey) -> bool:
+    if found := is_equalised(gather):
+        warn(
+            f"{survey.origin}: gathers whose traces were all scaled to one size are left "
+            "out. Attenuation needs true amplitudes, with no gain or normalisation."
+        )
+    return found
 
 
 def _of_shot(waves: SurfaceWaves, index: int, windows: list[_Aperture]) -> list[_Decay]:
@@ -100,11 +130,7 @@ def _of_shot(waves: SurfaceWaves, index: int, windows: list[_Aperture]) -> list[
         side = side.select(side.gather.usable(clipped=False))
         if len(side.x) < c.FEWEST_TRACES:
             continue
-        if is_equalised(side.gather):
-            warn(
-                f"{waves.survey.origin}: gathers whose traces were all scaled to one size are left "
-                "out. Attenuation needs true amplitudes, with no gain or normalisation."
-            )
+        if _is_scaled(side.gather, waves.survey):
             continue
         spectra = TraceSpectra(side.gather, windows[0].mode.frequencies[-1])
         for x, reach, mode in windows:
@@ -154,3 +180,62 @@ def measure_attenuation(
             "counts as attenuation. Shots from both ends would cancel it."
         )
     return pd.DataFrame(rows, columns=["x", "frequency", "alpha", "error", "gathers"], dtype=float)
+
+
+def measure_over_area(
+    context: Context, options: QrayleighOptions, area: Area, model: Model | Layers
+) -> pd.DataFrame | None:
+    """Collective. As `measure_attenuation`, with y and z. None if no corridor is long enough."""
+    survey, (x, y, _) = area.survey, area.stations.mean(axis=0)
+    frequencies, aperture = _band(
+        context, options, survey, medium_under(column_at(model, x, y), x), area.spacing, area.extent
+    )
+    aperture = min(aperture, options.aperture or c.WHOLE_LINE * area.extent)
+    plan = area.places(aperture / 3)
+    by_shot: dict[int, list[tuple[int, Corridor]]] = {}
+    for number, place in enumerate(plan):
+        for corridor in area.corridors(place, aperture):
+            by_shot.setdefault(corridor.shot, []).append((number, corridor))
+    if not (by_shot and len(frequencies)):
+        return None
+    context.resolve(aperture=float(aperture))
+    say(
+        f"Measuring from {frequencies[0]:.3g} to {frequencies[-1]:.3g} Hz, in circles of "
+        f"{aperture:.4g} m over the area."
+    )
+    modes = across(
+        context.world,
+        lambda at: _mode(medium_under(column_at(model, *at[:2]), at[0]), frequencies),
+        plan,
+    )
+
+    def of_shot(shot: int) -> list[_Decay]:
+        """A window's x is its number."""
+        gather = survey.gather(shot)
+        if not (usable := gather.usable(clipped=False)).any() or _is_scaled(
+            live := gather.live(clipped=False), survey
+        ):
+            return []
+        spectra, found = TraceSpectra(live, frequencies[-1]), []
+        for number, (_, rows, distance, heading) in by_shot[shot]:
+            if len(distance := distance[usable[rows]]) >= c.FEWEST_TRACES:
+                cut = spectra.around_arrival(
+                    (np.cumsum(usable) - 1)[rows[usable[rows]]], distance, modes[number]
+                )
+                values = mode_decay(cut, distance, modes[number], survey.source_type == "point")
+                found.append(_Decay(number, bool(heading @ c.AHEAD > 0), values))
+        return found
+
+    sides: dict[int, list[_Decay]] = {}
+    for side in (
+        side for found in across(context.world, of_shot, sorted(by_shot)) for side in found
+    ):
+        sides.setdefault(int(side.x), []).append(side)
+    rows = [
+        (*plan[n, :2], *row[1:], plan[n, 2])
+        for n, own in sides.items()
+        for row in _of_window(_Aperture(n, aperture / 2, modes[n]), own)
+    ]
+    return pd.DataFrame(
+        rows, columns=["x", "y", "frequency", "alpha", "error", "gathers", "z"], dtype=float
+    )

@@ -52,17 +52,51 @@ def _from_one_side(estimates: Sequence[VsEstimate], shares: Floats) -> list[tupl
     return told
 
 
+def _from_around(
+    plan: Floats, estimates: Sequence[VsEstimate], length: float, n: int
+) -> tuple[Floats, Floats]:
+    """As `_from_one_side`, from the nearest profile in each quarter of the map.
+
+    Together they count as the two sides of a line do.
+    """
+    arms = plan - plan[n]
+    apart, quarter = np.hypot(*arms.T), np.floor(np.arctan2(*arms.T) / (np.pi / 2) + 0.4) % 4
+    apart[n] = np.inf
+    nearest = [
+        int(np.where(quarter == each, apart, np.inf).argmin())
+        for each in np.unique(np.delete(quarter, n))
+    ]
+    precisions = [
+        np.linalg.inv(
+            estimates[k].covariance + _drift(estimates[k], estimates[n], apart[k] / length)
+        )
+        for k in nearest
+    ]
+    weights = np.array(precisions) * min(2 / len(nearest), 1)
+    return weights.sum(axis=0), np.einsum(
+        "kij,kj->i", weights, np.array([estimates[k].mean for k in nearest])
+    )
+
+
 def lateral_constraints(
-    x: Floats, estimates: Sequence[VsEstimate], length: float
+    plan: Floats, estimates: Sequence[VsEstimate], length: float
 ) -> list[tuple[Floats, Floats]]:
-    """For each of two or more profiles, A and b of the penalty |b - A log Vs|²."""
-    shares = np.diff(x) / length
-    left, right = _from_one_side(estimates, shares), _from_one_side(estimates[::-1], shares[::-1])
-    result = []
-    for before, after in zip(left, right[::-1], strict=True):
-        root = np.linalg.cholesky(before[0] + after[0])
-        result.append((root.T, np.linalg.solve(root, before[1] + after[1])))
-    return result
+    """For two or more profiles at rows of (x, y), A and b of the penalty |b - A log Vs|²."""
+    if np.ptp(plan[:, 1]):
+        told = [_from_around(plan, estimates, length, n) for n in range(len(plan))]
+    else:
+        shares = np.diff(plan[:, 0]) / length
+        sides = (
+            _from_one_side(estimates, shares),
+            _from_one_side(estimates[::-1], shares[::-1])[::-1],
+        )
+        told = [
+            (left[0] + right[0], left[1] + right[1]) for left, right in zip(*sides, strict=True)
+        ]
+    roots = [np.linalg.cholesky(precision) for precision, _ in told]
+    return [
+        (root.T, np.linalg.solve(root, pull)) for root, (_, pull) in zip(roots, told, strict=True)
+    ]
 
 
 def estimate(fit: CurveFit) -> VsEstimate:

@@ -40,6 +40,7 @@ class QSite:
     tradeoff: Tradeoff | None = None
     damping: float = np.nan
     reach: float = 0.0  # the depth that the longest wave sees
+    y: float | None = None  # on a map
 
 
 def _slices(model: Model | Layers) -> Floats:

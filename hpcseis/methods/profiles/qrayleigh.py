@@ -9,16 +9,19 @@ import numpy as np
 import pandas as pd
 
 from hpcseis.data import Attenuation, Layers, Model, Profile, Survey
+from hpcseis.data.curves import Place
 from hpcseis.data.layers import profiles_table
 from hpcseis.errors import InputError
+from hpcseis.geometry.corridors import Area
 from hpcseis.geometry.extent import covering
 from hpcseis.geometry.layout import Layout
 from hpcseis.messages import say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.profiles import constants as c
 from hpcseis.methods.profiles import section as sections
-from hpcseis.methods.profiles.attenuation import measure_attenuation
+from hpcseis.methods.profiles.attenuation import measure_attenuation, measure_over_area
 from hpcseis.methods.profiles.q_profiles import QSite, invert_place
+from hpcseis.methods.profiles.volume import Between, column_at, volume_frame
 from hpcseis.methods.records.surface_waves import SurfaceWaves
 from hpcseis.options.qrayleigh import QrayleighOptions
 from hpcseis.parallel.shots import across
@@ -40,6 +43,19 @@ def invert_records(
     """Collective. As `invert_attenuation`, with alpha measured in windows along the line."""
     if survey.components[0] == "y":
         raise InputError(f"{survey.origin}: Rayleigh waves need --component z or x, not y.")
+    if isinstance(model, Layers) or model.y is not None:
+        area = Area(survey)
+        if (area.is_covered or isinstance(model, Model)) and (
+            table := measure_over_area(context, options, area, model)
+        ) is not None:
+            return invert_attenuation(
+                context, options, Attenuation(table, survey.origin), model, area.stations
+            )
+        if isinstance(model, Model):
+            raise InputError(
+                f"{model.origin} is a volume, but no shot sends its wave along a row of "
+                "receivers. Give a layers table."
+            )
     line = model.line if isinstance(model, Model) else None
     waves = SurfaceWaves(survey, line)
     spreads, layout = waves.spreads, waves.spreads.layout
@@ -55,7 +71,7 @@ def invert_records(
     x = np.unique(layout.stations[:, 0])
     z = 0 * x + spreads.elevation(0) if layout.is_3d else layout.ground(np.outer(x, [1, 0, 0]))
     data = Attenuation(measure_attenuation(context, options, waves, model), survey.origin)
-    return invert_attenuation(context, options, data, model, (x, z), layout)
+    return invert_attenuation(context, options, data, model, np.column_stack([x, 0 * x, z]), layout)
 
 
 def invert_attenuation(
@@ -71,8 +87,15 @@ def invert_attenuation(
     Amplitude falls as exp(-alpha r) with the distance r in m, and for the phase velocity c,
     alpha = pi f / c² sum(vp dc/dvp / Qp + vs dc/dvs / Qs), over the layers.
     """
-    model = model if stations else sections.under_places(model, data.table)
-    places = across(context.world, lambda at: invert_place(options, model, *at), data.places())
+    data, is_volume = sections.on_their_model(data, model)
+    model = model if stations or data.table.empty else sections.under_places(model, data.table)
+
+    def invert(given: tuple[Place, pd.DataFrame]) -> QSite:
+        (x, y), rows = given
+        site = invert_place(options, column_at(model, x, y), x, rows)
+        return replace(site, y=y, profile=site.profile and replace(site.profile, y=y))
+
+    places = across(context.world, invert, data.places())
     profiles = [place.profile for place in places if place.profile]
     if not stations and profiles and min(p.mean for p in places if p.profile) > 2 / c.LEAST_Q:
         raise InputError(
@@ -84,9 +107,14 @@ def invert_attenuation(
     _judge(context, places, rows)
 
     # With no place at all, the layers still need a frame.
-    at = [place.x for place in places] or [float(ground[0].mean()) if ground else 0.0]
-    columns = [Profile(x, model) for x in at] if isinstance(model, Layers) else []
-    frame = sections.section_frame(model, columns, ground, 0.0)
+    known = np.zeros((1, 3)) if ground is None else ground
+    at = [Place(place.x, place.y) for place in places] or [Place(float(known[:, 0].mean()))]
+    columns = [Profile(x, model, y) for x, y in at] if isinstance(model, Layers) else []
+    frame = (
+        volume_frame(model, columns, known, 0.0)
+        if is_volume
+        else sections.section_frame(model, columns, ground, 0.0)
+    )
     frame = replace(frame, line=stations.line) if stations else frame
     if profiles:
         return QSection(_with_q(frame, places), places, rows, profiles_table(profiles), stations)
@@ -106,13 +134,23 @@ def _with_q(frame: Model, places: list[QSite]) -> Model:
             values["qs_coverage"] = 1.0 * (held["qs_error"] < c.RESOLVED * held["qs"])
             if "qp" in names:
                 values["qp_coverage"] = 1.0 * (held["qp_resolution"] >= c.RESOLVED)
-            inverse.append(Profile(place.x, Layers(place.profile.layers.thickness, values)))
-    found = sections.with_profiles(frame, inverse, list(inverse[0].layers.properties)).properties
+            inverse.append(
+                Profile(place.x, Layers(place.profile.layers.thickness, values), place.y)
+            )
+    if frame.y is None:
+        found = sections.with_profiles(
+            frame, inverse, list(inverse[0].layers.properties)
+        ).properties
+        reach = np.interp(frame.x, [place.x for place in places], [place.reach for place in places])
+        seen = 1.0 * (frame.surface - frame.z[:, None] < reach)
+    else:
+        between = Between(frame, inverse)
+        found = between.with_profiles(inverse, list(inverse[0].layers.properties)).properties
+        seen = between.seen(np.array([place.reach for place in places if place.profile]))
     found |= {name: 1 / found[name] for name in names}
     found["qs_error"] *= found["qs"]
-    seen = np.interp(frame.x, [place.x for place in places], [place.reach for place in places])
     for name in names:
-        found[f"{name}_coverage"] *= frame.surface - frame.z[:, None] < seen
+        found[f"{name}_coverage"] *= seen
     return replace(frame, properties=found)
 
 
@@ -145,10 +183,10 @@ def _judge(context: Context, places: list[QSite], rows: pd.DataFrame) -> None:
             why = f"alpha is within its errors of zero, so {bound}the data are too poor to tell Q"
         warn(f"no measurable attenuation: {why}. The model is written without a new Q.")
         return
-    if silent := [f"{place.x:.5g}" for place in places if not place.profile]:
+    if silent := [Place(place.x, place.y) for place in places if not place.profile]:
         warn(
-            f"the data cannot tell Q at {len(silent)} of {len(places)} places (first: x = "
-            f"{silent[0]}). The section takes Q there from the nearest profiles."
+            f"the data cannot tell Q at {len(silent)} of {len(places)} places (first: "
+            f"{silent[0]}). The model takes Q there from the nearest profiles."
         )
     table, told = profiles_table(profiles), [place for place in places if place.profile]
     seen = table["qs_share"]
@@ -157,7 +195,7 @@ def _judge(context: Context, places: list[QSite], rows: pd.DataFrame) -> None:
     context.resolve(damping=float(np.median([place.damping for place in told])))
     context.summary.update(profiles=len(profiles), resolved_layers=resolved, q_relative_error=usual)
     means = [1 / place.mean for place in told]
-    span = f" ({min(means):.3g} to {max(means):.3g} along the line)" if len(means) > 1 else ""
+    span = f" ({min(means):.3g} to {max(means):.3g} from place to place)" if len(means) > 1 else ""
     doubt = np.median([place.mean_error / place.mean for place in told])
     say(
         f"Uniform ground would have Qs = {np.median(means):.3g}{span}, to within {doubt:.0%}. The "

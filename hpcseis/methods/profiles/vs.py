@@ -1,4 +1,4 @@
-"""`vs`: dispersion curves to Vs profiles and a section."""
+"""`vs`: dispersion curves to Vs profiles, and a section or a volume."""
 
 from __future__ import annotations
 
@@ -10,7 +10,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hpcseis.data import Curves, Floats, Layers, Model, Profile, rock
+from hpcseis.data.curves import Place, place_keys
+from hpcseis.data.model import grid_under
 from hpcseis.errors import InputError
+from hpcseis.io.table import TableSource
 from hpcseis.messages import say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.profiles import constants as c
@@ -21,6 +24,7 @@ from hpcseis.methods.profiles.layering import Layering, thicknesses
 from hpcseis.methods.profiles.search import fit_profile, mostly_refused
 from hpcseis.methods.profiles.site import Site, describe
 from hpcseis.methods.profiles.sounding import Sounding, rough_phase, scatter
+from hpcseis.methods.profiles.volume import Between, column_at, plan_of, volume_frame
 from hpcseis.options.vs import VsOptions
 from hpcseis.parallel.shots import across
 from hpcseis.parallel.world import World
@@ -39,18 +43,21 @@ def invert_curves(
     options: VsOptions,
     data: Curves,
     given: Model | Layers | None,
-    ground: sections.Elevations | None,
+    topography: TableSource | None,
 ) -> VsSection:
-    """Collective. At each x, the m = log Vs of fixed layers that minimises
+    """Collective. At each place, the m = log Vs of fixed layers that minimises
 
         |log(observed / predicted(m)) / errors|² + |m - expected|² + |m - neighbours|²,
 
     with velocities in m/s and relative errors. The last two are weighed by their covariances:
     those of a random walk in log depth, and of what the other profiles say of this place.
     """
+    data, is_volume = sections.on_their_model(data, given)
+    ground = sections.ground_of(data.table, given, topography)
     chosen = _chosen(data, options)
     places = list(chosen.places())
-    x = np.array([place for place, _ in places])
+    at = [place for place, _ in places]
+    plan = np.array([(place.x, place.y or 0.0) for place in at])
     given = given and sections.under_places(given, chosen.table)
     soundings = [_sounding(rows) for _, rows in places]
     wavelengths = [rough_phase(each) / each.frequency for each in soundings]
@@ -65,17 +72,24 @@ def invert_curves(
     length = longest if options.horizontal_smoothing is None else options.horizontal_smoothing
     context.resolve(depth=thickness.sum(), layers=len(thickness) + 1, horizontal_smoothing=length)
     say(
-        f"Inverting {sum(map(len, soundings))} points at {len(x)} place{'s' * (len(x) > 1)}, with "
+        f"Inverting {sum(map(len, soundings))} points at {len(at)} place{'s' * (len(at) > 1)}, "
+        "with "
         f"wavelengths of {shortest:.3g} to {longest:.3g} m, for {len(thickness) + 1} layers down "
         f"to {thickness.sum():.3g} m."
     )
 
     plain = Layering(thickness, shortest, poisson=options.poisson)
-    tasks = list(zip(soundings, _layerings(options, given, x, plain), strict=True))
-    sites = _invert(context.world, options, x, tasks, length)
-    profiles = [Profile(place, site.layers) for place, site in zip(x, sites, strict=True)]
+    tasks = list(zip(soundings, _layerings(options, given, at, plain), strict=True))
+    sites = _invert(context.world, options, plan, tasks, length)
+    profiles = [Profile(x, site.layers, y) for (x, y), site in zip(at, sites, strict=True)]
     reach = np.array([site.depth_of_investigation for site in sites])
-    section = _section(sections.section_frame(given, profiles, ground, longest), profiles, reach)
+    if is_volume:
+        frame = volume_frame(given, profiles, np.zeros((1, 3)) if ground is None else ground, 0.0)
+        section = _volume(frame, profiles, reach, length or longest)
+    else:
+        section = _section(
+            sections.section_frame(given, profiles, ground, longest), profiles, reach
+        )
 
     predicted = data.table.assign(predicted=np.nan, used=0)
     for (_, rows), sounding, site in zip(places, soundings, sites, strict=True):
@@ -83,7 +97,7 @@ def invert_curves(
         predicted.loc[rows.index, "predicted"] = site.predicted
         predicted.loc[rows.index, "used"] = 1 * site.used
     fitted = predicted.loc[np.concatenate([rows.index for _, rows in places])]
-    table = _sites_table(sites, fitted, section)
+    table = _sites_table(sites, fitted, _ground_at(section, profiles))
     context.summary["optimiser"] = options.solver
     _report(context, sites, fitted, table)
     return VsSection(section, profiles, table, predicted, fitted)
@@ -96,7 +110,7 @@ def _chosen(curves: Curves, options: VsOptions) -> Curves:
     rows = rows[rows["mode"] < options.modes] if options.modes else rows
     if rows.empty:
         raise InputError(f"{curves.origin}: no row matches --wave, --kind and --modes.")
-    count = rows.groupby("x")["x"].transform("size")
+    count = rows.groupby(curves.keys)["x"].transform("size")
     if count.max() > c.MOST_POINTS:
         raise InputError(
             f"{curves.origin}: {count.max()} rows have x = {rows['x'][count.idxmax()]:g}; the "
@@ -109,7 +123,8 @@ def _chosen(curves: Curves, options: VsOptions) -> Curves:
         )
     if few.any():
         warn(
-            f"{curves.origin}: left out {rows['x'][few].nunique()} places with fewer than "
+            f"{curves.origin}: left out {rows[few].groupby(curves.keys).ngroups} places with "
+            "fewer than "
             f"{c.FEWEST_POINTS} points, the first at x = {rows['x'][few].min():g}."
         )
     rows = rows[~few]
@@ -138,7 +153,7 @@ def _sounding(rows: pd.DataFrame) -> Sounding:
 
 
 def _layerings(
-    options: VsOptions, model: Model | Layers | None, x: Floats, plain: Layering
+    options: VsOptions, model: Model | Layers | None, at: list[Place], plain: Layering
 ) -> list[Layering]:
     held, thickness = model.properties if model else {}, plain.thickness
     for name, option in (("vp", "poisson"), ("rho", "density")):
@@ -152,18 +167,18 @@ def _layerings(
         say(f"Poisson's ratio is about {rock.USUAL_POISSON}; the band allows for other values.")
     density = np.full(len(thickness) + 1, options.density) if options.density else None
 
-    def under(place: float, name: str, otherwise: Floats | None = None) -> Floats | None:
+    def under(place: Place, name: str, otherwise: Floats | None = None) -> Floats | None:
         if model and name in held:
-            return sections.layer_values(model, name, place, thickness)
+            return sections.layer_values(column_at(model, *place), name, place.x, thickness)
         return otherwise
 
-    return [replace(plain, vp=under(place, "vp"), rho=under(place, "rho", density)) for place in x]
+    return [replace(plain, vp=under(place, "vp"), rho=under(place, "rho", density)) for place in at]
 
 
 def _invert(
     world: World,
     options: VsOptions,
-    x: Floats,
+    plan: Floats,
     tasks: list[tuple[Sounding, Layering]],
     length: float,
 ) -> list[Site]:
@@ -174,22 +189,22 @@ def _invert(
         fits[n] = fit_profile(*tasks[n], options.solver, options.iterations)
         return fits[n][1]
 
-    banned = mostly_refused([task[0] for task in tasks], across(world, first_fit, range(len(x))))
+    banned = mostly_refused([task[0] for task in tasks], across(world, first_fit, range(len(plan))))
 
     def fit_alone(n: int) -> VsEstimate:
         if np.isin(fits[n][0].problem.sounding.rank, banned).any():
             fits[n] = fit_profile(*tasks[n], options.solver, options.iterations, banned)
         return estimate(fits[n][0])
 
-    estimates = across(world, fit_alone, range(len(x)))
-    ties = lateral_constraints(x, estimates, length) if length and len(x) > 1 else None
+    estimates = across(world, fit_alone, range(len(plan)))
+    ties = lateral_constraints(plan, estimates, length) if length and len(plan) > 1 else None
 
     def conclude(n: int) -> Site:
         alone, kept = fits[n]
         final = constrained(alone, *ties[n], options.iterations) if ties else alone
         return describe(tasks[n][0], kept, alone, final, options.ensemble)
 
-    return across(world, conclude, range(len(x)))
+    return across(world, conclude, range(len(plan)))
 
 
 def _section(frame: Model, profiles: list[Profile], reach: Floats) -> Model:
@@ -200,14 +215,36 @@ def _section(frame: Model, profiles: list[Profile], reach: Floats) -> Model:
     below = np.interp(frame.x, x, reach)
     aside = np.abs(frame.x - x[np.rint(np.interp(frame.x, x, np.arange(len(x)))).astype(int)])
     seen = (frame.surface - frame.z[:, None] <= below) & (aside <= below)
-    found = section.properties | {"vs_coverage": 1.0 * seen}
-    if (room := np.interp(x, frame.x, frame.surface) - frame.z[-1] - reach).min() < 0:
+    return _as_solid(frame, section.properties | {"vs_coverage": 1.0 * seen}, profiles, reach)
+
+
+def _volume(frame: Model, profiles: list[Profile], reach: Floats, length: float) -> Model:
+    """Away from the profiles, the error grows as Vs is expected to drift over `length`."""
+    names, between = (
+        ["vs", *(name for name in ("vp", "rho") if name not in frame)],
+        Between(frame, profiles),
+    )
+    found = between.with_profiles(
+        sections.graded(profiles, reach, [*names, "vs_error"]), [*names, "vs_error"]
+    ).properties
+    found["vs_error"] = np.hypot(
+        found["vs_error"], found["vs"] * c.DRIFT * np.sqrt(between.aside / length)
+    )
+    return _as_solid(frame, found | {"vs_coverage": between.seen(reach)}, profiles, reach)
+
+
+def _as_solid(
+    frame: Model, found: dict[str, Floats], profiles: list[Profile], reach: Floats
+) -> Model:
+    """The frame with the properties that were `found`, and with a Vp that allows their Vs."""
+    seen = found["vs_coverage"] > 0
+    if (room := _ground_at(frame, profiles) - frame.z[-1] - reach).min() < 0:
         warn(
             f"{frame.origin} ends up to {-room.min():.3g} m above the depth of investigation. Its "
             "lowest values are continued downwards, and only profiles.csv shows Vs there."
         )
     if "vp" not in frame:  # it is assumed, not measured
-        return replace(section, properties=found | {"vp_coverage": np.zeros_like(found["vp"])})
+        return replace(frame, properties=found | {"vp_coverage": np.zeros_like(found["vp"])})
     most = frame["vp"] / rock.LEAST_VP_OVER_VS
     raised = seen & (found["vs"] > most)
     if (share := raised.sum() / max((seen & np.isfinite(most)).sum(), 1)) > c.RAISED_SHARE:
@@ -219,7 +256,11 @@ def _section(frame: Model, profiles: list[Profile], reach: Floats) -> Model:
         found["vp"] = np.where(raised, rock.LEAST_VP_OVER_VS * found["vs"], frame["vp"])
         most = np.where(raised, found["vs"], most)
     # At a few nodes, and where the curves do not see it, it is Vs that gives way.
-    return replace(section, properties=found | {"vs": np.fmin(found["vs"], most)})
+    return replace(frame, properties=found | {"vs": np.fmin(found["vs"], most)})
+
+
+def _ground_at(model: Model, profiles: list[Profile]) -> Floats:
+    return grid_under(model, np.zeros(1)).ground_at(plan_of(profiles))
 
 
 def _misfit(rows: pd.DataFrame) -> dict[str, float]:
@@ -230,18 +271,19 @@ def _misfit(rows: pd.DataFrame) -> dict[str, float]:
     return {"rms": float(np.sqrt(np.mean(off**2))), "chi2": float(chi2)}
 
 
-def _sites_table(sites: list[Site], fitted: pd.DataFrame, section: Model) -> pd.DataFrame:
+def _sites_table(sites: list[Site], fitted: pd.DataFrame, ground: Floats) -> pd.DataFrame:
+    keys = place_keys(fitted)
     return pd.DataFrame(
         {
-            "x": x,
-            "z": float(np.interp(x, section.x, section.surface)),
+            **dict(zip(keys, place, strict=True)),
+            "z": z,
             "depth_of_investigation": site.depth_of_investigation,
             "vs30": site.vs30,
             "vs30_error": site.vs30_error,
             "vs30_extrapolated": int(site.depth_of_investigation < c.VS30_DEPTH),
         }
         | _misfit(rows)
-        for site, (x, rows) in zip(sites, fitted.groupby("x"), strict=True)
+        for site, z, (place, rows) in zip(sites, ground, fitted.groupby(keys), strict=True)
     )
 
 
@@ -273,13 +315,16 @@ def _report(context: Context, sites: list[Site], fitted: pd.DataFrame, table: pd
     say(f"Vs30 is {_span(table['vs30'])} m/s{f', extrapolated{where}' if short else ''}.")
     aside = fitted[~np.concatenate([site.kept for site in sites])]
     for (wave, mode, kind), rows in aside.groupby(["wave", "mode", "kind"]):
-        where = f" at {rows['x'].nunique()} of {len(sites)} places" * (len(sites) > 1)
+        where = f" at {rows.groupby(place_keys(rows)).ngroups} of {len(sites)} places" * (
+            len(sites) > 1
+        )
         warn(
             f"The {kind} velocity of {wave.title()} mode {mode} is set aside{where}, as it does "
             "not fit with the other curves. Check its mode number and errors against fit.png."
         )
-    if poor := [x for x, site in zip(fitted["x"].unique(), sites, strict=True) if site.poor]:
-        where = f" at {len(poor)} of {len(sites)} places, the first at x = {poor[0]:g}"
+    places = map(Place._make, table.reindex(columns=["x", "y"]).replace(np.nan, None).to_numpy())
+    if poor := [place for place, site in zip(places, sites, strict=True) if site.poor]:
+        where = f" at {len(poor)} of {len(sites)} places, the first at {poor[0]}"
         warn(
             f"The fit is poor{where * (len(sites) > 1)}. See fit.png: a curve may mix modes, or "
             "belong to a wave that leaks from a stiff top layer."

@@ -5,9 +5,32 @@ LONGEST_OFFSET = 2e5  # m; beyond it, source and receiver are in different coord
 INTERVALS = (1e-9, 10.0)  # s; from a laboratory to the slowest seismometer
 LATEST_START = 1e6  # s after the shot, or before it
 
+# Repeated blows
+SAME_BLOW = 0.7  # their correlation without noise; a hammer repeats to 0.8 or more
+ALIKE, COHERENT = 0.4, 0.8  # the least correlation and coherence at one place, of a double hit too
+CLEARLY_OPPOSITE = 1.1  # times the best correlation that any shift gives
+COMPARED_TRACES = 96  # of each blow; more tell nothing new
+BACKGROUND_BLOCKS = 16  # of a trace; a wave leaves a quarter of them quiet
+BACKGROUND_ROOM = 1.5  # times the power of the quiet blocks; noise alone has no more on average
+CLEAR_TRACES = 1.5  # with a transient; fewer cannot tell whether blows are alike
+BLOW_NOISE = 0.1  # of the signal's power; good blows differ so much, and none is better for less
+DROP_GAIN = 1.5  # in the stack's ratio of signal to noise power; a lesser one is not worth a blow
+MOST_BLOWS = 64  # in one stack, as every pair is compared
+
+# Continuous records
+CONTINUOUS = 1.5  # s; a shorter record is not searched for further blows
+SCOUTED_TRACES = 24  # enough to find blows by
+BLOW_SMOOTHING = 0.04  # s; of their energy, over about a period
+BLOW_RISE = 15.0  # times the energy just before; the waves of one blow do not pause so deeply
+WEAKEST_BLOW = 0.04  # of the strongest one's energy; a bounce of the hammer has less
+FEWEST_BLOWS = 3  # two bursts may be a blow and its bounce
+LONGEST_BLOW = 3.0  # s; the default length of a record that is cut out
+BLOW_LEAD = 0.1  # s before a detected onset, so that the blow itself is in the record
+
 # Faulty traces
 DEAD_BELOW = 2e-3  # of the amplitude of the neighbours; no ground weakens one trace so much
 FAINT_BELOW = 0.03  # of the amplitude at greater offsets, which should be the weaker
+LEAST_MOTION = 0.02  # of the samples of noise; if fewer differ from the last, nothing is recorded
 FLAT_TOP = 3  # successive samples at the limit; two may straddle a rounded peak
 AT_LIMIT = 1e-4  # of a trace's span; stored samples of a clipped top differ by rounding
 CLIP_SHOULDER = 4e-3  # of the span; a rounded peak falls less within two samples of its top
@@ -18,6 +41,7 @@ END_LIKENESS = 1.4 * CLEAR_LIKENESS  # a trace at an end has one link, so it nee
 SAME_STEP = 0.3  # of a step in offset; links that differ more, as at the source, are unlike
 
 # Headers against samples
+CHECKED_SHOTS = 12  # by a step that does not read them all
 NEAR_TRACES = 4  # of each shot; they tell its time
 FAR_TRACES = 24  # of each shot, spread over its offsets; they tell its place
 CLEAR_PEAK = 30  # times the background; a weaker trace may hold no transient

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcseis.data import Floats, Gather
+from hpcseis.geometry.boreholes import in_strings
 from hpcseis.methods.records import constants as c
 
 _MOST_TOLD = 10  # shots in doubt; the rest are only named
@@ -24,6 +25,7 @@ class Evidence:
     strong: Floats  # when a fifth of the energy has come
     clarity: Floats  # the peak over the background
     places: Floats  # of the receivers, as (x, y)
+    in_holes: bool  # then deep, fast ground may bring a wave first to a farther receiver
 
 
 def _without_crosstalk(size: Floats, times: Floats) -> Floats:
@@ -36,7 +38,7 @@ def _without_crosstalk(size: Floats, times: Floats) -> Floats:
 
 def gather_evidence(gather: Gather) -> Evidence | None:
     """None if too few traces hold a transient."""
-    offsets, usable = gather.offsets, np.flatnonzero(gather.usable())
+    offsets, usable = gather.distances, np.flatnonzero(gather.usable())
     rows = usable[np.argsort(offsets[usable], kind="stable")]
     if len(rows) > c.NEAR_TRACES + c.FAR_TRACES:
         far = np.linspace(c.NEAR_TRACES, len(rows) - 1, c.FAR_TRACES).astype(int)
@@ -56,14 +58,18 @@ def gather_evidence(gather: Gather) -> Evidence | None:
     onsets = gather.t0 + gather.dt * (size > c.ONSET_SHARE).argmax(axis=1)
     onsets[(peak < c.ONSET_PEAK * background)[clear]] = np.nan
     rows, clarity = rows[clear], (peak / (background + 1e-6 * peak + 1e-37))[clear]
+    places, in_holes = (
+        gather.receivers[rows, :2],
+        bool(in_strings(gather.receivers[usable]).mean() > 0.5),
+    )
     return Evidence(
-        gather.name, gather.t0, offsets[rows], onsets, strong, clarity, gather.receivers[rows, :2]
+        gather.name, gather.t0, offsets[rows], onsets, strong, clarity, places, in_holes
     )
 
 
-def _misplaced_source(shot: Evidence) -> str | None:
+def misplaced_source(shot: Evidence) -> str | None:
     first = np.argsort(shot.strong, kind="stable")[:3]
-    if first.min() < 3:
+    if first.min() < 3 or shot.in_holes:
         return None
     margin = max(c.MISPLACED_SHARE * np.ptp(shot.offsets), 3 * np.median(np.diff(shot.offsets)))
     lead = np.median(shot.strong[:3]) - shot.strong[first].max()
@@ -75,8 +81,16 @@ def _misplaced_source(shot: Evidence) -> str | None:
     return (
         f"{shot.name}: the earliest trace, at x = {x:.10g}{f', y = {y:.10g}' if y else ''} m, is "
         f"{shot.offsets[first[0]]:.3g} m from the source. Check the source's position and the "
-        "order of the channels, and correct them with --geometry."
+        "order of the channels, and correct them with --geometry, or with --spread-spacing if "
+        "the spread moved."
     )
+
+
+def time_at_source(shot: Evidence) -> float:
+    """The onsets of the nearest traces, continued to the source. NaN if one is not clear."""
+    offsets, onsets = shot.offsets[: c.NEAR_TRACES], shot.onsets[: c.NEAR_TRACES]
+    spread = offsets - offsets.mean()
+    return float(onsets[0] - offsets[0] * max(spread @ onsets / (spread @ spread + 1e-9), 0.0))
 
 
 def _impossible_time(shot: Evidence) -> str | None:
@@ -84,9 +98,7 @@ def _impossible_time(shot: Evidence) -> str | None:
         return None
     offset, onset = shot.offsets[0], shot.onsets[0]
     seen = f"{shot.name}: the wave reaches {offset:.3g} m at {1e3 * onset:.3g} ms"
-    spread = shot.offsets[: c.NEAR_TRACES] - shot.offsets[: c.NEAR_TRACES].mean()
-    slowness = spread @ shot.onsets[: c.NEAR_TRACES] / (spread @ spread + 1e-9)
-    at_source = onset - offset * max(slowness, 0.0)
+    at_source = time_at_source(shot)
     if shot.t0 > 0 and onset > 2 * shot.t0 - c.TIMING_ERROR and 1.2 < at_source / shot.t0 < 4:
         return (
             f"{seen}, so the delay of +{1e3 * shot.t0:g} ms looks like time before the trigger. "
@@ -103,7 +115,7 @@ def _impossible_time(shot: Evidence) -> str | None:
 
 def _odd_triggers(shots: Sequence[Evidence]) -> list[str]:
     """Shots whose nearest traces are all early, or all late, beside those of the other shots."""
-    shots = [shot for shot in shots if np.isfinite(shot.onsets[: c.NEAR_TRACES]).all()]
+    shots = [s for s in shots if np.isfinite(s.onsets[: c.NEAR_TRACES]).all() and not s.in_holes]
     if len(shots) < 4:
         return []
     offsets = np.array([shot.offsets[: c.NEAR_TRACES] for shot in shots])
@@ -135,7 +147,7 @@ def _odd_triggers(shots: Sequence[Evidence]) -> list[str]:
 
 def contradictions(shots: Sequence[Evidence]) -> list[str]:
     """A message for each shot that is in doubt."""
-    found = [_misplaced_source(shot) or _impossible_time(shot) for shot in shots]
+    found = [misplaced_source(shot) or _impossible_time(shot) for shot in shots]
     sound = [shot for shot, fault in zip(shots, found, strict=True) if not fault]
     messages = [fault for fault in found if fault] + _odd_triggers(sound)
     if len(messages) <= _MOST_TOLD + 1:

@@ -20,14 +20,20 @@ from hpcseis.io.shots import assemble
 from hpcseis.io.survey import is_survey, read_survey
 from hpcseis.io.table import TableSource
 from hpcseis.io.topography import read_topography
-from hpcseis.messages import listing, warn
+from hpcseis.messages import listing, muted, warn
 from hpcseis.methods.context import Context
+from hpcseis.methods.records import constants as c
+from hpcseis.methods.records.blows import stack_blows
+from hpcseis.methods.records.continuous import timed_from_source
+from hpcseis.methods.records.header_checks import gather_evidence, misplaced_source
 from hpcseis.methods.records.placing import GeometrySource, among, locate_traces
-from hpcseis.methods.records.trace_flags import flag_faults
+from hpcseis.methods.records.trace_flags import flag_faults, flag_silent
+from hpcseis.numerics.fits import spread_over
 from hpcseis.options._command import flag
 from hpcseis.options._records import ReceiverOptions, RecordsOptions
 from hpcseis.options._shared import TableOptions
 
+_CHECKING_ALL = ("import", "pick")  # they check the headers of every shot themselves
 _File: TypeAlias = str | os.PathLike[str]
 RecordsSource: TypeAlias = Survey | _File | Sequence[_File] | Sequence[Gather]
 
@@ -51,11 +57,11 @@ def _on_ground(survey: Survey, ground: Topography) -> Survey:
     return replace(survey, shots=shots, read=read, has_elevations=True)
 
 
-def _ready_made(items: list[Any]) -> Survey | None:
+def _ready_made(items: list[Any], passive: bool) -> Survey | None:
     if not items:
         raise InputError("no records are given.")
     if all(isinstance(item, Gather) for item in items):
-        return Survey.from_gathers([flag_faults(gather) for gather in items])
+        return Survey.from_gathers(list(map(flag_silent if passive else flag_faults, items)))
     if len(items) == 1 and isinstance(items[0], Survey):
         return items[0]
     if not all(isinstance(item, str | os.PathLike) for item in items):
@@ -86,7 +92,7 @@ def load_survey(
     """
     shared = options.model_dump(include=set(RecordsOptions.model_fields))
     settings, items, tables = RecordsOptions(**shared), as_list(records), as_list(geometry)
-    if survey := _ready_made(items):
+    if survey := _ready_made(items, passive):
         conventions().adopt(survey.crs, survey.origin)
     ground = None if topography is None else read_topography(topography)
     if survey:
@@ -102,14 +108,34 @@ def load_survey(
             survey = with_rows(survey, among(options.channels, channel))
     else:
         traces = locate_traces(context, settings, list(map(Path, items)), tables, ground, passive)
-        stack = settings.stack and not passive
-        survey = assemble(traces, flag_faults, stack=stack, passive=passive)
+        survey = assemble(traces, flag_silent if passive else flag_faults, passive=passive)
+        if not passive:
+            estimated = traces.times_are_estimates
+            survey, is_shear = stack_blows(
+                context.world, survey, stack=settings.stack, aligns_quietly=estimated
+            )
+            if is_shear and survey.components == ("z",) and not options.component:
+                warn(
+                    "opposite blows are horizontal, so these records are taken as SH. If they "
+                    "are not, give --component."
+                )
+                with muted():
+                    survey = _only(survey, "y")
+            survey = timed_from_source(survey) if estimated else survey
+            if context.command.name not in _CHECKING_ALL:
+                _check_sources(survey)
         has_elevations = survey.has_elevations or bool(ground)
         survey = replace(survey, has_elevations=has_elevations, origin=listing(items, 1))
     survey = _only(survey, options.component) if options.component else survey
     if context.command.name not in ("correct", "export"):
         _warn_of_statics(survey)
     return replace(survey, topography=ground or survey.topography, crs=conventions().crs)
+
+
+def _check_sources(survey: Survey) -> None:
+    shots = (gather_evidence(survey.gather(n)) for n in spread_over(len(survey), c.CHECKED_SHOTS))
+    if faults := [fault for shot in shots if shot and (fault := misplaced_source(shot))]:
+        warn(faults[0] + f" The like holds for {len(faults) - 1} more shots." * bool(faults[1:]))
 
 
 def _warn_of_statics(survey: Survey) -> None:

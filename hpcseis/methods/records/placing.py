@@ -19,11 +19,12 @@ from hpcseis.io.formats import open_recordings
 from hpcseis.io.geometry import apply_geometry, write_template
 from hpcseis.io.projection import look_like_degrees, project
 from hpcseis.io.table import TableSource
-from hpcseis.io.traces import AUXILIARY, Recording, Traces
+from hpcseis.io.traces import AUXILIARY, Integers, Recording, Traces, count_within
 from hpcseis.io.units import factor_to_si
 from hpcseis.messages import listing, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.records import constants as c
+from hpcseis.methods.records.continuous import split_at_blows
 from hpcseis.options._records import RecordsOptions
 
 GeometrySource: TypeAlias = TableSource | Sequence[TableSource] | None
@@ -76,6 +77,43 @@ def _convert(file: Recording, unit: str | None) -> None:
             lengths *= factor_to_si(unit, "m", "--header-unit") / file.unit
 
 
+def _mark_auxiliary(file: Recording, count: int) -> None:
+    leading = count_within(file.record) <= count
+    file.component[leading] = AUXILIARY
+    file.channel = np.where(leading, 0, count_within(2 * file.record + leading.astype(int)))
+
+
+def _places(traces: Traces, options: RecordsOptions) -> Integers:
+    """Number the places of the source from 0, if each has the same number of records."""
+    record = traces.records()
+    if (count := record.max() + 1) % options.blows:
+        raise InputError(
+            f"--blows {options.blows}: there are {count} records, which is no multiple of it."
+        )
+    return record // options.blows
+
+
+def _move_spread(traces: Traces, options: RecordsOptions) -> None:
+    """Positions so far are those of the first record, or of a source that has its own spacing."""
+    if options.spread_spacing is None:
+        if options.blows > 1 and options.source_spacing is None:
+            raise InputError("--blows needs --source-spacing or --spread-spacing.")
+        return
+    moved = options.spread_spacing * _places(traces, options)
+    first = traces.records() == 0
+    if (
+        not np.isin(traces.receivers[:, 0], traces.receivers[first, 0]).all()
+        and np.isfinite(traces.receivers[first, 0]).all()
+    ):
+        raise InputError(
+            "--spread-spacing: the headers move the spread already. Leave it out, or give "
+            "--receiver-spacing too."
+        )
+    traces.receivers[:, 0] += moved
+    if options.source_spacing is None and not np.ptp(traces.sources[:, 0]):
+        traces.sources[:, 0] += moved
+
+
 def _apply_flags(traces: Traces, options: RecordsOptions) -> None:
     if options.receiver_spacing is not None:
         channel = traces.spread_channel()
@@ -92,17 +130,17 @@ def _apply_flags(traces: Traces, options: RecordsOptions) -> None:
     elif options.first_receiver is not None:
         raise InputError("--first-receiver needs --receiver-spacing.")
     if options.first_source is not None:
-        record = traces.records()
-        if options.source_spacing is None and record.any():
+        record = _places(traces, options)
+        if options.source_spacing is None and options.spread_spacing is None and record.any():
             if not (
                 traces.is_station.all()
                 and all(np.ptp(f.record) == record.max() for f in traces.files)
-            ):
+            ) and not (len(traces.files) == 1 and traces.files[0].is_cut):
                 raise InputError(
                     "--first-source needs --source-spacing; it is 0 for repeated blows."
                 )
             warn(
-                f"{traces.files[0].path}: gaps split it into {record.max() + 1} blows, which are "
+                f"{traces.files[0].path}: it holds {record.max() + 1} blows, which are "
                 "taken as repeated at one place. If the source moved, give --source-spacing."
             )
         traces.sources[:, 0] = options.first_source + (options.source_spacing or 0.0) * record
@@ -239,17 +277,25 @@ def locate_traces(
     passive: bool = False,
 ) -> Traces:
     """Collective. The traces of raw files, with their final positions and first times."""
-    files = open_recordings(paths, passive, options.sample_interval)
+    files, estimated = open_recordings(paths, passive, options.sample_interval), False
     for file in files:
         _convert(file, options.header_unit)
+        if options.auxiliary:
+            _mark_auxiliary(file, options.auxiliary)
+    if not passive and context.command.name not in ("correct", "export"):
+        files, estimated = split_at_blows(files, options)
     traces = Traces(files)
+    traces.times_are_estimates = estimated
     if auxiliary := int((traces.component < 0).sum()):
         say(f"Leaving out {auxiliary} auxiliary traces.")
     for points, depth in zip((traces.sources, traces.receivers), traces.depths.T, strict=True):
         points[:, 2] += depth  # options and tables speak of the ground
     _set_times(traces, options, passive)
     _apply_flags(traces, options)
-    apply_geometry(as_list(geometry), traces)
+    _move_spread(traces, options)
+    apply_geometry(
+        as_list(geometry), traces, passive=passive, trusts_channels=options.auxiliary is not None
+    )
     if options.undo_statics:
         traces.t0 -= traces.statics[:, 2]
         traces.statics[:, 2] = 0

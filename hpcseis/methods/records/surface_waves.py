@@ -72,32 +72,33 @@ class SurfaceWaves:
         shots = order[spread_over(len(order), c.BAND_SHOTS)]
         return signal_band((self.survey.gather(n).live() for n in shots), levels)
 
-    def band(
-        self,
-        asked: tuple[float | None, float | None],
-        useful: tuple[float, float],
-        narrowest: float = c.NARROWEST_BAND,
-        widest: float = c.WIDEST_BAND,
-        duration: float = 0.0,
-    ) -> tuple[float, float]:
-        """The one band rule, in Hz: the ends `asked` for, or what is `useful` and recorded.
 
-        The `duration`, by default that after the shot, holds a few cycles of the lowest frequency,
-        and the highest has over two samples. A band whose ratio is under `narrowest` is refused.
-        """
-        shots = self.survey.shots
-        duration = duration or max(shot.t0 + shot.samples * shot.dt for shot in shots)
-        sampled = c.HIGHEST_SAMPLED / min(shot.dt for shot in shots)
-        high = min(asked[1] or useful[1], sampled)
-        if narrowest and duration * min(useful[1], sampled) < 2 * c.FEWEST_CYCLES:
-            raise InputError(
-                f"{self.survey.origin}: the records end {duration:.3g} s after the shot, too soon "
-                "for surface waves. Check the time of the first sample, --t0."
-            )
-        low = asked[0] or max(useful[0], c.FEWEST_CYCLES / max(duration, 1e-9), high / widest)
-        if narrowest and not narrowest * low <= high <= 1e4 * low:
-            raise InputError(
-                f"the band from {low:.3g} to {high:.3g} Hz is too narrow or too wide: it must span "
-                f"a ratio of {narrowest:g} to 10,000. Change --min-frequency or --max-frequency."
-            )
-        return low, high
+def band_of(
+    survey: Survey,
+    asked: tuple[float | None, float | None],
+    useful: tuple[float, float],
+    narrowest: float = c.NARROWEST_BAND,
+    widest: float = c.WIDEST_BAND,
+    duration: float = 0.0,
+) -> tuple[float, float]:
+    """The one band rule, in Hz: the ends `asked` for, or what is `useful` and recorded.
+
+    The `duration`, by default that after the shot, holds a few cycles of the lowest frequency,
+    and the highest has over two samples. A band whose ratio is under `narrowest` is refused.
+    """
+    shots = survey.shots
+    duration = duration or max(shot.t0 + shot.samples * shot.dt for shot in shots)
+    sampled = c.HIGHEST_SAMPLED / min(shot.dt for shot in shots)
+    high = min(asked[1] or useful[1], sampled)
+    if narrowest and duration * min(useful[1], sampled) < 2 * c.FEWEST_CYCLES:
+        raise InputError(
+            f"{survey.origin}: the records end {duration:.3g} s after the shot, too soon "
+            "for surface waves. Check the time of the first sample, --t0."
+        )
+    low = asked[0] or max(useful[0], c.FEWEST_CYCLES / max(duration, 1e-9), high / widest)
+    if narrowest and not narrowest * low <= high <= 1e4 * low:
+        raise InputError(
+            f"the band from {low:.3g} to {high:.3g} Hz is too narrow or too wide: it must span "
+            f"a ratio of {narrowest:g} to 10,000. Change --min-frequency or --max-frequency."
+        )
+    return low, high

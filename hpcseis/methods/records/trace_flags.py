@@ -66,6 +66,15 @@ def _reversed(traces: Samples, steps: np.ndarray) -> np.ndarray:
     return found
 
 
+def flag_silent(gather: Gather) -> Gather:
+    """For noise. Its stations may differ in gain, and a passing cart or an offset is no fault."""
+    broken = ~np.isfinite(gather.traces).all(axis=1)
+    traces = np.nan_to_num(gather.traces, posinf=0.0, neginf=0.0) if broken.any() else gather.traces
+    moves = np.array([np.count_nonzero(np.diff(trace)) for trace in traces])
+    silent = moves < c.LEAST_MOTION * traces.shape[1]
+    return replace(gather, traces=traces, flags=gather.flags | silent * np.uint8(Flag.DEAD))
+
+
 def flag_faults(gather: Gather) -> Gather:
     """The gather with its faults flagged, and zeros in place of samples that are not finite."""
     traces, flags = gather.traces, gather.flags.copy()
@@ -80,7 +89,7 @@ def flag_faults(gather: Gather) -> Gather:
     # A trace far weaker than those on both sides is dead; one at the end of a decay is not.
     around = median_filter(span, 7, mode="mirror")
     flags[~broken & (span <= c.DEAD_BELOW * around)] |= int(Flag.DEAD)
-    flags[_too_faint(span, gather.offsets, flags == 0)] |= int(Flag.DEAD)
+    flags[_too_faint(span, gather.distances, flags == 0)] |= int(Flag.DEAD)
     for peak in (top, bottom):
         limit = traces[rows, peak]
         beside = traces[rows[:, None], (peak[:, None] + [-2, -1, 1, 2]) % traces.shape[1]]
@@ -92,5 +101,5 @@ def flag_faults(gather: Gather) -> Gather:
     if len(live) >= 6 and traces.shape[1] >= 16:
         sparse = traces[live, :: -(-traces.shape[1] // c.COMPARED_SAMPLES)]
         sparse /= span[live, None].astype(np.float32)
-        flags[live[_reversed(sparse, np.diff(gather.offsets[live]))]] |= int(Flag.REVERSED)
+        flags[live[_reversed(sparse, np.diff(gather.distances[live]))]] |= int(Flag.REVERSED)
     return replace(gather, traces=traces, flags=flags)

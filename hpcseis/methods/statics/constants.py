@@ -20,3 +20,4 @@ VELOCITY_RISE = 20  # trials, so about threefold; the most that the velocity ris
 # Residual statics
 MOST_ROUNDS = 8  # each reads the file twice
 LEAST_POWER_RISE = 1.002  # a round that gains less stack power is the last
+SAME_POINT = 0.25  # station spacings between an SPS point and its place in the model

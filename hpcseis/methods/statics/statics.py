@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import cKDTree
 
 from hpcseis.data import Floats, Layers, Line, Model, Pairs, Topography
 from hpcseis.data.grid import fractional_index
 from hpcseis.data.model import continued_upward, coverage_of
 from hpcseis.geometry.extent import covering
 from hpcseis.geometry.layout import lay_out_under
+from hpcseis.geometry.line import station_spacing
 from hpcseis.messages import say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.statics import constants as c
@@ -24,6 +26,7 @@ class StationStatics(NamedTuple):
     ground: Floats  # m, the elevation over each row
     datum: Floats
     base_depth: float
+    line: Line | None
 
 
 def _through_layers(layers: Layers, names: tuple[str, ...], depth: Floats) -> Floats:
@@ -187,4 +190,27 @@ def compute_statics(
         table["scaled_p_static"] = options.scale_p * table["p_static"]
     if line:
         table[["map_x", "map_y"]] = line.to_map(points[:, 0])
-    return StationStatics(table, ground, datum, base)
+    return StationStatics(table, ground, datum, base, line)
+
+
+def at_sps_points(found: StationStatics, points: pd.DataFrame) -> pd.DataFrame:
+    """The statics by line and point, in ms. Those of a point that no trace uses are blank."""
+    table, stations = (
+        found.table,
+        points[list("xyz")].to_numpy() - np.outer(points["depth"], [0, 0, 1]),
+    )
+    if found.line:
+        stations[:, 0], stations[:, 1] = found.line.project(stations)[0], 0
+    places = table.reindex(columns=list("xyz"), fill_value=0.0).to_numpy()
+    if not points["z"].any():  # they were put on the model's ground
+        places = places - np.outer(found.ground, [0, 0, 1])
+    gap, row = cKDTree(places).query(stations)
+    used = np.where(gap < c.SAME_POINT * station_spacing(places), 1, np.nan)
+    if unused := int(np.isnan(used).sum()):
+        say(f"{unused} of {len(points)} SPS points have no traces, and get no static.")
+    result = points[["type", "line", "point", "index", *"xyz", "depth"]].assign(
+        datum=found.datum[row] * used
+    )
+    for name in ("p_static", "s_static"):
+        result[f"{name} [ms]"] = (1e3 * table[name].to_numpy()[row] * used).round(2)
+    return result

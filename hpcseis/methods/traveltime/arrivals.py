@@ -12,6 +12,7 @@ from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout
 from hpcseis.messages import warn
 from hpcseis.methods.traveltime import constants as c
+from hpcseis.methods.traveltime.hole_profile import Ends, HoleProfile
 from hpcseis.parallel.shots import in_threads, share_shots
 from hpcseis.parallel.world import World
 from hpcseis.physics.eikonal.mesh import EikonalMesh
@@ -24,6 +25,15 @@ def warn_if_rough(solved: Traveltimes) -> None:
         warn("the model is too rough for its grid near some shots; lower --spacing.")
 
 
+def _usual_slowness(grid: Grid, velocity: Floats) -> Callable[[Floats], Floats]:
+    """Time over distance along the ground, in the mean profile."""
+    by_depth = (1 / velocity).mean(axis=(0, 1))
+    layers = HoleProfile(grid.depth, (by_depth + np.r_[by_depth[1:], by_depth[-1]]) / 2)
+    offsets = np.geomspace(grid.depth[1], np.ptp(grid.x) + grid.depth[1], c.USUAL_OFFSETS)
+    slowness = layers.times(Ends(offsets, np.zeros((2, len(offsets))))) / offsets
+    return lambda distance: np.interp(distance, offsets, slowness)
+
+
 class FirstArrivals:
     """The pairs of a layout on a grid. Construction and `predict` are collective."""
 
@@ -34,9 +44,15 @@ class FirstArrivals:
         world: World,
         threads: int,
         picks: NDArray[np.intp] | None = None,
+        velocity: Floats | None = None,
     ) -> None:
-        """`picks` counts each shot's pairs, if the layout holds only some of them."""
-        self.grid, self.shots, self.world = grid, Shots(EikonalMesh(grid), layout, picks), world
+        """`picks` counts each shot's pairs, if the layout holds only some of them.
+
+        A rough `velocity` times the further way to stations that lie beside the section.
+        """
+        usual = _usual_slowness(grid, velocity) if layout.line and velocity is not None else None
+        self.grid, self.world = grid, world
+        self.shots = Shots(EikonalMesh(grid), layout, picks, usual)
         self.mine = self.shots.batches(share_shots(self.shots.costs, world.rank, world.size))
         needed = max(world.collect(max((b.pack.bytes_needed for b in self.mine), default=1)))
         available = c.SOLVER_SHARE * min(world.collect(world.memory))

@@ -15,6 +15,7 @@ from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout
 from hpcseis.messages import say, warn
 from hpcseis.methods.traveltime import constants as c
+from hpcseis.methods.traveltime.hole_profile import Ends, HoleProfile
 from hpcseis.numerics.fits import Roughness
 
 _INVALID, _AT_SOURCE = "are flagged as not valid", "are at zero offset"
@@ -116,13 +117,34 @@ def _reciprocal_differences(layout: Layout, times: Floats) -> Floats:
     return times[rows[out][first]] - times[rows[back][second]]
 
 
-def _estimate_error(layout: Layout, times: Floats) -> tuple[float, str] | None:
+def _scatter_along_holes(layout: Layout, times: Floats, layers: HoleProfile) -> Floats:
+    """Of what the layers leave, which changes slowly from level to level."""
+    if layout.in_boreholes[1]:
+        points, group = layout.receivers, layout.shot
+    else:
+        points, group = layout.sources, numbered_points(layout.receivers)[1]
+    gathers = np.unique(group[picked := np.isfinite(times)])
+    rows = np.flatnonzero(picked & np.isin(group, gathers[:: len(gathers) // c.ERROR_SHOTS + 1]))
+    left = times[rows] - layers.times(Ends.of(layout.subset(rows)))
+    rough = Roughness(
+        points[rows], points[rows, 2], group[rows], np.arange(len(rows)), c.ERROR_NEIGHBOURS
+    )
+    return rough.of(left) / rough.gain
+
+
+def _estimate_error(
+    layout: Layout, times: Floats, layers: HoleProfile | None
+) -> tuple[float, str] | None:
     floor = c.MODELLING_ERROR * float(np.nanmedian(times))
     differences = _reciprocal_differences(layout, times)
     # Pickers often copy a time to its reciprocal, which then says nothing.
     if len(differences) >= c.FEWEST_DIFFERENCES and np.mean(differences == 0) < 0.5:
         error = _trimmed_rms(differences) / np.sqrt(2)
         return max(error, floor), f"{len(differences)} reciprocal pairs"
+    if layers and any(layout.in_boreholes):
+        if len(scatter := _scatter_along_holes(layout, times, layers)) < c.FEWEST_DIFFERENCES // 2:
+            return None
+        return max(_trimmed_rms(scatter), floor), "the scatter between levels of the hole"
     shots = np.unique(layout.shot[picked := np.isfinite(times)])
     rows = np.flatnonzero(picked & np.isin(layout.shot, shots[:: len(shots) // c.ERROR_SHOTS + 1]))
     rough = Roughness(layout.receivers, layout.distance, layout.shot, rows, c.ERROR_NEIGHBOURS)
@@ -133,8 +155,16 @@ def _estimate_error(layout: Layout, times: Floats) -> tuple[float, str] | None:
     return max(error, floor), "the scatter between neighbouring picks"
 
 
-def time_errors(picks: Picks, layout: Layout, times: Floats, given: float | None) -> Floats:
-    errors, source = choose_errors(picks, times, given, lambda: _estimate_error(layout, times))
+def time_errors(
+    picks: Picks,
+    layout: Layout,
+    times: Floats,
+    given: float | None,
+    layers: HoleProfile | None = None,
+) -> Floats:
+    errors, source = choose_errors(
+        picks, times, given, lambda: _estimate_error(layout, times, layers)
+    )
     error, time = np.median(errors[np.isfinite(times)]), np.nanmedian(times)
     if error > time:
         raise InputError(

@@ -24,6 +24,25 @@ LAST_BEND = 0.75  # of the longest offset; a few far picks must not set the velo
 INTERFACE_BLUR = 0.18  # of its depth; the picks do not say how sharp an interface is
 FASTEST_START = 7000.0  # m/s; of crystalline rock
 
+# The start model of long spreads over thin weathering
+WEATHERED = 1.3  # times the time over distance of far picks; a slower layer is weathering
+REFRACTED = 20.0  # times its thickness; most picks must be farther, for delays to be the stations'
+THINNEST = 0.1  # of the usual weathering
+DELAY_KNOTS = 8  # of the curve of time against distance
+DELAYS_LEAVE = 0.4  # of the scatter about that curve; if they leave more, the rock changes too
+
+# The start model where stations are buried
+BURIED = 0.5  # cells; a shallower station is as good as on the ground
+PROFILE_PICKS, PROFILE_LAYERS = 600, 60  # enough for a profile, and quick
+PROFILE_TOP = (
+    0.05  # of the profile's depth; above it, changes are expected per metre, not per octave
+)
+PROFILE_SLOPE, PROFILE_BEND = 1.0, 0.2  # of log velocity against log depth, and its change
+PROFILE_FREEDOM = 2.0  # of the bends' distribution; so few allow an interface
+PROFILE_INDEPENDENT = 100  # picks; what layers miss of the others is much the same
+PROFILE_ROUNDS = 6  # each estimates the noise anew
+HOLE_ROWS = 200  # the most rows down to the deepest station
+
 # The grid and the bounds
 ROW_GROWTH = 1.08  # of the row spacing with depth, as the resolution falls
 NEEDLESSLY_FINE = 0.04  # of the station spacing; finer cells resolve no more
@@ -33,6 +52,10 @@ DEPTH_RANGE = (0.25, 0.5)  # of the longest offset; no first arrival dives deepe
 BELOW_TURNING = 1.8  # times the deepest interface of the start, so that rays have room
 VELOCITY_ROOM = 3.0  # the default bounds lie this factor outside the start model
 MOST_OUTPUT_NODES = 50_000_000  # 200 MB for each property
+
+# Stations beside a section
+USUAL_OFFSETS = 100  # at which the mean profile is timed
+DETOUR_ERROR = 0.2  # of the time that the further way adds; the mean profile is only so good
 
 # Stored rays, and the checkerboard
 LINEAR_STEPS = {"adjoint": 0, "backprojection": 1, "lsqr": 10}  # more would outrun the fixed rays

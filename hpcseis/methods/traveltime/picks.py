@@ -55,9 +55,9 @@ class PickTable:
         lines = [pairs.lines[rows.argmax()] for rows in kinds]
         report_faults(self.picks.name, pairs.origin, [rows.sum() for rows in kinds], lines)
 
-    def place(self, layout: Layout, grid: Grid) -> None:
-        self.layout = layout
-        self.arrivals = FirstArrivals(grid, layout, self.context.world, self.context.threads)
+    def place(self, layout: Layout, grid: Grid, velocity: Floats | None = None) -> None:
+        self.layout, context = layout, self.context
+        self.arrivals = FirstArrivals(grid, layout, context.world, context.threads, None, velocity)
 
     def use_errors(self, errors: Floats, receiver_terms: Floats | float = 0.0) -> None:
         """Both are those of the sample."""
@@ -95,9 +95,8 @@ class PickTable:
     def read(self, shots: Numbers, whole: bool = False) -> PackedPicks:
         batch = self._batches.get(key := shots.tobytes()) or self.arrivals.shots.batch(shots)
         self._batches[key], rows = batch, batch.rows
-        return PackedPicks(
-            batch, self.values[rows], self.errors[rows], self.receiver_terms[rows], {}
-        )
+        errors = np.hypot(self.errors[rows], c.DETOUR_ERROR * batch.pack.detour)
+        return PackedPicks(batch, self.values[rows], errors, self.receiver_terms[rows], {})
 
     def keep(
         self, groups: list[Numbers], parts: Iterator[Columns], names: list[str]

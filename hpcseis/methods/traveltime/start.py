@@ -21,6 +21,8 @@ from hpcseis.inversion import LogMap, Parameters, Smoothness
 from hpcseis.messages import say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.traveltime import constants as c
+from hpcseis.methods.traveltime.delay_times import find_weathering
+from hpcseis.methods.traveltime.hole_profile import Ends, HoleProfile, fit_hole_profile
 from hpcseis.methods.traveltime.velocity_profile import fit_profile
 from hpcseis.options.tomo import TomoOptions
 
@@ -31,6 +33,7 @@ class StartModel:
     velocity: Floats
     bounds: tuple[float, float]
     smoothness: Smoothness
+    layers: HoleProfile | None = None  # that fit the picks, where stations are buried
 
     def parameters(self, name: str) -> Parameters:
         return Parameters({name: (LogMap(self.velocity, *self.bounds), self.smoothness)})
@@ -50,6 +53,17 @@ def _spacing(layout: Layout) -> float:
         side, (fewest, most) = max(extent[0], extent[2]), c.LINE_COLUMNS
         parts = max(np.ceil(fewest * step / side), 2 if 2 * side / step <= most else 1)
     return float(step / parts * np.ceil(side * parts / step / most))
+
+
+def _rows(first: float, even: float, bottom: float, layout: Layout) -> Floats:
+    """Their depths. They grow, but down to `even` not beyond half the station spacing."""
+    depth = growing_depths(first, bottom, c.ROW_GROWTH)
+    widest = max(layout.spacing / 2, first, even / c.HOLE_ROWS)
+    if (begin := depth[np.r_[np.diff(depth) >= widest, True].argmax()]) >= min(even, bottom):
+        return depth
+    level = np.arange(begin, min(even, bottom), widest)
+    below = level[-1] + growing_depths(widest, max(bottom - level[-1], widest), c.ROW_GROWTH)
+    return np.r_[depth[depth < begin], level[:-1], below]
 
 
 def _rounded(value: float) -> float:
@@ -78,23 +92,38 @@ def choose_start(
     bottom = max(options.depth or bottom, 1.2 * deepest_station(layout))
     spacing = options.spacing or _spacing(layout)
 
+    deepest, in_boreholes = deepest_station(layout), any(layout.in_boreholes)
+    even = deepest * in_boreholes  # beside a hole, the resolution does not fall with depth
+
+    weathering = None if start or in_boreholes else find_weathering(profile, layout, times, spacing)
+
     if isinstance(start, Model):
         own = float(np.diff(start.x).max())
         # Its columns are kept, so that its other properties pass through unchanged.
         spacing = options.spacing or own / np.ceil(own / spacing - 1e-6)
         bottom = options.depth or float(start.surface.max() - start.z[-1])
-        depth = growing_depths(min(spacing / 2, start.z[0] - start.z[1]), bottom, c.ROW_GROWTH)
+        depth = _rows(min(spacing / 2, start.z[0] - start.z[1]), even, bottom, layout)
         check_size(start.surface.size * (own / spacing) ** start.surface.ndim * len(depth))
         grid = grid_under(start, depth, spacing)
     else:
         first = spacing / 2
-        if len(profile.interfaces):  # the slowest layer needs rows of its own
+        if len(profile.interfaces) and not in_boreholes:  # the slowest layer needs rows of its own
             first = np.clip(profile.interfaces[0] / 3, spacing / 3, first)
-        grid = grid_for(layout, spacing, growing_depths(first, bottom, c.ROW_GROWTH))
+        if weathering:
+            first = np.clip(weathering.base / 4, spacing / 8, first)
+        grid = grid_for(layout, spacing, _rows(first, even, bottom, layout))
 
-    name = f"v{options.wave}"
+    name, layers = f"v{options.wave}", None
+    if in_boreholes or np.median(layout.depths.max(axis=0)) > c.BURIED * grid.depth[1]:
+        ends, tops = Ends.of(layout), grid.depth[:: -(-len(grid.depth) // c.PROFILE_LAYERS)]
+        apparent = 0 * tops + np.median((layout.distance / times)[picked])
+        rough = apparent if in_boreholes else profile.velocity(tops + np.gradient(tops) / 2)
+        layers = fit_hole_profile(
+            Ends(ends.offset[picked], ends.depths[:, picked]), times[picked], tops, rough
+        )
     if start is None or name not in start.properties:
-        velocity = np.broadcast_to(profile.velocity(grid.depth), grid.shape)
+        velocity = np.broadcast_to((layers or profile).velocity(grid.depth), grid.shape)
+        velocity = weathering.velocity(grid) if weathering and not layers else velocity
     else:
         velocity = (
             sample(start, name, grid) if isinstance(start, Model) else start.on_grid(name, grid)
@@ -117,7 +146,8 @@ def choose_start(
         f"{lower:g} and {upper:g} m/s; smoothing {horizontal:.3g} m along "
         f"and {vertical:.3g} m down."
     )
-    return StartModel(grid, velocity, (lower, upper), Smoothness(grid, horizontal, vertical))
+    smoothness = Smoothness(grid, horizontal, vertical, level_to=even * all(layout.in_boreholes))
+    return StartModel(grid, velocity, (lower, upper), smoothness, layers)
 
 
 def output_frame(grid: Grid, layout: Layout, start: Model | Layers | None) -> Model:

@@ -62,7 +62,7 @@ class StoredPicks(PickTable):
         moved = outline.picks.pairs.receivers[:, 2].any() and not store.receivers[:, 2].any()
         self._elevation = "y" if elevation == "y" or moved else "z"
 
-    def place(self, layout: Layout, grid: Grid) -> None:
+    def place(self, layout: Layout, grid: Grid, velocity: Floats | None = None) -> None:
         store, outline, pairs, context = self._store, self._outline, self.picks.pairs, self.context
         self._source_on_map = pairs.sources[outline.shot_rows, :2]
         self._receiver_on_map = pairs.receivers[outline.receiver_rows, :2]
@@ -72,8 +72,10 @@ class StoredPicks(PickTable):
         self._order = np.argsort(shot, kind="stable")
         self._first = np.searchsorted(shot[self._order], np.arange(len(layout.shots) + 1))
         self._counts = np.bincount(shot, np.diff(store.starts)).astype(np.intp)
-        self.arrivals = FirstArrivals(grid, layout, context.world, context.threads, self._counts)
-        self.sample.place(layout.subset(self._sampled), grid)
+        self.arrivals = FirstArrivals(
+            grid, layout, context.world, context.threads, self._counts, velocity
+        )
+        self.sample.place(layout.subset(self._sampled), grid, velocity)
 
     def use_errors(self, errors: Floats, receiver_terms: Floats | float = 0.0) -> None:
         """Stated errors are scaled as the sample's were; the other picks get its median."""
@@ -107,8 +109,10 @@ class StoredPicks(PickTable):
         errors = np.where(stated > 0, stated, self._error)
         if store.value == "tstar":
             errors /= np.maximum(picks.get("similarity", 1.0), c.LEAST_SIMILARITY)
-        batch = Batch(
-            ShotPack(self.arrivals.shots.mesh, *ends, lane, distance), receiver[:0], shots
+        pack = ShotPack(self.arrivals.shots.mesh, *ends, lane, distance, self.arrivals.shots.usual)
+        batch, errors = (
+            Batch(pack, receiver[:0], shots),
+            np.hypot(errors, c.DETOUR_ERROR * pack.detour),
         )
         return PackedPicks(batch, values, errors, self._receiver_terms[receiver], picks)
 

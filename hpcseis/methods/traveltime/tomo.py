@@ -55,8 +55,10 @@ def invert_times(
     say(f"{picks.usable} picks from {len(layout.shots)} shots, in {2 + layout.is_3d}-D.")
     start = choose_start(context, options, layout, picks.values, given)
     grid, frame = start.grid, output_frame(start.grid, layout, given)
-    picks.place(layout, grid)
-    picks.use_errors(time_errors(sample.picks, sample.layout, sample.values, options.error))
+    picks.place(layout, grid, start.velocity)
+    picks.use_errors(
+        time_errors(sample.picks, sample.layout, sample.values, options.error, start.layers)
+    )
     if np.ptp(sample.errors) == 0:
         context.resolve(error=sample.errors[0])
 

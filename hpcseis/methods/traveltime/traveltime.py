@@ -25,6 +25,6 @@ def model_arrivals(
     nodes = f"{grid.size_text} nodes at {grid.spacing:.3g} m"
     say(f"{len(pairs)} pairs from {len(layout.shots)} shots; {nodes}.")
     dissipation = dissipation_on(grid, model, quality) if quality in model.properties else None
-    arrivals = FirstArrivals(grid, layout, context.world, context.threads)
+    arrivals = FirstArrivals(grid, layout, context.world, context.threads, velocity=velocity)
     time, tstar = arrivals.predict(velocity, dissipation)
     return layout, {"time": time} | ({} if dissipation is None else {"tstar": tstar})

@@ -14,6 +14,7 @@ from hpcseis.errors import InputError
 from hpcseis.messages import say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.records.constants import BAND_SHOTS
+from hpcseis.methods.records.surface_waves import band_of
 from hpcseis.methods.waveform import constants as c
 from hpcseis.methods.waveform.rayleigh import Record, find_wave, mean_dissipation_sums, source_delay
 from hpcseis.methods.waveform.section import on_section
@@ -114,7 +115,7 @@ class WaveRecords:
         least, most = c.BAND_RATIOS
         top = top or min(found.top, highest, max(useful, least * (low or found.low)))
         usual = float(np.clip(found.low, top / most, top / least))
-        low, top = self.waves.band((low, top), (usual, top), c.NARROWEST_BAND)
+        low, top = band_of(self.waves.survey, (low, top), (usual, top), c.NARROWEST_BAND)
         return Band(low, float(np.clip(found.dominant, 1.1 * low, 0.7 * top)), top)
 
     def _usual_delay(self, sample: NDArray[np.intp]) -> float:

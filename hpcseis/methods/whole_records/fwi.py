@@ -11,6 +11,7 @@ import pandas as pd
 from hpcseis.data import Curves, Floats, Picks
 from hpcseis.messages import say
 from hpcseis.methods.context import Context
+from hpcseis.methods.records.surface_waves import band_of
 from hpcseis.methods.waveform.checking import Posed
 from hpcseis.methods.waveform.constants import FIELDS, ROW_GROWTH
 from hpcseis.methods.waveform.descent import ModelTerm, Pass
@@ -54,7 +55,7 @@ def _band(options: FwiOptions, section: Section) -> tuple[float, float]:
     if signal := waves.signal_band(c.SECTION_LEVELS):
         high = np.clip(high, min(signal.top, 1.5 * signal.dominant), signal.top)
         low = min(max(low, signal.low), high / 3)
-    return waves.band((options.min_frequency, options.max_frequency), (low, high))
+    return band_of(waves.survey, (options.min_frequency, options.max_frequency), (low, high))
 
 
 def _guides(section: Section, picks: Picks | None) -> Guides:

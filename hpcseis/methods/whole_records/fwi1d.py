@@ -17,7 +17,7 @@ from hpcseis.geometry.gridding import check_scale
 from hpcseis.messages import say
 from hpcseis.methods.context import Context
 from hpcseis.methods.profiles.section import check_places, layer_values
-from hpcseis.methods.records.surface_waves import SurfaceWaves
+from hpcseis.methods.records.surface_waves import SurfaceWaves, band_of
 from hpcseis.methods.whole_records import constants as c
 from hpcseis.methods.whole_records import section, verdict
 from hpcseis.methods.whole_records.agreement import checked
@@ -83,7 +83,7 @@ def _band(options: Fwi1dOptions, waves: SurfaceWaves, guides: Guides) -> tuple[f
     low, high = np.multiply(c.BEYOND_CURVES, (hertz[0], guides.velocities["frequency"].max()))
     if signal := waves.signal_band(c.BAND_LEVELS):
         low, high = np.clip(signal.low, low, hertz[0]), np.clip(signal.top, hertz[-1], high)
-    return waves.band((options.min_frequency, options.max_frequency), (low, high))
+    return band_of(waves.survey, (options.min_frequency, options.max_frequency), (low, high))
 
 
 def _stretches(waves: SurfaceWaves, spectra: RecordSpectra, aperture: float) -> list[Floats]:

@@ -125,6 +125,9 @@ def guides_from(
     spreads, love = waves.spreads, waves.survey.components[0] == "y"
     wave, table = "love" if love else "rayleigh", curves.table
     table = table[(table["wave"] == wave) & (table["kind"] == "phase")]
+    if "y" in table and line and len(table):
+        x, aside = line.project(table[["x", "y"]].to_numpy())
+        table = table.assign(x=x)[aside <= aside.min() + 2 * spreads.spacing]
     if table.empty:
         raise InputError(
             f"{curves.origin}: no phase velocity of {wave.title()} waves, which component "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,8 @@ class ShotPack:
     """Up to `lanes(mesh.dtype)` shots and their receivers, placed on a mesh.
 
     Points are rows of (x, y, elevation), and `lane[n]` is the source of receiver n.
-    `distance` replaces the straight distances on the grid, for a line that bends on the map.
+    `distance` replaces the straight distances on the grid, for stations beside a line's section.
+    With the `usual` time over distance, at any distances, the further way takes its usual time.
     """
 
     def __init__(
@@ -39,6 +41,7 @@ class ShotPack:
         receivers: Floats,
         lane: NDArray[np.intp],
         distance: Floats | None = None,
+        usual: Callable[[Floats], Floats] | None = None,
     ) -> None:
         self.mesh, self.width = mesh, lanes(mesh.dtype)
         if len(sources) > self.width:
@@ -47,6 +50,10 @@ class ShotPack:
         self.lane = np.ascontiguousarray(lane, np.intp)
         straight = np.linalg.norm(receivers - sources[lane], axis=1)
         self.distance = straight if distance is None else distance
+        self.detour: Floats | float = 0.0  # the part of each time that no ray in the grid takes
+        if usual:
+            time, slowness = self.distance * usual(self.distance), usual(straight)
+            self.distance, self.detour = time / slowness, time - straight * slowness
 
         offset = self.largest_per_shot(straight)[: len(sources)]
         # Under a slope, the ray to the uphill station passes beyond it.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -29,10 +30,14 @@ class Shots:
     """The pairs of a layout, by shot, on a mesh."""
 
     def __init__(
-        self, mesh: EikonalMesh, layout: Layout, picks: NDArray[np.intp] | None = None
+        self,
+        mesh: EikonalMesh,
+        layout: Layout,
+        picks: NDArray[np.intp] | None = None,
+        usual: Callable[[Floats], Floats] | None = None,
     ) -> None:
-        """`picks` counts each shot's pairs, if the layout holds only some of them."""
-        self.mesh, self.layout = mesh, layout
+        """`picks` counts each shot's pairs, if the layout holds only some. See `ShotPack`."""
+        self.mesh, self.layout, self.usual = mesh, layout, usual
         self._by_shot = np.argsort(layout.shot, kind="stable")
         self._starts = np.concatenate([[0], np.cumsum(np.bincount(layout.shot))])
         plan = layout.receivers[self._by_shot, : 1 + layout.is_3d]
@@ -84,9 +89,8 @@ class Shots:
         rows = np.concatenate(parts)
         lane = np.repeat(np.arange(len(shots)), [len(part) for part in parts])
         sources, receivers = layout.shots[shots], layout.receivers[rows]
-        return Batch(
-            ShotPack(self.mesh, sources, receivers, lane, layout.distance[rows]), rows, shots
-        )
+        pack = ShotPack(self.mesh, sources, receivers, lane, layout.distance[rows], self.usual)
+        return Batch(pack, rows, shots)
 
 
 def compile_kernels() -> None:

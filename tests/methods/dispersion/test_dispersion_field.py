@@ -66,7 +66,7 @@ def test_refrapy_02_agrees_with_a_plain_phase_shift(data):
 
 def test_soda_lakes_gives_curves_along_its_line(data):
     folder = data / "soda-lakes-3d"
-    curves = curves_of(folder / "shots", geometry=folder / "geometry.csv")
+    curves = curves_of(folder / "shots", geometry=folder / "geometry.csv", channels="1-48")
     curves = curves[curves["mode"] == 0]
     # Every place has the fundamental: 4 m apart, over the 60 m that the aperture leaves.
     assert curves["x"].nunique() == 16
