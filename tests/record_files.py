@@ -79,3 +79,36 @@ def write_with_segyio(path, traces, headers, *, code=5, endian="big", interval=5
             file.header[row] = {segyio.su.ns: len(trace), segyio.su.dt: interval} | named
             file.trace[row] = trace.astype(file.dtype)
     return path
+
+
+def segd_bytes(traces, *, record=1, format="8058", revision=2, auxiliary=0, power=0):
+    """Samples every 0.5 ms, to be scaled by 2 ** power. Auxiliary traces of ones come first."""
+    count, sets = traces.shape[1], [(np.ones((auxiliary, traces.shape[1])), 9), (traces, 1)]
+    sets = [each for each in sets if len(each[0])]
+    first = bytearray(32)
+    first[:4], first[10:12] = bytes.fromhex(f"{record:04d}{format}"), b"\x26\x10"
+    first[22], first[27:29] = 8, bytes.fromhex(f"01{len(sets):02d}")
+    parts = [first, _packed(32, {"11B": revision}, ">")]
+    for values, kind in sets:
+        if revision >= 3:
+            words = {
+                "4B": kind << 4,
+                "13I": count,
+                "17f": 2.0**power,
+                "22H": len(values),
+                "25H": 500,
+            }
+            parts.append(_packed(96, words, ">"))
+        else:
+            words = {
+                "5H": (count - 1) // 4,
+                "8B": (power < 0) * 128 + 4 * abs(power),
+                "11B": kind << 4,
+            }
+            parts.append(_packed(32, words | {"9H": int(str(len(values)), 16)}, ">"))
+    for trace in (trace for values, _ in sets for trace in values):
+        stored = np.asarray(trace, ">f4" if format == "8058" else ">i4").view("u1").reshape(-1, 4)
+        parts.append(_packed(20, {"3B": 1, "10B": revision > 1}, ">"))
+        parts += [_packed(32, {"9H": count}, ">")] * (revision > 1)
+        parts.append(stored[:, int(format == "8036") :].tobytes())
+    return b"".join(parts)

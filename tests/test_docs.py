@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from helpers import ENVIRONMENT, ROOT, TIMEOUT, python
+from hpcseis.io.files import as_list
 from hpcseis.runtime.batch import SUPERVISION
 from hpcseis.runtime.plan import read_job
 
@@ -54,11 +55,13 @@ def test_links_lead_somewhere(page):
 
 @pytest.mark.parametrize("job", sorted((ROOT / "jobs").glob("*.toml")), ids=lambda job: job.stem)
 def test_the_example_jobs_are_valid_and_short(job, tmp_path):
-    for value in tomllib.loads(job.read_text()).values():
-        if isinstance(value, str):
-            path = tmp_path / value.replace("*", "1")
-            path.parent.mkdir(exist_ok=True)
-            path.write_text("a stand-in")
+    top = tomllib.loads(job.read_text())
+    for table in (top, *(each for each in top.values() if isinstance(each, dict))):
+        for key in {"records", "noise", "picks", "geometry", "topography"} & table.keys():
+            for name in as_list(table[key]):
+                path = tmp_path / name.replace("*", "1")
+                path.parent.mkdir(exist_ok=True)
+                path.write_text("a stand-in")
     assert len(read_job(Path(shutil.copy(job, tmp_path))).steps) > 1
     assert len(job.read_text().splitlines()) <= 25
 

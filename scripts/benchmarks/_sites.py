@@ -115,11 +115,12 @@ def _flexibility(
     vs: Complexes,
     rho: Floats,
 ) -> Complexes:
-    """The motion of the surface along a unit load: vertical, radial and transverse.
+    """The motion of the surface along a unit load: vertical, radial and transverse; and the
+    radial motion under a vertical load.
 
     The impedance, which is stress over motion, is carried up from the half-space.
     """
-    result = np.empty((3, len(wavenumbers)), np.complex128)
+    result = np.empty((4, len(wavenumbers)), np.complex128)
     for index, k in enumerate(wavenumbers + 0j):
         impedance, shear = (0j, 0j, 0j, 0j), 0j
         for n in range(len(vs) - 1, -1, -1):
@@ -140,13 +141,14 @@ def _flexibility(
                 motion = _plus(motion, _times(up_motion, r), 1.0)
                 stress = _plus(stress, _times(up_stress, r), 1.0)
             impedance = _times(stress, _inverse(motion))
-        along, _, _, down = _inverse(impedance)
+        along, across, _, down = _inverse(impedance)
         result[0, index], result[1, index], result[2, index] = -down, -along, 1 / shear
+        result[3, index] = across
     return result
 
 
 def clean_traces(site: Site, component: str = "z") -> Floats:
-    """For a blow along the geophones, z or y, at `site.offsets`, as (offset, sample)."""
+    """At `site.offsets`, as (offset, sample). The blow is vertical, except for component y."""
     samples = int((1.15 * site.spacing * (CHANNELS - 1) / (0.8 * site.vs.min()) + 0.2) / DT)
     span, radius = 2 * samples * DT, 0.12 * site.spacing
     frequencies, damping = np.fft.rfftfreq(2 * samples, DT), 4 / span
@@ -155,7 +157,8 @@ def clean_traces(site: Site, component: str = "z") -> Floats:
     sparse = np.zeros(len(k), bool)
     sparse[np.geomspace(1, len(k), 60).astype(int) - 1] = True
     kr = np.outer(site.offsets, k)
-    kernels = {0: j0(kr)} if component == "z" else {1: j1(kr) / kr, 2: j0(kr) - j1(kr) / kr}
+    kernels = {1: j1(kr) / kr, 2: j0(kr) - j1(kr) / kr} if component == "y" else {0: j0(kr)}
+    kernels = {3: j1(kr)} if component == "x" else kernels
     hankel = np.hstack([each * np.exp(-((k * radius) ** 2) / 4) for each in kernels.values()])
     hankel *= step / (2 * np.pi)
     used = frequencies[frequencies < 7 * site.corner]
