@@ -79,8 +79,8 @@ def project(degrees: Floats, origin: str) -> Floats:
     if not abs(stretch - 1) < _MOST_STRETCH:
         raise InputError(
             f"{origin}: at longitude {longitude:.4g} and latitude {latitude:.4g}, "
-            f"{shared.crs[:60]} "
-            f"changes distances by over {_MOST_STRETCH:.0%}. Check the two, or give another --crs."
+            f"{shared.crs[:60]} changes distances by over {_MOST_STRETCH:.0%}. Check the two, or "
+            "give another --crs."
         )
     result = np.full(degrees.shape, np.nan)
     result[known] = np.column_stack(onto(*degrees[known].T))

@@ -254,8 +254,7 @@ class _HeaderFields:
         if modern and (ways := ways - {None}):
             self.cautions.append(
                 f"the source is {' or '.join(sorted(map(str, ways)))} (bytes 217-218), which is "
-                "not applied. "
-                "Choose the component and the source to suit."
+                "not applied. Choose the component and the source to suit."
             )
 
 

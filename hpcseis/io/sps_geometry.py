@@ -113,9 +113,8 @@ def apply_sps(sps: SpsSet, traces: Traces, numbers: Integers, *, trusts_channels
     if guessed:
         warn(
             f"{listing(traces.names(np.array(guessed)), 3)}: there are more traces than {origin} "
-            "has "
-            f"channels, so the first {np.bincount(record[guessed]).max()} are taken as auxiliary. "
-            "If they come last, pass --auxiliary 0."
+            f"has channels, so the first {np.bincount(record[guessed]).max()} are taken as "
+            "auxiliary. If they come last, pass --auxiliary 0."
         )
     if len(left := np.setdiff1d(seismic[~placed[seismic]], guessed).astype(int)):
         warn(

@@ -12,8 +12,7 @@ from hpcseis.options._shared import TOPOGRAPHY, TableOptions
 RECORDS = Input(
     "records",
     "SEG-2, SEG-Y, SEG-D, SU, SAC or miniSEED files, matrices in text or .npy, a folder of them, "
-    "or a "
-    "survey.h5.",
+    "or a survey.h5.",
     many=True,
 )
 NOISE = Input("noise", "SAC, miniSEED, SEG-2 or SEG-Y files, or a folder of them.", many=True)
@@ -56,7 +55,7 @@ class RecordsOptions(ReceiverOptions):
     """How many records in a row are shot at each place, for these two spacings."""
     blow_times: str | None = None
     """Cut a continuous record at these times, in s after its first sample: a list such as 2,7.5,
-    a file with one in each line, auto to detect them, or none. Default: at three or more
+    a table with the column time, auto to detect them, or none. Default: at three or more
     blows that are alike."""
     record_length: PositiveFloat | None = None
     """Of each record that is cut out, in s. Default: up to the next blow, and at most 3 s."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import subprocess
 import time
 from pathlib import Path
@@ -17,7 +18,8 @@ RELEASED_CHAIN = ("pick", "tomo", "dispersion", "vs", "wd", "tstar", "qtomo", "q
 def on_two_ranks(*arguments: Any) -> tuple[float, str]:
     """The seconds that it took, and the last line of its error, if it failed."""
     began, command = time.perf_counter(), [ROOT / "scripts" / "run", "-n", 2, *arguments, "--quiet"]
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+    # MPI in this process sets variables behind Python's back, with which mpirun does not start.
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, env=os.environ)
     errors = [line for line in done.stderr.splitlines() if "rror" in line] or ["failed"]
     return time.perf_counter() - began, errors[-1] if done.returncode else ""
 

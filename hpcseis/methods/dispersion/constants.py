@@ -64,9 +64,7 @@ OVERLAP_CYCLES = 8  # over the array; with more, a ridge is narrow enough
 # Along a line, and over an area
 SHOWN_PLACES = 6  # keep their image, for the figure
 AREA_NEIGHBOURS = 9  # places, with the one that they check
-WIDEST_WINDOW_STATIONS = (
-    48  # across a window on a map, by default; more blur, and resolve little more
-)
+WIDEST_WINDOW_STATIONS = 48  # across a window on a map; more blur, and resolve little more
 HELD_BYTES = 2**27  # of the shots' spectra, which neighbouring places share
 SPREAD_SHOTS = 200  # the most for one curve; it bounds the memory
 SIGNAL_SHOTS = 12  # enough to show which frequencies hold signal

@@ -141,7 +141,4 @@ OFF_SOURCE = 0.5  # periods by which the picks may miss time zero; a wrong lobe 
 SLOW_SOIL = 150.0  # m/s; the first metres of loose ground can be that slow
 
 # Uphole times
-UPHOLE_ERROR = (
-    0.0005,
-    0.05,
-)  # s, as they are whole ms; and a share, as the hole disturbs the ground
+UPHOLE_ERROR = (0.0005, 0.05)  # s, as they are whole ms; a share, as the hole disturbs the ground

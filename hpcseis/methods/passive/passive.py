@@ -266,8 +266,8 @@ def measure_noise(context: Context, options: PassiveOptions, survey: Survey) -> 
         if not measured:
             why = (
                 f"a curve needs {c.FEWEST_STATIONS} or more stations that cover an area, and "
-                "record "
-                f"{2 * c.WINDOW_CYCLES} cycles together. For stations on a line, use `correlate`"
+                f"record {2 * c.WINDOW_CYCLES} cycles together. For stations on a line, use "
+                "`correlate`"
             )
         if hv.empty:
             raise InputError(f"{survey.origin}: {why}.")

@@ -30,8 +30,8 @@ def _check_overlap(deep: Curves, others: pd.DataFrame) -> None:
         if len(ratios) and abs((ratio := ratios.median()) - 1) > c.CURVES_DIFFER:
             warn(
                 f"{deep.origin} is {abs(ratio - 1):.0%} {'faster' if ratio > 1 else 'slower'} "
-                "than the "
-                "other curves where they overlap. They may be of other modes, or of other ground."
+                "than the other curves where they overlap. They may be of other modes, or of "
+                "other ground."
             )
 
 

@@ -73,9 +73,8 @@ def invert_curves(
     context.resolve(depth=thickness.sum(), layers=len(thickness) + 1, horizontal_smoothing=length)
     say(
         f"Inverting {sum(map(len, soundings))} points at {len(at)} place{'s' * (len(at) > 1)}, "
-        "with "
-        f"wavelengths of {shortest:.3g} to {longest:.3g} m, for {len(thickness) + 1} layers down "
-        f"to {thickness.sum():.3g} m."
+        f"with wavelengths of {shortest:.3g} to {longest:.3g} m, for {len(thickness) + 1} layers "
+        f"down to {thickness.sum():.3g} m."
     )
 
     plain = Layering(thickness, shortest, poisson=options.poisson)
@@ -124,8 +123,7 @@ def _chosen(curves: Curves, options: VsOptions) -> Curves:
     if few.any():
         warn(
             f"{curves.origin}: left out {rows[few].groupby(curves.keys).ngroups} places with "
-            "fewer than "
-            f"{c.FEWEST_POINTS} points, the first at x = {rows['x'][few].min():g}."
+            f"fewer than {c.FEWEST_POINTS} points, the first at x = {rows['x'][few].min():g}."
         )
     rows = rows[~few]
     if unknown := int(rows["error"].isna().sum()):

@@ -51,9 +51,8 @@ def _compared(gather: Gather) -> Samples:
 
 def _kinds(found: Likeness) -> list[Numbers]:
     """Blows that are alike, the most first. Those too faint to tell go with the rest."""
-    coherence = np.where(
-        found.likeness < 0, 1, found.coherence
-    )  # a P wave lowers that of opposites
+    # A P wave lowers the coherence of opposite blows.
+    coherence = np.where(found.likeness < 0, 1, found.coherence)
     alike = np.minimum(np.abs(found.likeness) / c.ALIKE, coherence / c.COHERENT)
     apart = 2 - np.nan_to_num(alike, nan=np.nan_to_num(_usual(alike), nan=2)).clip(0, 2)
     label = fcluster(linkage(squareform(apart, checks=False), "average"), 1, "distance")
@@ -158,8 +157,7 @@ def _tell(shots: list[Shot], verdicts: list[_Verdict], aligns_quietly: bool) -> 
     ]:
         warn(
             f"{named(np.concatenate(opposite))}: opposite to the blow before, as a left and a "
-            "right "
-            "shear blow are, and so subtracted."
+            "right shear blow are, and so subtracted."
         )
     shifts = {
         shots[n].name: lag * shots[n].dt
@@ -221,9 +219,8 @@ def stack_blows(
         if pairs := [each.records for each in stacks if each.weights]:
             warn(
                 f"{listing([survey.shots[n].name for n in pairs[0]])} are opposite shear blows. "
-                "Each "
-                "holds a P wave too, which may be picked for the S wave. Without --no-stack it "
-                "cancels."
+                "Each holds a P wave too, which may be picked for the S wave. Without --no-stack "
+                "it cancels."
             )
         _warn_of_sampling(list(survey.shots))
         return survey, False

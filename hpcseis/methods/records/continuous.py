@@ -13,8 +13,9 @@ from scipy.signal import find_peaks
 
 from hpcseis.data import Floats, Samples, Survey
 from hpcseis.errors import InputError
-from hpcseis.io.files import at_home, read_lines
+from hpcseis.io.files import at_home
 from hpcseis.io.numbers import is_number
+from hpcseis.io.table import TableKind, read_table
 from hpcseis.io.traces import Integers, Recording, Traces
 from hpcseis.messages import listing, say, warn
 from hpcseis.methods.records import constants as c
@@ -23,6 +24,8 @@ from hpcseis.methods.records.likeness import compare
 from hpcseis.numerics.fits import spread_over
 from hpcseis.options._records import RecordsOptions
 from hpcseis.parallel.world import world
+
+_TIMES = TableKind(("time",), (), (), "", (("time",),))
 
 
 def _begins(traces: Traces) -> Floats:
@@ -88,25 +91,13 @@ def are_repeats(values: Samples, onsets: Integers, dt: float) -> bool:
 
 
 def _given_times(text: str) -> Floats:
-    is_list = all(map(is_number, re.split(r"[,\s]+", text.strip())))
-    lines = [text] if is_list else read_lines(Path(at_home(text)))
-    rows = [(n, line.partition("#")[0].strip()) for n, line in enumerate(lines, 1)]
-    times: list[float] = []
-    for number, line in rows:
-        cells = re.findall(r"[^\s,;]+", line)
-        if all(re.fullmatch(r"\+?\d*\.?\d+(e[-+]?\d{1,2})?", cell.lower()) for cell in cells) and (
-            is_list or not cells[1:]
-        ):
-            times += map(float, cells)
-        elif times or not re.fullmatch(r"\W*time\W*s?\W*", line.lower()):
-            place = "--blow-times" if is_list else f"{text}, line {number}"
-            raise InputError(
-                f"{place}: '{line[:40]}' is no time in s after the first sample. A file has one "
-                "in each line."
-            )
-    if not times or (np.diff(times) <= 0).any():
-        raise InputError(f"--blow-times {text[:60]}: the times must rise.")
-    return np.array(times)
+    if all(map(is_number, cells := re.split(r"[,\s]+", text.strip()))):
+        times = np.array([float(cell) for cell in cells])
+    else:
+        times = read_table(Path(at_home(text)), _TIMES).numbers("time", "s")
+    if not (times[0] >= 0 and (np.diff(times) > 0).all()):
+        raise InputError(f"--blow-times {text[:60]}: the times must rise, from 0 or more.")
+    return times
 
 
 def _detected(traces: Traces, rows: Integers, asked: bool) -> Floats:

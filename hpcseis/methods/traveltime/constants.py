@@ -34,9 +34,7 @@ DELAYS_LEAVE = 0.4  # of the scatter about that curve; if they leave more, the r
 # The start model where stations are buried
 BURIED = 0.5  # cells; a shallower station is as good as on the ground
 PROFILE_PICKS, PROFILE_LAYERS = 600, 60  # enough for a profile, and quick
-PROFILE_TOP = (
-    0.05  # of the profile's depth; above it, changes are expected per metre, not per octave
-)
+PROFILE_TOP = 0.05  # of the profile's depth; above it, changes go by the metre, not by the octave
 PROFILE_SLOPE, PROFILE_BEND = 1.0, 0.2  # of log velocity against log depth, and its change
 PROFILE_FREEDOM = 2.0  # of the bends' distribution; so few allow an interface
 PROFILE_INDEPENDENT = 100  # picks; what layers miss of the others is much the same

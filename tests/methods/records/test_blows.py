@@ -101,6 +101,13 @@ def test_a_continuous_record_is_cut_at_its_blows(continuous, times, limit):
     assert len(hpcseis.import_(continuous, blow_times=times, stack=False, **QUIET).survey) == 4
 
 
+@pytest.mark.parametrize("text", ["0.7\n2.1\n", "Time (ms)\n700\n2100\n"])
+def test_blow_times_may_be_a_table(continuous, tmp_path, text):
+    (tmp_path / "blows.csv").write_text(text)
+    found = hpcseis.pick(continuous, blow_times=str(tmp_path / "blows.csv"), **QUIET)
+    assert_allclose(found.tables["picks"]["time"], X / 300, atol=1e-3)
+
+
 @pytest.mark.parametrize(("times", "message"), [("2,1", "must rise"), ("1,7", "ends after 6 s")])
 def test_wrong_blow_times_are_refused(continuous, times, message):
     with pytest.raises(InputError, match=message):
