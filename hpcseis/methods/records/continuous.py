@@ -16,6 +16,7 @@ from hpcseis.errors import InputError
 from hpcseis.io.files import at_home
 from hpcseis.io.numbers import is_number
 from hpcseis.io.table import TableKind, read_table
+from hpcseis.io.table_text import table_lines
 from hpcseis.io.traces import Integers, Recording, Traces
 from hpcseis.messages import listing, say, warn
 from hpcseis.methods.records import constants as c
@@ -25,7 +26,7 @@ from hpcseis.numerics.fits import spread_over
 from hpcseis.options._records import RecordsOptions
 from hpcseis.parallel.world import world
 
-_TIMES = TableKind(("time",), (), (), "", (("time",),))
+_TIMES = TableKind(("time",))
 
 
 def _begins(traces: Traces) -> Floats:
@@ -91,10 +92,11 @@ def are_repeats(values: Samples, onsets: Integers, dt: float) -> bool:
 
 
 def _given_times(text: str) -> Floats:
-    if all(map(is_number, cells := re.split(r"[,\s]+", text.strip()))):
-        times = np.array([float(cell) for cell in cells])
-    else:
-        times = read_table(Path(at_home(text)), _TIMES).numbers("time", "s")
+    cells, source = re.split(r"[,\s]+", text.strip()), Path(at_home(text))
+    if not all(map(is_number, cells)):
+        cells = [line.strip() for line in table_lines(source, _TIMES.known) if line.strip()]
+    is_bare = all(map(is_number, cells))
+    times = read_table({"time": cells} if is_bare else source, _TIMES).numbers("time", "s")
     if not (times[0] >= 0 and (np.diff(times) > 0).all()):
         raise InputError(f"--blow-times {text[:60]}: the times must rise, from 0 or more.")
     return times

@@ -139,5 +139,5 @@ def test_brigerbad_gives_its_authors_velocities(data):
         _published.medians(folder / "RayleighWaves.csv", 4, 8),
     )
     own = np.interp(published.index, curve["frequency"], curve["velocity"], np.nan, np.nan)
-    # From 4.1 to 4.6 Hz his estimates fall into two groups, and their median jumps between them.
+    # From 4.1 to 4.6 Hz his estimates scatter from 300 to 750 m/s, and their median jumps.
     assert (own / published - 1).drop(published.loc[4.1:4.6].index).abs().max(skipna=False) < 0.07
