@@ -30,3 +30,7 @@ def in_strings(points: Floats) -> NDArray[np.bool_]:
         for links in (up, down):
             found[near[middle, links[middle].argmax(axis=1)]] = True
     return np.asarray(found[number])
+
+
+def mostly_in_holes(points: Floats) -> bool:
+    return bool(in_strings(points).mean() > 0.5)

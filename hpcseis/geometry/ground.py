@@ -106,7 +106,8 @@ def _over_holes(stations: Floats, is_3d: bool) -> Ground:
 def ground_from_stations(sources: Floats, receivers: Floats, is_3d: bool) -> Ground:
     """The ground through the stations that are not in boreholes or shot holes."""
     ends = distinct_points(sources), distinct_points(receivers)
-    if not any((holes := [in_strings(points) for points in ends])[n].any() for n in (0, 1)):
+    holes = [in_strings(points) for points in ends]
+    if not any(map(np.any, holes)):
         return _through_spread(*ends, is_3d)
     buried = np.vstack([points[own] for points, own in zip(ends, holes, strict=True)])
     sources, receivers = (points[~own] for points, own in zip(ends, holes, strict=True))

@@ -12,7 +12,7 @@ from hpcseis.data import Floats, Layers, Line, Model, Pairs, Topography
 from hpcseis.data.model import grid_under
 from hpcseis.data.points import distinct_points, numbered_points
 from hpcseis.errors import InputError
-from hpcseis.geometry.boreholes import in_strings
+from hpcseis.geometry.boreholes import in_strings, mostly_in_holes
 from hpcseis.geometry.ground import Ground, ground_from_stations, ground_through
 from hpcseis.geometry.line import fit_line, follows_line, station_spacing
 from hpcseis.geometry.wild_stations import refuse_spikes, refuse_stations
@@ -55,10 +55,7 @@ class Layout:
     @cached_property
     def in_boreholes(self) -> tuple[bool, bool]:
         """Whether most of the sources are, and most of the receivers."""
-        sources, receivers = (
-            in_strings(p).mean() > 0.5 for p in (self.shots, self.receiver_stations)
-        )
-        return bool(sources), bool(receivers)
+        return mostly_in_holes(self.shots), mostly_in_holes(self.receiver_stations)
 
     def subset(self, rows: NDArray[np.intp]) -> Layout:
         """Some of the pairs, on the same ground."""

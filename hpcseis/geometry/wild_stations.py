@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 from hpcseis.data import Floats, Pairs, Picks
 from hpcseis.data.points import numbered_points
 from hpcseis.errors import InputError
-from hpcseis.geometry.boreholes import in_strings
+from hpcseis.geometry.boreholes import in_strings, mostly_in_holes
 from hpcseis.geometry.line import station_spacing
 
 _FASTEST_ROCK = 9000.0  # m/s; no pick is earlier than this allows
@@ -158,7 +158,7 @@ def refuse_wild_picks(picks: Picks) -> None:
 def refuse_spikes(pairs: Pairs) -> None:
     """The ground is drawn through the stations, so none may tower over all those around it."""
     stations, number = numbered_points(np.vstack(pairs.on_ground()))
-    if in_strings(stations).mean() > 0.5:
+    if mostly_in_holes(stations):
         return
     places, place = numbered_points(stations * [1, 1, 0])
     if len(places) < _FEWEST_STATIONS:

@@ -15,7 +15,7 @@ from hpcseis.errors import InputError
 from hpcseis.geometry.wild_stations import refuse_wild_pairs, refuse_wild_picks
 from hpcseis.io import positions
 from hpcseis.io.conventions import conventions
-from hpcseis.io.positions import DEGREES, ENDS, of_ends
+from hpcseis.io.positions import DEGREES, ENDS, HIGHEST_GROUND, of_ends
 from hpcseis.io.sgt import is_sgt, read_sgt
 from hpcseis.io.table import (
     Table,
@@ -41,7 +41,6 @@ _WRITTEN = (
     "shot|channel|predicted|used|(shot|receiver)_term|time|(reference_)?tstar|error_correlation"
     "|similarity|wave|(min|max)_frequency|reason"
 )
-_HIGHEST_GROUND = 9000.0  # m; a larger y is a northing
 
 
 def kind_of(value: str | None) -> TableKind:
@@ -101,12 +100,12 @@ def _could_be_profile(x: Floats, y: Floats) -> bool:
     """Whether stations at (x, y) could stand on the ground, or in a few boreholes under it."""
     x, y = np.unique(np.column_stack([x.ravel(), y.ravel()]), axis=0).T
     steep = np.abs(np.diff(y)) > 1.2 * np.diff(x)
-    return bool(np.abs(y).max() < _HIGHEST_GROUND and steep.mean() < 0.25)
+    return bool(np.abs(y).max() < HIGHEST_GROUND and steep.mean() < 0.25)
 
 
 def _y_is_elevation(origin: str, x: Floats, y: Floats, z: Floats | None, is_sgt: bool) -> bool:
     """Decide what y means where z is absent or all zero."""
-    if is_sgt and z is None and np.abs(y).max() < _HIGHEST_GROUND:
+    if is_sgt and z is None and np.abs(y).max() < HIGHEST_GROUND:
         return True  # the format's own rule for two columns
     if not y.any() or (np.ptp(y) == 0 and not is_sgt):
         return False
@@ -118,7 +117,7 @@ def _y_is_elevation(origin: str, x: Floats, y: Floats, z: Floats | None, is_sgt:
             f"{origin}: there are no elevations in z, so y is taken as the elevation."
             + conventions().advice("elevation", " If y is a map coordinate, pass --elevation z.")
         )
-    elif np.abs(y).max() < _HIGHEST_GROUND:
+    elif np.abs(y).max() < HIGHEST_GROUND:
         warn(
             f"{origin}: y is taken as a map coordinate, on flat ground."
             + conventions().advice("elevation", " If y is the elevation, pass --elevation y.")

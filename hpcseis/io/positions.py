@@ -20,6 +20,7 @@ from hpcseis.messages import warn
 
 ENDS = ("source_", "receiver_")
 DEGREES = ("longitude", "latitude")
+HIGHEST_GROUND = 9000.0  # m; a larger y is a northing
 _DEEPEST = 15_000.0  # m
 
 

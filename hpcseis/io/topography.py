@@ -6,12 +6,11 @@ import numpy as np
 
 from hpcseis.data import Topography
 from hpcseis.io.numbers import is_number
-from hpcseis.io.positions import DEGREES, hidden_degrees, onto_map, refuse_wild_rows
+from hpcseis.io.positions import DEGREES, HIGHEST_GROUND, hidden_degrees, onto_map, refuse_wild_rows
 from hpcseis.io.table import TableKind, TableSource, check_columns, doubtful, load_table
 from hpcseis.messages import warn
 
 _KIND = TableKind(("x",), ("y", "z", *DEGREES, "crs"), (), r"map_[xy]|[ps]_static", ("xz", "xyz"))
-_HIGHEST_GROUND = 9000.0  # m; a larger y is a northing
 
 
 def read_topography(source: TableSource) -> Topography:
@@ -21,7 +20,7 @@ def read_topography(source: TableSource) -> Topography:
         for name in table.unknown:
             if table.words(name).map(is_number).any():
                 raise doubtful(table, name, "z")
-        if "longitude" not in table and np.abs(table.numbers("y", "m")).max() < _HIGHEST_GROUND:
+        if "longitude" not in table and np.abs(table.numbers("y", "m")).max() < HIGHEST_GROUND:
             table.rename("y", "z")
     if "z" not in table:
         raise table.lacks("z" if "x" in table else "x or z")

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcseis.data import Floats, Gather, Survey
-from hpcseis.geometry.boreholes import in_strings
+from hpcseis.geometry.boreholes import mostly_in_holes
 from hpcseis.methods.context import Context
 from hpcseis.methods.first_breaks import constants as c
 from hpcseis.methods.first_breaks.delay_model import DelayModel, Delays
@@ -78,7 +78,7 @@ class PickPasses:
         sources = np.array([shot.source for shot in block.shots])
         receivers = np.vstack([shot.receivers for shot in block.shots])
         self.offsets = np.linalg.norm(receivers - sources[self.shot], axis=1)
-        self.in_boreholes = any(in_strings(each).mean() > 0.5 for each in (sources, receivers))
+        self.in_boreholes = mostly_in_holes(sources) or mostly_in_holes(receivers)
         self._model = DelayModel(sources, receivers, self.shot, self.offsets)
         self._signs = np.ones(len(self.shot))  # those that make each first motion positive
         self._stacked = set(spread_over(len(block), c.STACKED_SHOTS).tolist())

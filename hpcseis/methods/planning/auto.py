@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hpcseis.data import Survey
-from hpcseis.geometry.boreholes import in_strings
+from hpcseis.geometry.boreholes import mostly_in_holes
 from hpcseis.io.curves import read_curves
 from hpcseis.io.picks import read_picks
 from hpcseis.messages import muted
@@ -154,7 +154,7 @@ def choose_steps(steps: Steps, survey: Survey, component_is_stated: bool) -> Non
         np.array([shot.source for shot in survey.shots]),
         np.vstack([shot.receivers for shot in survey.shots]),
     )
-    if any(in_strings(points).mean() > 0.5 for points in ends):
+    if any(map(mostly_in_holes, ends)):
         return _in_boreholes(steps, survey, shear)
     with muted():
         waves = SurfaceWaves(survey)

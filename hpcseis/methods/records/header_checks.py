@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcseis.data import Floats, Gather
-from hpcseis.geometry.boreholes import in_strings
+from hpcseis.geometry.boreholes import mostly_in_holes
 from hpcseis.methods.records import constants as c
 
 _MOST_TOLD = 10  # shots in doubt; the rest are only named
@@ -58,10 +58,7 @@ def gather_evidence(gather: Gather) -> Evidence | None:
     onsets = gather.t0 + gather.dt * (size > c.ONSET_SHARE).argmax(axis=1)
     onsets[(peak < c.ONSET_PEAK * background)[clear]] = np.nan
     rows, clarity = rows[clear], (peak / (background + 1e-6 * peak + 1e-37))[clear]
-    places, in_holes = (
-        gather.receivers[rows, :2],
-        bool(in_strings(gather.receivers[usable]).mean() > 0.5),
-    )
+    places, in_holes = gather.receivers[rows, :2], mostly_in_holes(gather.receivers[usable])
     return Evidence(
         gather.name, gather.t0, offsets[rows], onsets, strong, clarity, places, in_holes
     )
