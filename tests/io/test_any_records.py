@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose
 
 import hpcseis
 from hpcseis import InputError
+from hpcseis.io.formats import open_recordings
 from record_files import seg2_bytes, segy_bytes
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -171,8 +172,11 @@ def test_damaged_headers_give_a_survey_or_an_input_error(tmp_path_factory, forma
         damaged[place] = random.choice([0, 1, 2, 127, 128, 255, *b"9-E. ", random.integers(256)])
     path.write_bytes(damaged)
     bare = {"sample_interval": 0.001, "receiver_spacing": 1, "first_source": -1}
-    with suppress(InputError):
+    try:
         assert hpcseis.info(path)[0]["traces"] < len(damaged)
+        assert open_recordings([path])[0].read(np.array([0])).size < len(damaged)
+    except InputError as error:
+        assert path.name in str(error)
     with suppress(InputError):
         survey = hpcseis.import_(path, quiet=True, **(bare if format in FORMATS[5:] else {})).survey
         gather = survey.gather(0)
