@@ -52,12 +52,14 @@ class World:
         # Failures are agreed on apart, as other ranks may be inside a collective of `comm`.
         self.failure_comm: Any = comm.Dup() if comm else None
 
+        self.machine: Any = None  # the ranks that share this one's memory
         mine = _usable_cores()
         neighbours = [mine]
         if comm:
             from mpi4py import MPI
 
-            neighbours = comm.Split_type(MPI.COMM_TYPE_SHARED).allgather(mine)
+            self.machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
+            neighbours = self.machine.allgather(mine)
         self.ranks_on_machine = len(neighbours)
         self.threads = share_of_cores(mine, neighbours)
         if quota := _cgroup_numbers("cpu.max"):
