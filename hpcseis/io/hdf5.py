@@ -16,6 +16,7 @@ from numpy.typing import DTypeLike, NDArray
 from hpcseis.errors import InputError
 from hpcseis.io.files import partial_name, publish, read_start
 from hpcseis.messages import readable
+from hpcseis.parallel import transfer
 from hpcseis.parallel.world import World, world
 
 _METADATA_BYTES = 2**17
@@ -67,14 +68,12 @@ class SharedFile:
         world = self._world
         if uses_mpi_io(world):
             assert self._file is not None
-            _write_collectively(self._file[name], first, rows)
-        elif self._file is None:
-            world.comm.send((first, rows), dest=0)
-        else:
-            for rank in range(world.size):
-                start, block = world.comm.recv(source=rank) if rank else (first, rows)
-                if block.size:
-                    self._file[name][start : start + len(block)] = block
+            _write_collectively(world, self._file[name], first, rows)
+            return
+        for start, block in world.in_turn((first, rows)):
+            assert self._file is not None
+            if block.size:
+                self._file[name][start : start + len(block)] = block
 
     def write(self, name: str, array: NDArray[Any], **attributes: Any) -> None:
         """Store an array that every rank holds; each writes its share."""
@@ -84,22 +83,30 @@ class SharedFile:
         self.set_attributes(name, **attributes)
 
 
-def _write_collectively(dataset: h5py.Dataset, first: int, rows: NDArray[Any]) -> None:
-    # h5py's own slicing skips an empty write, and the other ranks would wait for ever.
+def _write_collectively(
+    world: World, dataset: h5py.Dataset, first: int, rows: NDArray[Any]
+) -> None:
+    """In pieces, as MPI-IO takes less than 2 GiB from a rank at a time."""
     if dataset.size == 0:
         return
-    target = dataset.id.get_space()
-    if rows.size:
-        target.select_hyperslab((first,) + (0,) * (rows.ndim - 1), rows.shape)
-        block = np.ascontiguousarray(rows, dataset.dtype)
-        source = h5py.h5s.create_simple(block.shape)
-    else:
-        block, source = np.zeros(1, dataset.dtype), h5py.h5s.create_simple((1,))
-        target.select_none()
-        source.select_none()
-    transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
-    transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
-    dataset.id.write(source, target, block, dxpl=transfer)
+    itemsize = dataset.dtype.itemsize
+    boxes = list(transfer.pieces(rows.shape, itemsize))
+    is_small = dataset.size * itemsize <= transfer.PIECE_BYTES
+    together = h5py.h5p.create(h5py.h5p.DATASET_XFER)
+    together.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
+    for turn in range(1 if is_small else max(world.collect(len(boxes)))):
+        target = dataset.id.get_space()
+        if turn < len(boxes):
+            block = np.ascontiguousarray(rows[boxes[turn]], dataset.dtype)
+            row, *rest = (each.start for each in boxes[turn])
+            target.select_hyperslab((first + row, *rest), block.shape)
+            source = h5py.h5s.create_simple(block.shape)
+        else:
+            # h5py's own slicing skips an empty write, and the other ranks would wait for ever.
+            block, source = np.zeros(1, dataset.dtype), h5py.h5s.create_simple((1,))
+            target.select_none()
+            source.select_none()
+        dataset.id.write(source, target, block, dxpl=together)
 
 
 @contextmanager

@@ -73,9 +73,4 @@ def across(
 
 def first_rank_with(world: World, flags: NDArray[np.bool_]) -> NDArray[np.int64]:
     """Collective. For each flag, the lowest rank on which it is set; the world's size if none."""
-    ranks = np.where(flags, world.rank, world.size).astype(np.int64)
-    if world.comm:
-        from mpi4py import MPI
-
-        world.comm.Allreduce(MPI.IN_PLACE, ranks, MPI.MIN)
-    return ranks
+    return world.least(np.where(flags, world.rank, world.size).astype(np.int64))

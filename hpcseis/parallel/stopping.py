@@ -33,6 +33,12 @@ def _noting(*numbers: int) -> Iterator[None]:
             _received.clear()
 
 
+def note_batch_warning() -> None:
+    """Make SIGUSR1 a request for the rest of the process, so that it kills none that is loading."""
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGUSR1, _note)
+
+
 @contextmanager
 def noting_batch_warning() -> Iterator[None]:
     """SIGUSR1 warns of the wall time. It must not kill a step that has no checkpoints."""

@@ -3,30 +3,20 @@
 from __future__ import annotations
 
 import functools
-import math
 import os
 import resource
 import sys
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
-import numpy as np
-import psutil
 from numpy.typing import NDArray
 
 from hpcseis.errors import InputError
-from hpcseis.parallel.launcher import launched_as
+from hpcseis.parallel import transfer
+from hpcseis.parallel.launcher import launched_as, leave_slurm_step
+from hpcseis.parallel.limits import core_limits, memory_limits, share_of
 
 T = TypeVar("T")
-
-
-def _cgroup_numbers(name: str) -> list[int]:
-    """A container's limit; empty where there is none."""
-    try:
-        return [int(word) for word in Path("/sys/fs/cgroup", name).read_text().split()]
-    except (OSError, ValueError):
-        return []
 
 
 def _usable_cores() -> set[int]:
@@ -42,7 +32,10 @@ def share_of_cores(mine: set[int], on_this_machine: list[set[int]]) -> int:
 
 
 class World:
-    """Collective operations. Every rank must call them in the same order."""
+    """Collective operations. Every rank must call them in the same order.
+
+    Their messages may have any size, which those sent through `comm` itself may not.
+    """
 
     def __init__(self, comm: Any = None) -> None:
         self.comm = comm
@@ -53,7 +46,7 @@ class World:
         self.failure_comm: Any = comm.Dup() if comm else None
 
         self.machine: Any = None  # the ranks that share this one's memory
-        mine = _usable_cores()
+        mine = _usable_cores(), core_limits(), memory_limits()
         neighbours = [mine]
         if comm:
             from mpi4py import MPI
@@ -61,33 +54,37 @@ class World:
             self.machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
             neighbours = self.machine.allgather(mine)
         self.ranks_on_machine = len(neighbours)
-        self.threads = share_of_cores(mine, neighbours)
-        if quota := _cgroup_numbers("cpu.max"):
-            allowed = math.ceil(quota[0] / quota[1]) // len(neighbours)
-            self.threads = max(1, min(self.threads, allowed))
+        cores, quotas, memories = map(list, zip(*neighbours, strict=True))
+        self._memory = share_of(mine[2], memories)
+        self.threads = max(1, int(min(share_of_cores(mine[0], cores), share_of(mine[1], quotas))))
         if (wanted := os.environ.get("OMP_NUM_THREADS", "")).isdigit():
             self.threads = max(1, min(self.threads, int(wanted)))
 
     @property
     def memory(self) -> int:
         """Bytes of memory that fall to this rank."""
-        limit = min([psutil.virtual_memory().total, *_cgroup_numbers("memory.max")])
+        # A group of the job's ranks still shares its machines with the others.
+        job = world() if world.cache_info().currsize else self
         capped = [
             resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)
         ]
-        return int(min([limit // self.ranks_on_machine, *(cap for cap in capped if cap > 0)]))
+        return int(min([job._memory, self._memory, *(cap for cap in capped if cap > 0)]))
 
     def sum(self, values: NDArray[Any]) -> NDArray[Any]:
         """The element-wise sum over ranks, on every rank."""
-        if not self.comm:
-            return values
-        result = np.empty(values.shape, values.dtype)
-        self.comm.Allreduce(np.ascontiguousarray(values), result)
-        return result
+        return transfer.reduce(self.comm, values, "SUM") if self.comm else values
+
+    def least(self, values: NDArray[Any]) -> NDArray[Any]:
+        """The element-wise minimum over ranks, on every rank."""
+        return transfer.reduce(self.comm, values, "MIN") if self.comm else values
 
     def collect(self, value: T) -> list[T]:
         """Each rank's value, on every rank."""
-        return list(self.comm.allgather(value)) if self.comm else [value]
+        return transfer.gather(self.comm, value) if self.comm else [value]
+
+    def in_turn(self, value: T) -> Iterator[T]:
+        """Each rank's value, one at a time, on rank 0 alone. Every rank must loop over it."""
+        return transfer.in_turn(self.comm, value) if self.comm else iter([value])
 
     def barrier(self) -> None:
         if self.comm:
@@ -103,7 +100,7 @@ class World:
                 outcome = action(), None
             except (InputError, OSError) as error:
                 outcome = None, error
-        result, failure = self.comm.bcast(outcome)
+        result, failure = transfer.broadcast(self.comm, outcome)
         if failure:
             raise failure
         return result
@@ -118,6 +115,7 @@ def world() -> World:
     """The job's world. MPI starts only under a launcher, or if the caller has started it."""
     expected = launched_as()[1]
     if expected == 1 and "mpi4py.MPI" not in sys.modules:
+        leave_slurm_step()
         return World()
     try:
         from mpi4py import MPI

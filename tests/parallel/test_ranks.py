@@ -1,5 +1,6 @@
 """Several ranks against one. Each body runs, and asserts, on every rank; see scripts/test."""
 
+import h5py
 import numpy as np
 import pytest
 
@@ -10,6 +11,7 @@ from hpcseis.inversion.optimisers import load_petsc
 from hpcseis.inversion.sampling import Sampling
 from hpcseis.io import hdf5
 from hpcseis.numerics.robust import Loss
+from hpcseis.parallel import transfer
 from hpcseis.parallel.shots import across
 from hpcseis.parallel.world import World, world
 from two_waves import p_and_s_picks
@@ -35,6 +37,58 @@ def test_work_is_shared_and_comes_back_in_order(costs):
     found = across(world(), lambda item: (item, world().rank), "abcdefg", costs)
     assert "".join(item for item, _ in found) == "abcdefg"
     assert {rank for _, rank in found} == set(range(world().size))
+
+
+class Counting:
+    """A communicator that takes no larger buffer than a piece, as MPI takes none over 2 GiB."""
+
+    def __init__(self, comm):
+        self._comm = comm
+
+    def __getattr__(self, name):
+        if not callable(member := getattr(self._comm, name)):
+            return member
+        assert name[0].isupper() or name in ("send", "recv")  # those two carry a length
+
+        def call(*given, **named):
+            buffers = [each[0] if isinstance(each, list) else each for each in given]
+            assert all(getattr(each, "nbytes", 0) <= transfer.PIECE_BYTES for each in buffers)
+            return member(*given, **named)
+
+        return call
+
+
+@pytest.mark.parametrize("length", [0, 30, 1001])
+def test_large_messages_go_in_pieces(length, monkeypatch):
+    ranks, size = world(), world().size
+    monkeypatch.setattr(transfer, "PIECE_BYTES", 600)
+    monkeypatch.setattr(ranks, "comm", Counting(ranks.comm))
+    parts = [np.arange(length * (1 + rank % 2)) + rank for rank in range(size)]
+    expected, mine = [each.tolist() for each in parts], parts[ranks.rank]
+    assert [each.tolist() for each in ranks.collect(mine)] == expected
+    assert [each.tolist() for each in ranks.in_turn(mine)] == expected * ranks.is_root
+    assert ranks.on_root(lambda: mine).tolist() == expected[0]
+    table = np.arange(3.0 * length).reshape(3, length).T
+    assert np.array_equal(ranks.sum(table * (ranks.rank + 1)), table * size * (size + 1) / 2)
+    assert np.array_equal(ranks.least(table - ranks.rank), table - size + 1)
+
+
+@pytest.mark.parametrize("one_writer", [False, True])
+@pytest.mark.parametrize("shape", [(101,), (13, 4), (1, 5, 7), (4, 0)])
+def test_large_datasets_are_written_in_pieces(shape, one_writer, monkeypatch, mpi_tmp_path):
+    monkeypatch.setattr(transfer, "PIECE_BYTES", 100)
+    if one_writer:
+        monkeypatch.setattr(hdf5, "uses_mpi_io", lambda _: False)
+    values = 1 + np.arange(np.prod(shape)).reshape(shape)
+    assert all(values[box].nbytes <= 100 for box in transfer.pieces(shape, values.itemsize))
+    with hdf5.creating(mpi_tmp_path / "a.h5", world()) as file:
+        file.write("values", values)
+    with h5py.File(mpi_tmp_path / "a.h5", "r") as stored:
+        assert np.array_equal(stored["values"][()], values)
+
+
+def test_a_group_of_ranks_counts_on_no_more_memory_than_in_the_job():
+    assert World().memory == world().memory
 
 
 def test_the_gradient_of_two_terms_is_that_of_one_rank(alone):
