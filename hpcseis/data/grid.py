@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import map_coordinates
 
 Floats = NDArray[np.float64]
+Window = tuple[slice, slice]  # of a grid's columns, in y and in x
 
 
 def fractional_index(axis: Floats, values: Floats) -> Floats:
@@ -65,3 +66,26 @@ class Grid:
                 fractional_index(self.depth, self.ground_at(points) - points[:, 2]),
             ]
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The values in one window of a grid. It takes a window of the whole grid as its index."""
+
+    window: Window
+    values: Floats
+
+    def _within(self, window: Window) -> tuple[slice, ...]:
+        pairs = list(zip(window, self.window, strict=True))
+        if any(part.start < own.start or part.stop > own.stop for part, own in pairs):
+            raise IndexError(f"{window} is not within {self.window}")
+        return tuple(slice(part.start - own.start, part.stop - own.start) for part, own in pairs)
+
+    def __getitem__(self, window: Window) -> Floats:
+        return self.values[self._within(window)]
+
+    def __setitem__(self, window: Window, values: Floats) -> None:
+        self.values[self._within(window)] = values
+
+
+Gridded = Floats | Region  # where only a window of the values is needed

@@ -31,12 +31,16 @@ def lanes(dtype: DTypeLike) -> int:
     return PACK_BYTES // np.dtype(dtype).itemsize
 
 
-def aligned_full(size: int, value: float, dtype: DTypeLike) -> NDArray[Any]:
-    """A flat array that starts on a cache line, so that no pack straddles two."""
+def aligned_full(size: int, value: float | None, dtype: DTypeLike) -> NDArray[Any]:
+    """A flat array that starts on a cache line, so that no pack straddles two.
+
+    With no `value`, it is left unset.
+    """
     raw = np.empty(size + lanes(dtype), dtype)
     start = -raw.ctypes.data % PACK_BYTES // raw.itemsize
     array = raw[start : start + size]
-    array.fill(value)
+    if value is not None:
+        array.fill(value)
     return array
 
 
@@ -150,7 +154,7 @@ def operation(definition: Callable[..., Any]) -> Callable[..., Any]:
     return intrinsic(definition)
 
 
-def _address(context: Any, builder: Any, kind: Any, values: Any, count: int) -> Any:
+def address_of(context: Any, builder: Any, kind: Any, values: Any, count: int) -> Any:
     array, index = values[:2]
     data = context.make_array(kind)(context, builder, array).data
     vector = ir.VectorType(context.get_data_type(kind.dtype), count)
@@ -163,35 +167,21 @@ def load(_: Any, array: Any, index: Any) -> Any:
     pack = Pack(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, vector = _address(context, builder, array, values, pack.count)
+        address, vector = address_of(context, builder, array, values, pack.count)
         return builder.load(address, align=array.dtype.bitwidth // 8, typ=vector)
 
     return pack(array, types.intp), emit
 
 
 @operation
-def load_bytes(_: Any, array: Any, index: Any, like: Any) -> Any:
-    """Small whole numbers from a uint8 array, as a pack of the same type as `like`."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, vector = _address(context, builder, array, values, like.count)
-        return builder.uitofp(builder.load(address, align=1, typ=vector), _vector_type(like))
-
-    return like(array, types.intp, like), emit
-
-
-@operation
 def store(_: Any, array: Any, index: Any, pack: Any) -> Any:
-    """Write a pack at `array[index]`. The array has the pack's precision, or is uint8."""
-    if array.dtype not in (pack.dtype, types.uint8):
+    """Write a pack at `array[index]`. The array has the pack's precision."""
+    if array.dtype != pack.dtype:
         return None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, vector = _address(context, builder, array, values, pack.count)
-        value = values[2]
-        if array.dtype == types.uint8:
-            value = builder.trunc(builder.fptosi(value, ir.VectorType(_INT32, pack.count)), vector)
-        builder.store(value, address, align=array.dtype.bitwidth // 8)
+        address, _ = address_of(context, builder, array, values, pack.count)
+        builder.store(values[2], address, align=array.dtype.bitwidth // 8)
 
     return types.void(array, types.intp, pack), emit
 
@@ -237,6 +227,20 @@ def any_lane(_: Any, mask: Any) -> Any:
         return builder.icmp_unsigned("!=", builder.bitcast(values[0], bits), bits(0))
 
     return types.boolean(mask), emit
+
+
+@operation
+def lane_span(_: Any, mask: Any) -> Any:
+    """The first and the last lane in which the mask is true. It must be true somewhere."""
+    result = types.UniTuple(types.intp, 2)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        word = context.get_value_type(types.intp)
+        bits = builder.zext(builder.bitcast(values[0], ir.IntType(mask.count)), word)
+        last = builder.sub(word(word.width - 1), builder.ctlz(bits, cgutils.true_bit))
+        return context.make_tuple(builder, result, [builder.cttz(bits, cgutils.true_bit), last])
+
+    return result(mask), emit
 
 
 @operation

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpcseis.data import Floats, Grid
+from hpcseis.data.grid import Gridded, Region
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout
 from hpcseis.messages import warn
@@ -23,6 +25,11 @@ from hpcseis.physics.eikonal.survey import Batch, Shots, compile_kernels
 def warn_if_rough(solved: Traveltimes) -> None:
     if not solved.settled:
         warn("the model is too rough for its grid near some shots; lower --spacing.")
+
+
+def solve_in(velocity: Gridded, batch: Batch) -> Traveltimes:
+    window = batch.pack.window
+    return Traveltimes(batch.pack, Region(window, 1 / velocity[window]))
 
 
 def _usual_slowness(grid: Grid, velocity: Floats) -> Callable[[Floats], Floats]:
@@ -53,8 +60,7 @@ class FirstArrivals:
         usual = _usual_slowness(grid, velocity) if layout.line and velocity is not None else None
         self.grid, self.world = grid, world
         self.shots = Shots(EikonalMesh(grid), layout, picks, usual)
-        self.mine = self.shots.batches(share_shots(self.shots.costs, world.rank, world.size))
-        needed = max(world.collect(max((b.pack.bytes_needed for b in self.mine), default=1)))
+        needed = self.shots.pack_bytes
         available = c.SOLVER_SHARE * min(world.collect(world.memory))
         if needed > available:
             raise InputError(
@@ -62,8 +68,13 @@ class FirstArrivals:
                 f"{available / 2**30:.1f} GiB for them. Raise --spacing, or use fewer ranks per "
                 "machine."
             )
-        self.pack_bytes, self.threads = needed, min(threads, int(available // needed))
+        self.threads = min(threads, int(available // needed))
         world.on_root(compile_kernels)  # the other ranks then find them in the cache
+
+    @cached_property
+    def mine(self) -> list[Batch]:
+        own = share_shots(self.shots.costs, self.world.rank, self.world.size)
+        return self.shots.batches(own, self.threads)
 
     def predict(
         self,
@@ -76,15 +87,15 @@ class FirstArrivals:
         t* is the integral of dissipation / velocity along the ray, with 1/Q as the dissipation.
         `fields` may give time fields that were solved earlier.
         """
-        slowness = 1 / velocity
-        change = None if dissipation is None else slowness * dissipation
 
         def solve(batch: Batch) -> tuple[Floats, Floats]:
-            warn_if_rough(solved := fields(batch) if fields else Traveltimes(batch.pack, slowness))
+            warn_if_rough(solved := fields(batch) if fields else solve_in(velocity, batch))
+            if dissipation is None:
+                return solved.times, 0 * solved.times
+            window = batch.pack.window
+            change = Region(window, dissipation[window] / velocity[window])
             # Second-order differences undershoot beside a lossy body.
-            return solved.times, 0 * solved.times if change is None else solved.forward(
-                change
-            ).clip(0)
+            return solved.times, solved.forward(change).clip(0)
 
         values = np.zeros((2, len(self.shots.layout.shot)))
         for batch, own in zip(self.mine, in_threads(solve, self.mine, self.threads), strict=True):

@@ -74,9 +74,7 @@ class PickTable:
 
         Shots are `scattered` if they will be inverted in packs of a random draw.
         """
-        arrivals, fields = self.arrivals, float(self.arrivals.pack_bytes)
-        if options.sampling != "full" or scattered:
-            fields = max(fields, arrivals.shots.scattered_bytes)
+        arrivals, fields = self.arrivals, self.arrivals.shots.pack_bytes
         output = len(result.z) * result.surface.size * (len(result.properties) + c.OUTPUT_ARRAYS)
         needs, nodes = (
             {"picks": self.bytes + more, "output": 8.0 * output},
@@ -88,7 +86,7 @@ class PickTable:
 
     def groups(self, shots: Numbers) -> list[Numbers]:
         """These shots in packs, to be given to `read`."""
-        groups = self.arrivals.shots.groups(shots)
+        groups = self.arrivals.shots.groups(shots, self.arrivals.threads)
         self._batches = {key: b for g in groups if (b := self._batches.get(key := g.tobytes()))}
         return groups
 

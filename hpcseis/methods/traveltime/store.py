@@ -25,7 +25,6 @@ from hpcseis.io.pick_store import COLUMNS, Columns, PickStore, opening_store, wr
 from hpcseis.io.pick_streaming import store_table, write_predicted_table
 from hpcseis.io.picks import read_picks
 from hpcseis.io.table import TableSource
-from hpcseis.jit.simd import lanes
 from hpcseis.messages import say
 from hpcseis.methods.context import Context
 from hpcseis.methods.traveltime import constants as c
@@ -33,7 +32,7 @@ from hpcseis.methods.traveltime.arrivals import FirstArrivals
 from hpcseis.methods.traveltime.outline import outline_of, stored_faults
 from hpcseis.methods.traveltime.picks import Numbers, PackedPicks, PickTable
 from hpcseis.physics.eikonal.solver import ShotPack
-from hpcseis.physics.eikonal.survey import Batch
+from hpcseis.physics.eikonal.survey import MOST_SHOTS, Batch
 
 
 class StoredPicks(PickTable):
@@ -56,7 +55,7 @@ class StoredPicks(PickTable):
         self._sampled = np.flatnonzero(np.isfinite(self.values))
         self.sample = PickTable(context, outline.picks.select(self._sampled))
         self.usable, self.total = outline.usable, len(store)
-        pack = lanes(np.dtype(np.float32)) * int(np.diff(store.starts).max())
+        pack = MOST_SHOTS * int(np.diff(store.starts).max())
         self.bytes += c.BYTES_PER_PICK * min(pack, len(store))
         # Where y held the elevation, the heights of the pairs are not those of the store.
         moved = outline.picks.pairs.receivers[:, 2].any() and not store.receivers[:, 2].any()

@@ -55,7 +55,6 @@ FEW_KEPT = 0.25  # of the traces; fewer call for a warning
 # Tomography
 ROW_GROWTH = 1.04  # of the row spacing with depth; fine enough to keep the model's times
 FIELDS_SHARE = 0.25  # of a rank's memory, for time fields that are solved only once
-KEPT_SHARE = 0.6  # of a pack's peak memory; the rest is the work space of one product
 FEWEST_VALUES, FEWEST_SHOTS = 5, 4  # to invert at all, and to split the shots in two
 CHANCE, LEAST_CHANCE = 6.0, 0.05  # standard deviations of the misfit of noise, and at least
 CLOSER = 0.92  # of the usual target of chi2, where t* shows bodies

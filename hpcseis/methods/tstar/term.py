@@ -7,7 +7,6 @@ import numpy as np
 from hpcseis.data import Floats
 from hpcseis.methods.traveltime.picks import Numbers, PickTable
 from hpcseis.methods.traveltime.terms import ArrivalTerm, Paths
-from hpcseis.methods.tstar import constants as c
 from hpcseis.physics.eikonal.solver import Traveltimes
 from hpcseis.physics.eikonal.survey import Batch
 
@@ -36,7 +35,7 @@ class TstarTerm(ArrivalTerm):
         if not (solved := self.kept.get(key := batch.shots.tobytes())):
             solved = Traveltimes(batch.pack, self._slowness)
             held = [solved, *list(self.kept.values())]
-            if c.KEPT_SHARE * sum(each.pack.bytes_needed for each in held) <= self._budget:
+            if sum(each.pack.bytes_needed for each in held) <= self._budget:
                 self.kept[key] = solved
         return solved
 

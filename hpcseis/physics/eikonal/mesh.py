@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from hpcseis.data import Floats, Grid
+from hpcseis.jit.simd import lanes
+from hpcseis.physics.eikonal.fields import PLACE
 
 # Second order fades out between these changes of ground slope from one cell to the next.
 # Past a sharp bend the wave diffracts, and first order follows the ground exactly.
@@ -51,15 +53,22 @@ class EikonalMesh:
         # Map coordinates are too large for float32, so the kernels work from a corner.
         self.corner = np.array([grid.x[0], grid.y[0], grid.surface.max()])
         down = self.corner[2] - grid.surface
-        self.x = self.cast(grid.x - grid.x[0])
-        self.y = self.cast(grid.y - grid.y[0])
-        self.depth = self.cast(grid.depth)
-        self.ground = self.cast(down)
-        self.x_weights = self.cast(_both_ways(grid.x, down))
-        self.y_weights = self.cast(_both_ways(grid.y, down.T).swapaxes(0, 1))
+        self.columns = np.zeros((*down.shape, 5, 4), dtype)  # by PLACE and the four sides
+        place = self.columns[..., PLACE, :]
+        place[..., 0], place[..., 1] = grid.x - grid.x[0], (grid.y - grid.y[0])[:, None]
+        place[..., 2] = down
+        self.columns[..., :2, :] = _both_ways(grid.x, down)
+        self.columns[..., 2:4, :] = _both_ways(grid.y, down.T).swapaxes(0, 1)
         self.depth_weights = self.cast(_both_ways(grid.depth, np.zeros_like(grid.depth)))
-        slopes = np.hypot(self.x_weights[..., 0, 3], self.y_weights[..., 0, 3])
+        self.depth = self.cast(np.pad(grid.depth, (0, -len(grid.depth) % lanes(dtype)), "edge"))
+        self.height = len(self.depth)
+        slopes = np.hypot(self.columns[..., 0, 3], self.columns[..., 2, 3])
         self.steepness = min(float(np.quantile(slopes, 0.9)), 1.0)
+
+    def places(self, window: tuple[slice, ...]) -> Floats:
+        """(x, y, down) of the nodes in a window, from the corner."""
+        down = np.outer(self.depth[: len(self.grid.depth)], [0, 0, 1]).astype(float)
+        return self.columns[window][..., PLACE, None, :3] + down
 
     def cast(self, values: NDArray[Any]) -> NDArray[Any]:
         return np.ascontiguousarray(values, self.dtype)

@@ -139,15 +139,12 @@ class RayPaths(NamedTuple):
 def trace_rays(solved: Traveltimes, lane: int, chosen: NDArray[np.intp] | None = None) -> RayPaths:
     """The rays of one shot of a pack: to all its receivers, or to the pack's `chosen` ones."""
     pack = solved.pack
-    mesh, (along_y, along_x) = pack.mesh, pack.window
-    place = np.empty((*pack.shape, 3))
-    place[..., 0], place[..., 1] = mesh.x[along_x, None], mesh.y[along_y, None, None]
-    place[..., 2] = mesh.ground[pack.window][..., None] + mesh.depth
+    along_y, along_x = pack.window
     points, ends = _trace(
         np.ascontiguousarray(solved.mean_slowness(lane), float),
-        place,
+        pack.mesh.places(pack.window),
         pack.sources[lane],
-        pack.shots[:3, lane].astype(float),
+        pack.placed[lane, :3].astype(float),
         pack.receivers[pack.lane == lane if chosen is None else chosen],
         int(_DETOUR * sum(pack.shape) / _STEP),
     )

@@ -8,16 +8,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data import Floats, Grid
+from hpcseis.data.grid import Floats, Grid, Window
 from hpcseis.geometry.layout import Layout
-from hpcseis.jit.simd import lanes
 from hpcseis.physics.eikonal.mesh import EikonalMesh
-from hpcseis.physics.eikonal.solver import ShotPack, Traveltimes, node_bytes
+from hpcseis.physics.eikonal.pack import (
+    WINDOW_BYTES,
+    ShotPack,
+    enclosing,
+    field_bytes,
+    shot_windows,
+)
+from hpcseis.physics.eikonal.solver import Traveltimes
 
-_SCATTER = 2.0  # a pack of shots drawn at random covers at most so many windows of neighbours
-_SMALL_PACK = 2**26  # bytes; unless it is this small, as one pack is quicker than two
-_MARGINS = 1.1  # a window is about this much wider than its stations
-_NODES_PER_PICK = 10.0  # a pick takes as long as so many nodes of a pack, for one of its shots
+MOST_SHOTS = 16  # in a pack; more only take memory
+_SECTION_SHOTS = 8  # fill the lanes, two ends each; in a volume, one shot's front does
+_PACK_BYTES = 2**26  # a pack of larger shots holds fewer
+_SHARED_BYTES = 2**24  # smaller work is not split for the sake of threads
+_NODES_PER_PICK = 2.0  # a pick takes as long as so many nodes
 
 
 class Batch(NamedTuple):
@@ -40,48 +47,45 @@ class Shots:
         self.mesh, self.layout, self.usual = mesh, layout, usual
         self._by_shot = np.argsort(layout.shot, kind="stable")
         self._starts = np.concatenate([[0], np.cumsum(np.bincount(layout.shot))])
-        plan = layout.receivers[self._by_shot, : 1 + layout.is_3d]
-        sources = layout.shots[:, : 1 + layout.is_3d]
-        low = np.minimum(np.minimum.reduceat(plan, self._starts[:-1]), sources)
-        high = np.maximum(np.maximum.reduceat(plan, self._starts[:-1]), sources)
-        self._low, self._high, self._spacing = low, high, np.diff(mesh.grid.x).mean()
-        # A pack sweeps the windows of all its shots at once, so they share one cost.
-        packs = self._split(np.arange(len(sources)))
-        areas = [self._area(part) for part in packs]
-        self._most_area = max(
-            _SCATTER * max(areas), _SMALL_PACK / (len(mesh.grid.depth) * node_bytes(mesh))
-        )
-        nodes = np.repeat(areas, [len(part) for part in packs]) * len(mesh.grid.depth)
+        ends, firsts = layout.receivers[self._by_shot], self._starts[:-1]
+        low = np.minimum(np.minimum.reduceat(ends, firsts), layout.shots)
+        high = np.maximum(np.maximum.reduceat(ends, firsts), layout.shots)
+        offset = np.linalg.norm(ends - layout.shots[layout.shot[self._by_shot]], axis=1)
+        self._first, self._end = shot_windows(mesh, low, high, np.maximum.reduceat(offset, firsts))
+        sizes, rows = self._end - self._first, len(mesh.grid.depth)
+        self._columns, self._bytes = np.prod(sizes, axis=1), field_bytes(mesh, sizes)
         picks = np.diff(self._starts) if picks is None else picks
-        self.costs: Floats = nodes + _NODES_PER_PICK * picks
+        self.costs: Floats = self._columns * rows + _NODES_PER_PICK * picks
+        fewest = 1 if mesh.grid.is_3d else _SECTION_SHOTS
+        self._most = int(np.clip(_PACK_BYTES // self._bytes.max(), fewest, MOST_SHOTS))
+        largest = np.argsort(self._bytes)[-self._most :]
+        columns = min(self._columns[largest].sum(), mesh.grid.surface.size)
+        self.pack_bytes = int(self._bytes[largest].sum() + WINDOW_BYTES * columns * rows)
 
-    @property
-    def scattered_bytes(self) -> float:
-        """About the most that a pack of shots from all over the survey needs."""
-        grid = self.mesh.grid
-        columns = min(self._most_area * _MARGINS ** (1 + grid.is_3d), grid.surface.size)
-        return columns * (len(grid.depth) + 4) * node_bytes(self.mesh)
-
-    def _area(self, shots: NDArray[np.intp]) -> float:
-        """About the number of columns in the window of a pack."""
-        extent = self._high[shots].max(axis=0) - self._low[shots].min(axis=0)
-        return float(np.prod(extent / self._spacing + 8))
-
-    def _split(self, shots: NDArray[np.intp]) -> list[NDArray[np.intp]]:
-        count = -(-len(shots) // lanes(self.mesh.dtype))
-        return np.array_split(shots, count) if count else []
+    def window(self, shots: NDArray[np.intp]) -> Window:
+        """One that holds those of these shots."""
+        count_y, count_x, _ = self.mesh.grid.shape
+        if not self.mesh.grid.is_3d:  # the layout need not hold the ends of a crooked line's shots
+            return slice(0, 1), slice(0, count_x)
+        # One more column, for stations that round the other way.
+        first, end = self._first[shots] - 1, self._end[shots] + 1
+        return enclosing(first.clip(0), np.minimum(end, [count_y, count_x]))
 
     def _compact(self, shots: NDArray[np.intp]) -> list[NDArray[np.intp]]:
-        if self._area(shots) <= self._most_area:
+        extent = self._end[shots].max(axis=0) - self._first[shots].min(axis=0)
+        if np.prod(extent) <= self._columns[shots].sum():
             return [shots]
         return [part for half in np.array_split(shots, 2) for part in self._compact(half)]
 
-    def groups(self, shots: NDArray[np.intp]) -> list[NDArray[np.intp]]:
-        """These shots, in as few packs as will hold them, unless they lie far apart."""
-        return [part for pack in self._split(shots) for part in self._compact(pack)]
+    def groups(self, shots: NDArray[np.intp], threads: int = 1) -> list[NDArray[np.intp]]:
+        """These shots in packs: as few as keep the threads busy, unless the shots lie far apart."""
+        shared = min(threads, len(shots), self._bytes[shots].sum() // _SHARED_BYTES)
+        count = max(-(-len(shots) // self._most), shared)
+        packs = np.array_split(shots, count) if count else []
+        return [part for pack in packs for part in self._compact(pack)]
 
-    def batches(self, shots: NDArray[np.intp]) -> list[Batch]:
-        return [self.batch(part) for part in self.groups(shots)]
+    def batches(self, shots: NDArray[np.intp], threads: int = 1) -> list[Batch]:
+        return [self.batch(part) for part in self.groups(shots, threads)]
 
     def batch(self, shots: NDArray[np.intp]) -> Batch:
         layout = self.layout
@@ -100,4 +104,5 @@ def compile_kernels() -> None:
     pack = ShotPack(
         EikonalMesh(grid), np.zeros((1, 3)), np.array([[2.0, 0, 0]]), np.zeros(1, np.intp)
     )
-    Traveltimes(pack, np.ones(grid.shape)).transpose(np.ones(1))
+    solved = Traveltimes(pack, np.ones(grid.shape))
+    solved.transpose(solved.forward(np.ones(grid.shape)))
