@@ -5,7 +5,6 @@ import numpy as np
 from helpers import line_pairs, placed_picks
 from hpcseis import Model
 from hpcseis.inversion.maps import LogMap
-from hpcseis.inversion.parameters import Parameters
 from hpcseis.inversion.regularisation import Smoothness
 from hpcseis.methods.traveltime.terms import TimeTerm
 
@@ -28,4 +27,4 @@ def p_and_s_picks():
         found[name] = TimeTerm(placed_picks(table, model, name, error)[0], name, False)
     grid = found["vp"].picks.arrivals.grid
     maps = {name: LogMap(np.broadcast_to(v, grid.shape), 80, 5000) for name, v in START.items()}
-    return found, Parameters({name: (each, Smoothness(grid, 4, 1)) for name, each in maps.items()})
+    return found, {name: (each, Smoothness(grid, 4, 1)) for name, each in maps.items()}

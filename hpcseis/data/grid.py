@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import map_coordinates
 
 Floats = NDArray[np.float64]
+# It is given an array, and the part of a length that it is to fill.
+Fill = Callable[[Floats, Callable[[int], slice]], None]
 Window = tuple[slice, slice]  # of a grid's columns, in y and in x
 
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import map_coordinates
 
-from hpcseis.data.grid import Floats, Grid, fractional_index
+from hpcseis.data.grid import Fill, Floats, Grid, fractional_index
 from hpcseis.data.line import Line
 from hpcseis.errors import InputError
 
@@ -44,12 +46,20 @@ class Model:
         if not (np.isfinite(surface) & (surface >= self.z[-1])).all():
             raise InputError(f"{self.origin}: `surface` must be finite and above the lowest z.")
         object.__setattr__(self, "surface", surface)
-        air = np.greater.outer(self.z, surface + _ON_GROUND)
-        properties = {
-            name: np.where(air, np.nan, self._shaped(name, values, air.shape))
-            for name, values in self.properties.items()
-        }
+        properties = {name: self._blanked(name, each) for name, each in self.properties.items()}
         object.__setattr__(self, "properties", properties)
+
+    def _blanked(self, name: str, given: ArrayLike) -> Floats:
+        """A copy with NaN in the air; but a mapped array that has that is shared as it is."""
+        values = self._shaped(name, given, (len(self.z), *self.surface.shape))
+        top = np.searchsorted(-self.z, -self.surface.min())
+        air = np.greater.outer(self.z[:top], self.surface + _ON_GROUND)
+        if isinstance(given, np.memmap) and given.dtype == float:
+            if all(np.isnan(level[above]).all() for level, above in zip(values, air, strict=False)):
+                return given
+        values = values.copy()
+        values[:top][air] = np.nan
+        return values
 
     def _checked_axis(self, name: str) -> Floats:
         axis = np.asarray(getattr(self, name), float)
@@ -140,19 +150,43 @@ def sample(model: Model, name: str, grid: Grid) -> Floats:
     return result
 
 
-def with_properties(model: Model, grid: Grid, properties: dict[str, Floats]) -> Model:
-    """The model with these properties, given on `grid`, added or replaced."""
-    ground = np.atleast_2d(model.surface)
-    across = fractional_index(grid.x, model.x)
-    added = {name: np.empty((len(model.z), *ground.shape)) for name in properties}
-    for j, row in enumerate(fractional_index(grid.y, _plan_y(model))):
-        level = fractional_index(grid.depth, ground[j] - model.z[:, None])
-        index = np.broadcast_arrays(row, across, level)
-        for name, values in properties.items():
-            added[name][:, j] = map_coordinates(values, index, order=1, mode="nearest")
-    shape = (len(model.z), *model.surface.shape)
-    shaped = {name: values.reshape(shape) for name, values in added.items()}
-    return replace(model, properties=model.properties | shaped)
+def _between(values: Floats, index: Floats) -> Floats:
+    """At fractional indices of the first axis."""
+    before = np.floor(index).astype(np.intp)
+    after, share = np.minimum(before + 1, len(values) - 1), (index - before)[..., None]
+    return values[before] + share * (values[after] - values[before])
+
+
+def _alone(shape: tuple[int, ...], fill: Fill) -> Floats:
+    fill(array := np.empty(shape), lambda length: slice(0, length))
+    return array
+
+
+def with_properties(
+    model: Model,
+    grid: Grid,
+    properties: dict[str, Floats],
+    make: Callable[[tuple[int, ...], Fill], Floats] = _alone,
+) -> Model:
+    """The model with these properties, given on `grid`, added or replaced.
+
+    Each array comes from `make`, which may share the work of filling it among processes.
+    """
+    ground, shape = np.atleast_2d(model.surface), (len(model.z), *model.surface.shape)
+    across, along = fractional_index(grid.x, model.x), fractional_index(grid.y, _plan_y(model))
+
+    def fill(values: Floats, array: Floats, share: Callable[[int], slice]) -> None:
+        for j in range(len(along))[share(len(along))]:
+            plane = _between(_between(values, along[j]), across)
+            level = fractional_index(grid.depth, ground[j] - model.z[:, None])
+            row = np.minimum(level.astype(np.intp), len(grid.depth) - 2)
+            upper, lower = (plane[np.arange(len(across)), row + down] for down in (0, 1))
+            found = upper + (level - row) * (lower - upper)
+            is_air = model.z[:, None] > ground[j] + _ON_GROUND
+            array.reshape(len(model.z), *ground.shape)[:, j] = np.where(is_air, np.nan, found)
+
+    added = {name: make(shape, partial(fill, values)) for name, values in properties.items()}
+    return replace(model, properties=model.properties | added)
 
 
 def blank_model(grid: Grid, step: float, line: Line | None = None) -> Model:

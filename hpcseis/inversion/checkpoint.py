@@ -14,7 +14,8 @@ import numpy as np
 from hpcseis.data import Floats
 from hpcseis.errors import InputError, Stopped
 from hpcseis.inversion import constants as c
-from hpcseis.inversion.objective import Evaluation, Objective
+from hpcseis.inversion.objective import Evaluation
+from hpcseis.inversion.parameters import Parameters
 from hpcseis.inversion.settings import Settings
 from hpcseis.io import hdf5
 from hpcseis.messages import say, warn
@@ -59,11 +60,12 @@ class Checkpoints:
     """Its methods are collective. They do nothing if the settings name no file."""
 
     def __init__(
-        self, settings: Settings, objective: Objective, world: World, request: StopRequest
+        self, settings: Settings, parameters: Parameters, name: str, request: StopRequest
     ) -> None:
+        """`name` is that of the descent."""
         self._path, self._interval = settings.checkpoint, settings.checkpoint_interval
-        self._owned, self._size = objective.optimiser.owned, objective.parameters.size
-        self._world, self._request, name = world, request, objective.optimiser.name
+        self._owned, self._size = parameters.owned, parameters.size
+        self._world, self._request = parameters.slabs.world, request
         self._fingerprint = f"{settings.fingerprint} {name} {self._size} {settings.sampling}"
         self._wait(0.0)
 

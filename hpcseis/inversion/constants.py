@@ -30,14 +30,20 @@ HALVINGS = 4  # of a Gauss-Newton step that goes uphill
 # Random draws of shots
 USUAL_FRACTION = 0.1  # of the shots, as in Huang (2021)
 FEWEST_SHOTS = 8  # in a draw; fewer leave whole parts of the model unseen
-ROUND_STEPS = 3  # on one draw; more fit its noise
-ROUND_MEMORY = 12  # pairs of vectors, or four rounds; older curvature is stale
-ROUND_WINDOW = 2  # rounds that are averaged to judge a stage; one is too noisy
-AVERAGED_ROUNDS = 3  # at the end, to average out the luck of the draws
-RETREATS = 3  # from a step that went uphill
+ROUND_STEPS = 5  # on one linearisation; more fit the draw's own noise
+ROUND_MEMORY = 24  # pairs of vectors, or five rounds; older curvature is stale
+MOST_DAMPING = 9.0  # times the weight; the shots that are not drawn hold back an update so much
+ENOUGH = 0.8  # of the target of chi2; a draw fits so much better than all the shots then do
+LINEAR_CHANGE, LARGEST_CHANGE = 0.3, 1.0  # in one round: that is taken on trust, and at most
+HOLDING = 0.2  # of the misfit beyond the target; a higher price of the model holds the fit back
+ROUND_COOLING = 2.5  # the weight then falls by this factor
+ROUND_WINDOW = 2  # rounds that are averaged to judge a stall; one is too noisy
+LIVELY = 0.75  # of a draw's misfit; while less is left, one more round is averaged
+AVERAGED_ROUNDS = 2  # at the end, to average out the luck of the draws
 
 # The dictionary of sparse updates
 PATCH = {False: (1, 8, 8), True: (4, 4, 4)}  # nodes in y, x and depth, by is_3d: 64 atoms each
+WIDER = 3.0  # times Huang's step of the radius, with which a run is slower and ends no closer
 KEPT_COEFFICIENTS = 0.1  # the share that survives the threshold in learning
 TRAINING_PATCHES, ALTERNATIONS = 1000, 2  # per lesson; learning stays a few per cent of the time
 

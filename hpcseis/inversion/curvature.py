@@ -27,15 +27,16 @@ class _Probe(Loss):
 
 
 def probe_curvature(objective: Objective, variables: Floats) -> Floats:
-    """Collective. This rank's part of it; the variables are shaped (unknown, y, x, depth)."""
-    optimiser, shape = objective.optimiser, objective.parameters.shape
+    """Collective. This rank's part of it."""
+    parameters, slabs = objective.parameters, objective.parameters.slabs
     probed = (objective(variables, _Probe(1.0, frequency)) for frequency in (1000.0, 1618.0))
-    gradients = [optimiser.assemble(each.gradient) for each in probed]
-    power = np.mean(np.square(gradients), axis=0).reshape(shape)
-    along_y, along_x = (np.arange(count) * max(shape[1:3]) / count for count in shape[1:3])
+    power = np.mean([each.gradient**2 for each in probed], axis=0).reshape(parameters.shape)
+    plan = slabs.shape[:2]
+    along_y, along_x = (np.arange(count) * max(plan) / count for count in plan)
     widths = np.hypot(along_y[:, None], along_x) / c.FIRST_BAND
     band = (np.log1p(widths * (c.BAND_GROWTH - 1)) / np.log(c.BAND_GROWTH)).astype(int)
-    for number in np.unique(band):
-        power[:, band == number] = power[:, band == number].mean(axis=1, keepdims=True)
+    counts, band, by_column = np.bincount(band.ravel()), band[slabs.rows], power.swapaxes(1, 2)
+    sums = np.array([by_column[band == number].sum(axis=0) for number in range(len(counts))])
+    means = slabs.world.sum(sums) / np.maximum(counts, 1)[:, None, None]
     # Probes add up in power, so those of a subset have been scaled up once too often.
-    return power.ravel()[optimiser.owned] / objective.inflation
+    return means[band].swapaxes(1, 2).ravel() / objective.inflation

@@ -7,21 +7,20 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import diags
-from scipy.sparse.linalg import LinearOperator, cg
 
 from hpcseis.data import Floats
 from hpcseis.inversion import constants as c
 from hpcseis.inversion.checkpoint import Checkpoints, State
-from hpcseis.inversion.objective import Evaluation, Objective
+from hpcseis.inversion.objective import Linearisation, Objective
+from hpcseis.inversion.optimisers import Optimiser, choose_optimiser
 from hpcseis.inversion.schedule import FITTED, Schedule
+from hpcseis.inversion.settings import Settings
+from hpcseis.inversion.subproblem import Subproblem, solve
 from hpcseis.numerics.robust import Fit
 
 
 class Descent(ABC):
     """It moves `variables` in turns, and tells the schedule how they fit. All is collective."""
-
-    name = ""
 
     def __init__(
         self, objective: Objective, schedule: Schedule, state: State, checkpoints: Checkpoints
@@ -30,20 +29,30 @@ class Descent(ABC):
         self.state, self.checkpoints = state, checkpoints
         self.variables, self.fit = state.variables, state.evaluations[0].fit
 
+    @staticmethod
+    @abstractmethod
+    def name(objective: Objective, settings: Settings) -> str: ...
+
     @abstractmethod
     def turn(self) -> None: ...
+
+    def close(self) -> None:  # noqa: B027 - most have nothing to let go of
+        """After the last turn."""
 
     @property
     def is_done(self) -> bool:
         return bool(self.schedule.reason)
 
-    @property
-    def stretch(self) -> Floats:
-        """Of the variables, to make the objective a round bowl."""
-        return (self.state.curvature + max(self.schedule.weight, c.LEAST_WEIGHT)) ** -0.5
+    def stretch(self, weights: float = 1.0) -> Floats:
+        """Of the variables, to make the objective a round bowl under so many times the weight."""
+        return (self.state.curvature + max(weights * self.schedule.weight, c.LEAST_WEIGHT)) ** -0.5
 
     def value(self, fit: Fit, variables: Floats) -> float:
         return fit.misfit + self.schedule.weight / 2 * self.dot(variables, variables)
+
+
+def _optimiser(objective: Objective) -> Optimiser:
+    return choose_optimiser(objective.world, objective.parameters.owned, objective.parameters.size)
 
 
 class _Point(NamedTuple):
@@ -59,13 +68,17 @@ class QuasiNewton(Descent):
     An optimiser's memory cannot be saved, but feeding it the same evaluations again rebuilds it.
     """
 
+    @staticmethod
+    def name(objective: Objective, settings: Settings) -> str:
+        return _optimiser(objective).name
+
     def _evaluate(self, variables: Floats) -> _Point:
         state = self.state
         if self._replayed == len(state.evaluations):
             began = time.monotonic()
             state.evaluations.append(self.objective(variables, self.schedule.loss))
             self.checkpoints.save_or_stop(lambda: state, began, self.schedule.history)
-        fit, gradient, _ = state.evaluations[self._replayed]
+        fit, gradient = state.evaluations[self._replayed]
         self._replayed += 1
         gradient = gradient + self.schedule.weight * variables
         return _Point(variables, fit, self.value(fit, variables), gradient)
@@ -82,7 +95,7 @@ class QuasiNewton(Descent):
         self.state = State(schedule.saved(), last.variables, self.state.curvature, [])
 
     def _minimise(self, first: _Point) -> _Point:
-        schedule, path, best, stretch = self.schedule, [first], first, self.stretch
+        schedule, path, best, stretch = self.schedule, [first], first, self.stretch()
         # The optimiser sees a slope of 1, and a first step of length 1.
         slope, newton = (np.sqrt(self.dot(*[stretch**n * first.gradient] * 2)) for n in (1, 2))
         slope = slope or 1.0
@@ -107,7 +120,7 @@ class QuasiNewton(Descent):
             settled = earlier - best.value < c.SETTLED * best.value
             return self.is_done or settled or len(path) > c.STAGE_ITERATIONS
 
-        self.objective.optimiser.minimise(objective, finished)
+        _optimiser(self.objective).minimise(objective, finished)
         return path[-1]
 
     def _meet_errors(self, before: _Point, after: _Point) -> _Point:
@@ -127,42 +140,31 @@ class QuasiNewton(Descent):
 
 
 class GaussNewton(Descent):
-    """A turn is one step, for terms that offer their curvature. It writes no checkpoints.
+    """A turn is one step, on all shots. It writes no checkpoints.
 
-    The step comes from conjugate gradients, which take the steps of LSQR. Their first is the
+    The step comes from so many of the subproblem's, which are those of LSQR. Their first is the
     back-projection of the residuals, at its best length.
     """
 
-    name = "gauss-newton"
-    _here: Evaluation | None = None
+    _here: Linearisation | None = None
 
-    def _step(self, here: Evaluation) -> Floats:
-        objective, optimiser, weight = (
-            self.objective,
-            self.objective.optimiser,
-            self.schedule.weight,
-        )
-        model, shape = objective.model(self.variables), (objective.parameters.size,) * 2
-        step = cg(
-            LinearOperator(
-                shape, lambda v: objective.curvature_times(here, model, v) + weight * v, dtype=float
-            ),
-            -optimiser.assemble(here.gradient + weight * self.variables),
-            atol=0.0,
-            maxiter=self.schedule.settings.linear_steps,
-            M=diags(optimiser.assemble(self.stretch**2)),
-        )[0]
-        return step[optimiser.owned] / max(1.0, np.linalg.norm(step) / c.LONGEST_NEWTON_STEP)
+    @staticmethod
+    def name(objective: Objective, settings: Settings) -> str:
+        return "gauss-newton"
 
     def turn(self) -> None:
-        schedule = self.schedule
+        schedule, objective, settings = self.schedule, self.objective, self.schedule.settings
         if not (here := self._here):
-            here = self.objective(self.variables, schedule.loss)
+            here = objective.linearised(self.variables, schedule.loss, settings.room)
             self._opening = here.fit.misfit
-        before, step = self.value(here.fit, self.variables), self._step(here)
+        before = self.value(here.fit, self.variables)
+        problem = Subproblem(here, self.variables, schedule.weight, self.stretch())
+        step = solve(objective, problem, settings.linear_steps).update
+        step /= max(1.0, np.sqrt(self.dot(step, step)) / c.LONGEST_NEWTON_STEP)
         for halving in range(c.HALVINGS):
             moved = self.variables + step / 2**halving
-            if self.value((trial := self.objective(moved, schedule.loss)).fit, moved) < before:
+            trial = objective.linearised(moved, schedule.loss, settings.room)
+            if self.value(trial.fit, moved) < before:
                 self.variables, here = moved, trial
                 break
         self._here, self.fit = here, here.fit

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import reduce
 
 import numpy as np
@@ -13,19 +14,19 @@ from hpcseis.inversion import constants as c
 _ANCHOR = 1e-6  # holds the atoms that no patch uses where they are
 
 
-def onto_l1_ball(values: Floats, radius: float) -> Floats:
-    """The nearest point whose magnitudes add up to at most `radius`."""
-    size = np.abs(values)
-    if size.sum() <= radius:
-        return values
+def onto_l1_ball(
+    values: Floats, radius: float, total: Callable[[Floats], Floats] = lambda sums: sums
+) -> Floats:
+    """The nearest point whose magnitudes add up to at most `radius`; `total` adds over ranks."""
+    large = size = np.abs(values)
+    threshold, before = 0.0, 0.0
     # The threshold only rises as the values under it drop out, so no sorting is needed.
-    large = size.ravel()
     while True:
-        threshold = (large.sum() - radius) / len(large)
-        above = large[large > threshold]
-        if len(above) in (0, len(large)):
-            return np.sign(values) * np.maximum(size - threshold, 0)
-        large = above
+        mass, count = total(np.array([large.sum(), large.size]))
+        if mass <= radius or count in (0, before):
+            return np.sign(values) * np.maximum(size - threshold, 0) if threshold else values
+        threshold, before = (mass - radius) / count, count
+        large = large[large > threshold]
 
 
 class Dictionary:
@@ -35,40 +36,38 @@ class Dictionary:
     transpose.
     """
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self._shape, self._patch = shape, c.PATCH[shape[1] > 1]
+    def __init__(self, shape: tuple[int, ...], is_3d: bool) -> None:
+        self._shape, self._patch = shape, c.PATCH[is_3d]
         self._counts = [-(-n // side) for n, side in zip(shape[1:], self._patch, strict=True)]
         cosines = (dct(np.eye(side), norm="ortho", axis=0).T for side in self._patch)
         self.atoms: Floats = reduce(np.kron, cosines)  # one per column
         self.memory = np.zeros_like(self.atoms)  # patches times their codes, summed over lessons
 
-    def _patches(self, array: Floats) -> Floats:
+    def patches(self, array: Floats) -> Floats:
+        """A row for each, in the order of y."""
         (ny, nx, nz), (py, px, pz) = self._counts, self._patch
         padded = np.zeros((len(array), ny * py, nx * px, nz * pz))
         padded[tuple(map(slice, self._shape))] = array
-        blocks = padded.reshape(-1, ny, py, nx, px, nz, pz).transpose(0, 1, 3, 5, 2, 4, 6)
+        blocks = padded.reshape(len(array), ny, py, nx, px, nz, pz).transpose(1, 0, 3, 5, 2, 4, 6)
         return blocks.reshape(-1, py * px * pz)
 
     def analyse(self, array: Floats) -> Floats:
         """The coefficients, a row per patch."""
-        return self._patches(array) @ self.atoms
+        return self.patches(array) @ self.atoms
 
     def synthesise(self, coefficients: Floats) -> Floats:
         (ny, nx, nz), (py, px, pz) = self._counts, self._patch
-        blocks = (coefficients @ self.atoms.T).reshape(-1, ny, nx, nz, py, px, pz)
-        padded = blocks.transpose(0, 1, 4, 2, 5, 3, 6).reshape(-1, ny * py, nx * px, nz * pz)
+        count = self._shape[0]
+        blocks = (coefficients @ self.atoms.T).reshape(ny, count, nx, nz, py, px, pz)
+        padded = blocks.transpose(1, 0, 4, 2, 5, 3, 6).reshape(count, ny * py, nx * px, nz * pz)
         return padded[tuple(map(slice, self._shape))]
 
-    def learn(self, array: Floats, lesson: int) -> None:
-        """Turn the atoms so that few of them describe this array and the earlier ones."""
-        patches = self._patches(array)
-        if len(patches) > c.TRAINING_PATCHES:
-            drawn = np.random.default_rng(lesson).choice(len(patches), c.TRAINING_PATCHES, False)
-            patches = patches[drawn]
+    def learn(self, patches: Floats, lesson: int) -> None:
+        """Turn the atoms so that few of them describe these patches and the earlier ones."""
         if not (norm := np.linalg.norm(patches)):
             return
         earlier = self.memory * (lesson / (lesson + 1))
-        patches /= norm
+        patches = patches / norm
         for _ in range(c.ALTERNATIONS):
             codes = patches @ self.atoms
             size = np.abs(codes)

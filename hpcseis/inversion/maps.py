@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -18,6 +19,9 @@ class Map(Protocol):
     def slope(self, value: Floats) -> Floats:
         """The derivative of the value by the change."""
 
+    def part(self, rows: slice) -> Map:
+        """That of these rows in y."""
+
 
 class LogMap:
     """For a velocity: a logistic curve in the logarithm. Midway, a unit change is a factor e."""
@@ -25,7 +29,13 @@ class LogMap:
     def __init__(self, start: Floats, lower: float, upper: float) -> None:
         self.start, self.lower, self.upper = start, lower, upper
         self._span = np.log(upper / lower)
-        self._origin = logit(np.clip(self._level(start), c.OFF_BOUND, 1 - c.OFF_BOUND))
+
+    def part(self, rows: slice) -> LogMap:
+        return LogMap(self.start[rows], self.lower, self.upper)
+
+    @cached_property
+    def _origin(self) -> Floats:
+        return logit(np.clip(self._level(self.start), c.OFF_BOUND, 1 - c.OFF_BOUND))
 
     def _level(self, value: Floats) -> Floats:
         return np.log(value / self.lower) / self._span
@@ -45,11 +55,17 @@ class LinearMap:
     """
 
     def __init__(self, start: Floats, lower: float, upper: float, scale: float) -> None:
-        self._lower, self._range, self._scale = lower, upper - lower, scale
-        level = np.maximum(
-            self._level(np.minimum((start - lower) / self._range, 0.9)), c.ROUNDING / 2
-        )
-        self._origin = level - c.ROUNDING**2 / level
+        self._start, self._lower, self._upper = start, lower, upper
+        self._range, self._scale = upper - lower, scale
+
+    def part(self, rows: slice) -> LinearMap:
+        return LinearMap(self._start[rows], self._lower, self._upper, self._scale)
+
+    @cached_property
+    def _origin(self) -> Floats:
+        share = np.minimum((self._start - self._lower) / self._range, 0.9)
+        level = np.maximum(self._level(share), c.ROUNDING / 2)
+        return level - c.ROUNDING**2 / level
 
     def _level(self, share: Floats) -> Floats:
         return np.arctanh(np.minimum(share, 1 - 1e-12)) * self._range / self._scale

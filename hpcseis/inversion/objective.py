@@ -2,29 +2,36 @@
 
 from __future__ import annotations
 
+import functools
 import time
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcseis.data import Floats
+from hpcseis.data.grid import Floats, Region, Window
 from hpcseis.inversion import constants as c
-from hpcseis.inversion.optimisers import choose_optimiser
 from hpcseis.inversion.parameters import Parameters
 from hpcseis.inversion.sampling import Sampling
-from hpcseis.inversion.terms import Properties, Term
+from hpcseis.inversion.slabs import Exchange
+from hpcseis.inversion.terms import Contribution, Properties, Seen, Term
 from hpcseis.numerics.robust import Fit, Loss
 from hpcseis.parallel.shots import in_threads, share_shots
 from hpcseis.parallel.world import World
 
-Product = Callable[[Properties], Properties]
+Totals = dict[str, Region]
+Product = Callable[[Seen], Properties]
 
 
 class Evaluation(NamedTuple):
     fit: Fit
     gradient: Floats  # this rank's part, by the optimiser's variables
-    curvatures: Sequence[Product] = ()  # of this rank's batches, if their terms offer them
+
+
+class Linearisation(NamedTuple):
+    fit: Fit
+    gradient: Floats
+    times: Callable[[Floats], Floats]  # the Gauss-Newton matrix, times a step
 
 
 class _Share:
@@ -41,25 +48,54 @@ class _Share:
     def _deal(self) -> None:
         world = self._world
         self._mine = self.shots[share_shots(self.costs[self.shots], world.rank, world.size)]
-        self._batches = self._term.batches(self._mine)
+        self._batches, self.is_new = self._term.batches(self._mine), True
+        self.windows = [self._term.window(self._mine)] if len(self._mine) else []
 
-    def add(self, model: Properties, loss: Loss, totals: Properties, more: list[Product]) -> Floats:
-        """Collective. Add to this rank's gradients and curvatures; return the sums of its fit."""
+    def _each(self, work: Callable[[Any], Any], items: Sequence[Any]) -> Iterable[Any]:
+        return in_threads(work, items, max(1, min(self._threads, len(items))))
+
+    def _add(self, totals: Totals, window: Window, gradients: Properties) -> None:
+        for name in gradients.keys() & totals.keys():
+            totals[name][window] += self._inflation * gradients[name]
+
+    @property
+    def _inflation(self) -> float:
+        """The drawn shots stand for all."""
+        return len(self.costs) / len(self.shots)
+
+    def add(self, model: Seen, loss: Loss, totals: Totals, room: float | None) -> Floats:
+        """Collective. Add to this rank's gradients; return the sums of its fit.
+
+        With `room`, it gets ready to `add_products`: up to so many bytes are kept, and the other
+        batches are solved again for each product.
+        """
+
+        def solve(batch: Any) -> Contribution:
+            return self._term.contribution(model, batch, loss)
+
+        def anew(batch: Any, change: Seen) -> Properties:
+            return solve(batch).curvature(change)
+
         sums, began = Fit.empty().sums, time.monotonic()
-        inflation = len(self.costs) / len(self.shots)  # the drawn shots stand for all
-        for part in in_threads(
-            lambda batch: self._term.contribution(model, batch, loss),
-            self._batches,
-            max(1, min(self._threads, len(self._batches))),
+        self._products: list[tuple[Window, Product]] = []
+        for batch, part in zip(self._batches, self._each(solve, self._batches), strict=True):
+            self._add(totals, part.window, part.gradients)
+            sums += self._inflation * Fit.of(part.residuals, part.errors, loss).sums
+            if room is not None:
+                room -= part.held_bytes
+                product = part.curvature if room >= 0 else functools.partial(anew, batch)
+                self._products.append((part.window, product))
+        if not all(
+            np.isfinite(each).all() for each in (sums, *(t.values for t in totals.values()))
         ):
-            for name in part.gradients.keys() & totals.keys():
-                totals[name][part.window] += inflation * part.gradients[name]
-            sums += inflation * Fit.of(part.residuals, part.errors, loss).sums
-            more += [part.curvature] if part.curvature else []
-        if not all(np.isfinite(each).all() for each in (sums, *totals.values())):
             raise FloatingPointError("the misfit or its gradient is not finite")
         self._rebalance(time.monotonic() - began)
         return sums
+
+    def add_products(self, change: Seen, totals: Totals) -> None:
+        found = self._each(lambda pair: pair[1](change), self._products)
+        for (window, _), gradients in zip(self._products, found, strict=True):
+            self._add(totals, window, gradients)
 
     def _rebalance(self, seconds: float) -> None:
         """If ranks keep waiting for one another, correct the costs and deal the shots again."""
@@ -80,14 +116,12 @@ class _Share:
 class Objective:
     """Its methods are collective. Of a vector of variables, each rank gives and gets its part."""
 
-    def __init__(
-        self, terms: Sequence[Term], parameters: Parameters, world: World, threads: int
-    ) -> None:
-        self.parameters, self._world = parameters, world
-        self.optimiser = choose_optimiser(world, parameters.size)
-        self._shares = [_Share(term, world, threads) for term in terms]
+    def __init__(self, terms: Sequence[Term], parameters: Parameters, threads: int) -> None:
+        self.parameters, self.world = parameters, parameters.slabs.world
+        self._shares = [_Share(term, self.world, threads) for term in terms]
         self.shots = sum(len(share.costs) for share in self._shares)
         self.shots_solved = 0
+        self._exchange: Exchange | None = None
 
     def use_draw(self, sampling: Sampling, number: int) -> None:
         for share in self._shares:
@@ -96,26 +130,58 @@ class Objective:
         self.inflation = self.shots / self.drawn
 
     def dot(self, one: Floats, two: Floats) -> float:
-        return float(self._world.sum(np.array([one @ two]))[0])
+        return float(self.world.sum(np.array([one @ two]))[0])
 
-    def model(self, variables: Floats) -> Properties:
-        return self.parameters.model(self.optimiser.assemble(variables))
+    def close(self) -> None:
+        self.parameters.slabs.close()
+        if self._exchange:
+            self._exchange.close()
 
-    def _reduced(self, model: Properties, gradients: Properties) -> Floats:
-        return self.optimiser.sum_parts(self.parameters.pull_back(model, gradients))
+    def _placed(self) -> Exchange:
+        """To the window of this rank's shots, as they are now dealt."""
+        if self._exchange is None or any(share.is_new for share in self._shares):
+            windows = [window for share in self._shares for window in share.windows]
+            y, x = (
+                slice(min(p.start for p in parts), max(p.stop for p in parts))
+                for parts in zip(*windows or [np.s_[0:0, 0:0]], strict=True)
+            )
+            if self._exchange:
+                self._exchange.close()
+            self._exchange = self.parameters.slabs.exchange((y, x))
+            for share in self._shares:
+                share.is_new = False
+        return self._exchange
+
+    def _through(
+        self, exchange: Exchange, values: Properties, work: Callable[[Seen, Totals], Any]
+    ) -> tuple[Any, Properties]:
+        """From the slabs to this rank's window for `work`, and its totals back again."""
+        window = exchange.window
+        seen = {name: Region(window, exchange.fetch(own)) for name, own in values.items()}
+        totals = {name: Region(window, np.zeros(exchange.shape)) for name in values}
+        result = work(seen, totals)
+        return result, {name: exchange.add_up(each.values) for name, each in totals.items()}
+
+    def linearised(self, variables: Floats, loss: Loss, room: float | None) -> Linearisation:
+        """It holds until the next evaluation, and keeps up to `room` bytes for its products."""
+        parameters, shares, exchange = self.parameters, self._shares, self._placed()
+        model, each = parameters.model(variables), room and room / len(shares)
+        sums, gradients = self._through(
+            exchange, model, lambda seen, totals: [s.add(seen, loss, totals, each) for s in shares]
+        )
+        self.shots_solved += self.drawn
+        slopes = parameters.slopes(model)
+
+        def times(step: Floats) -> Floats:
+            def work(seen: Seen, totals: Totals) -> None:
+                for share in shares:
+                    share.add_products(seen, totals)
+
+            _, products = self._through(exchange, parameters.push_forward(slopes, step), work)
+            return parameters.pull_back(slopes, products)
+
+        fit = Fit(self.world.sum(np.sum(sums, axis=0)))
+        return Linearisation(fit, parameters.pull_back(slopes, gradients), times)
 
     def __call__(self, variables: Floats, loss: Loss) -> Evaluation:
-        model, curvatures = self.model(variables), list[Product]()
-        gradients = {name: np.zeros(values.shape) for name, values in model.items()}
-        sums = np.sum([share.add(model, loss, gradients, curvatures) for share in self._shares], 0)
-        self.shots_solved += self.drawn
-        return Evaluation(Fit(self._world.sum(sums)), self._reduced(model, gradients), curvatures)
-
-    def curvature_times(self, at: Evaluation, model: Properties, step: Floats) -> Floats:
-        """The Gauss-Newton matrix of all shots, times a step. Both vectors are whole."""
-        change = self.parameters.push_forward(model, step)
-        totals = {name: np.zeros(values.shape) for name, values in model.items()}
-        for product in at.curvatures:
-            for name, values in product(change).items():
-                totals[name] += values
-        return self.optimiser.assemble(self._reduced(model, totals))
+        return Evaluation(*self.linearised(variables, loss, None)[:2])

@@ -1,6 +1,6 @@
 """Limited-memory BFGS from PETSc's TAO, or from SciPy where there is no PETSc.
 
-An optimiser also owns the layout of vectors: each rank holds the part `owned` of them.
+Each rank gives and gets its part `owned` of the vectors.
 """
 
 from __future__ import annotations
@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
-import scipy.optimize
 
 from hpcseis.data import Floats
 from hpcseis.inversion import constants as c
@@ -22,13 +21,6 @@ Function = Callable[[Floats], tuple[float, Floats]]
 
 class Optimiser(Protocol):
     name: str
-    owned: slice
-
-    def assemble(self, part: Floats) -> Floats:
-        """The whole vector, from each rank's part."""
-
-    def sum_parts(self, whole: Floats) -> Floats:
-        """This rank's part of the sum over ranks of their whole vectors."""
 
     def minimise(self, objective: Function, finished: Callable[[], bool]) -> None:
         """Descend from zero until `finished`, asked after each iteration, or a failed step.
@@ -40,29 +32,10 @@ class Optimiser(Protocol):
 class Tao:
     """BQNLS on distributed PETSc vectors. `-tao_*` in PETSC_OPTIONS overrides our settings."""
 
-    def __init__(self, petsc: Any, world: World, size: int) -> None:
-        self._petsc = petsc
+    def __init__(self, petsc: Any, world: World, owned: slice, size: int) -> None:
+        self._petsc, self._sizes = petsc, (owned.stop - owned.start, size)
         self._comm = world.comm or petsc.COMM_SELF
-        self.owned = world.share(size)
-        self._vector = petsc.Vec().createMPI(
-            (self.owned.stop - self.owned.start, size), comm=self._comm
-        )
-        self._scatter, self._whole = petsc.Scatter.toAll(self._vector)
         self.name = "tao " + petsc.Options().getString("tao_type", "bqnls")
-
-    def assemble(self, part: Floats) -> Floats:
-        self._vector.array[:] = part
-        self._scatter.scatter(self._vector, self._whole)
-        return np.array(self._whole.array)
-
-    def sum_parts(self, whole: Floats) -> Floats:
-        petsc = self._petsc
-        self._whole.array[:] = whole
-        self._vector.zeroEntries()
-        self._scatter.scatter(
-            self._whole, self._vector, petsc.InsertMode.ADD_VALUES, petsc.ScatterMode.REVERSE
-        )
-        return np.array(self._vector.array)
 
     def minimise(self, objective: Function, finished: Callable[[], bool]) -> None:
         petsc = self._petsc
@@ -87,7 +60,7 @@ class Tao:
             if tao.getIterationNumber() > 0 and finished():
                 tao.setConvergedReason(reasons.CONVERGED_USER)
 
-        point, gradient = self._vector.duplicate(), self._vector.duplicate()
+        point, gradient = (petsc.Vec().createMPI(self._sizes, comm=self._comm) for _ in range(2))
         point.zeroEntries()
         tao = petsc.TAO().create(self._comm)
         tao.setType("bqnls")
@@ -113,20 +86,15 @@ class SciPy:
 
     name = "scipy l-bfgs-b"
 
-    def __init__(self, world: World, size: int) -> None:
-        self._world, self._size = world, size
-        self.owned = world.share(size)
-
-    def assemble(self, part: Floats) -> Floats:
-        return np.concatenate(self._world.collect(part))
-
-    def sum_parts(self, whole: Floats) -> Floats:
-        return self._world.sum(whole)[self.owned]
+    def __init__(self, world: World, owned: slice, size: int) -> None:
+        self._world, self._owned, self._size = world, owned, size
 
     def minimise(self, objective: Function, finished: Callable[[], bool]) -> None:
+        import scipy.optimize
+
         def evaluate(point: Floats) -> tuple[float, Floats]:
-            value, gradient = objective(point[self.owned].copy())
-            return value, self.assemble(gradient)
+            value, gradient = objective(point[self._owned].copy())
+            return value, np.concatenate(self._world.collect(gradient))
 
         def monitor(intermediate_result: object) -> None:
             if finished():
@@ -155,10 +123,16 @@ def load_petsc() -> Any:
     return PETSc
 
 
-def choose_optimiser(world: World, size: int) -> Optimiser:
+def petsc_everywhere(world: World) -> Any:
+    """Collective. The PETSc module, or None unless every rank can use it."""
     try:
         petsc = load_petsc()
     except (ImportError, ValueError) as error:
         petsc = None
         warn(f"PETSc is installed but unusable ({error}); using SciPy. See `hpcseis doctor`.")
-    return Tao(petsc, world, size) if all(world.collect(petsc is not None)) else SciPy(world, size)
+    return petsc if all(world.collect(petsc is not None)) else None
+
+
+def choose_optimiser(world: World, owned: slice, size: int) -> Optimiser:
+    petsc = petsc_everywhere(world)
+    return Tao(petsc, world, owned, size) if petsc else SciPy(world, owned, size)

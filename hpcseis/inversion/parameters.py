@@ -8,32 +8,53 @@ import numpy as np
 
 from hpcseis.data import Floats
 from hpcseis.inversion.maps import Map
-from hpcseis.inversion.regularisation import Smoothness
+from hpcseis.inversion.regularisation import Smoother, Smoothness
+from hpcseis.inversion.slabs import Slabs
 from hpcseis.inversion.terms import Properties
+from hpcseis.parallel.world import World
+
+Unknowns = Mapping[str, tuple[Map, Smoothness]]  # by name, all on one grid
 
 
 class Parameters:
-    """The unknowns of one grid by name, each as map.value(smoothness.change(its variables))."""
+    """Each unknown is map.value(S @ its variables). Its methods are collective.
 
-    def __init__(self, unknowns: Mapping[str, tuple[Map, Smoothness]]) -> None:
-        self._unknowns = [(name, *each) for name, each in unknowns.items()]
-        self.shape = (len(unknowns), *self._unknowns[0][2].shape)
-        self.size = int(np.prod(self.shape))
+    A rank gives and gets its slab of each property, and the part `owned` of the variables,
+    which has the `shape` (y, unknown, x, depth).
+    """
+
+    def __init__(self, unknowns: Unknowns, world: World) -> None:
+        slabs = self.slabs = Slabs(world, next(iter(unknowns.values()))[1].grid.shape)
+        self._unknowns = [
+            (name, bounded.part(slabs.rows), Smoother(smoothness, slabs))
+            for name, (bounded, smoothness) in unknowns.items()
+        ]
+        self.shape = (slabs.own_shape[0], len(unknowns), *slabs.shape[1:])
+        row = int(np.prod(self.shape[1:]))
+        self.size = row * slabs.shape[0]
+        self.owned = slice(row * slabs.rows.start, row * slabs.rows.stop)
+
+    def split(self, variables: Floats) -> Floats:
+        """By unknown."""
+        return variables.reshape(self.shape).swapaxes(0, 1)
+
+    def changes(self, variables: Floats) -> Properties:
+        """From the start, before the maps."""
+        pairs = zip(self._unknowns, self.split(variables), strict=True)
+        return {name: smoother.change(own) for (name, _, smoother), own in pairs}
 
     def model(self, variables: Floats) -> Properties:
-        pairs = zip(self._unknowns, variables.reshape(self.shape), strict=True)
-        return {name: bounded.value(smooth.change(own)) for (name, bounded, smooth), own in pairs}
+        changes = self.changes(variables)
+        return {name: bounded.value(changes[name]) for name, bounded, _ in self._unknowns}
 
-    def push_forward(self, model: Properties, step: Floats) -> Properties:
+    def slopes(self, model: Properties) -> Properties:
+        return {name: bounded.slope(model[name]) for name, bounded, _ in self._unknowns}
+
+    def push_forward(self, slopes: Properties, step: Floats) -> Properties:
         """The change of the model for a small step of the variables."""
-        pairs = zip(self._unknowns, step.reshape(self.shape), strict=True)
-        return {name: m.slope(model[name]) * smooth.change(own) for (name, m, smooth), own in pairs}
+        return {name: slopes[name] * change for name, change in self.changes(step).items()}
 
-    def pull_back(self, model: Properties, gradients: Properties) -> Floats:
+    def pull_back(self, slopes: Properties, gradients: Properties) -> Floats:
         """Turn gradients by the properties into one by the variables."""
-        return np.concatenate(
-            [
-                smooth.transpose(bounded.slope(model[name]) * gradients[name]).ravel()
-                for name, bounded, smooth in self._unknowns
-            ]
-        )
+        parts = [each.transpose(slopes[name] * gradients[name]) for name, _, each in self._unknowns]
+        return np.stack(parts, axis=1).ravel()

@@ -73,16 +73,23 @@ class Schedule:
         if len(self.history) > self.settings.iterations:
             self.reason = self.reason or OUT_OF_ITERATIONS
 
-    def end_stage(self, fit: Fit, gain: float, patience: int = c.STALLS) -> None:
+    def narrowed(self, fit: Fit) -> float:
+        """The scale of the loss for what comes next."""
+        if not self.settings.robust:
+            return self.scale
+        return min(self.scale, max(normal_scale(fit), self.scale / c.NARROWING))
+
+    def stall(self) -> None:
+        self.reason = self.reason or (STALLED if self.is_searching else CONVERGED)
+
+    def end_stage(self, fit: Fit, gain: float) -> None:
         """Begin the next, or stop. This one has lowered the misfit by the share `gain`."""
-        scale = self.scale
-        if self.settings.robust:
-            scale = min(scale, max(normal_scale(fit), scale / c.NARROWING))
+        scale = self.narrowed(fit)
         needed = c.STALL_GAIN if self.is_searching else c.SETTLED
         stalled = abs(gain) < needed and scale > c.STILL_NARROWING * self.scale
         self.stalls = (self.stalls + 1) * int(stalled)
-        if self.stalls >= patience:
-            self.reason = self.reason or (STALLED if self.is_searching else CONVERGED)
+        if self.stalls >= c.STALLS:
+            self.stall()
         if not self.reason:
             self.scale = scale
             if self.is_searching:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -28,12 +29,13 @@ class Settings:
     probes: bool = True  # if not, one curvature serves all variables: for few, noisy data
     first_scale: float | None = None  # of the robust loss; None: from the start model's fit
     closeness: float = 1.0  # times the chi2 at which noise might just explain the misfit
+    room: float = math.inf  # bytes of a rank, for what the products of Gauss-Newton steps reuse
     linear_steps: int = 0  # of conjugate gradients in a Gauss-Newton step; 0 for quasi-Newton
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    model: Properties  # on every rank
+    model: Properties  # whole, for every rank
     fit: Fit
     loss: Loss
     history: list[dict[str, float]]  # row 0 is the start model

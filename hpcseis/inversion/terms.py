@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data import Floats
+from hpcseis.data.grid import Floats, Gridded, Window
 from hpcseis.numerics.robust import Loss
 
-Properties = dict[str, Floats]  # by name, each shaped like the grid
+Properties = dict[str, Floats]  # by name, each shaped like the grid, or like a part of it
+Seen = Mapping[str, Gridded]  # properties that hold at least the window of some shots
 
 
 class Contribution(NamedTuple):
@@ -20,9 +21,10 @@ class Contribution(NamedTuple):
     residuals: Floats  # predicted minus observed, divided by the errors
     errors: Floats  # in the units of the data
     gradients: Properties  # of loss.value(residuals), in the `window`; one that is absent is zero
-    window: tuple[Any, ...] = (...,)  # an index into the grid
-    # For Gauss-Newton steps: the change of the whole gradients for a change of the model.
-    curvature: Callable[[Properties], Properties] | None = None
+    window: Window
+    # For Gauss-Newton steps: the change of the gradients for a change of the model.
+    curvature: Callable[[Seen], Properties]
+    held_bytes: int = 0  # as long as `curvature` is kept
 
 
 class Term(Protocol):
@@ -38,7 +40,10 @@ class Term(Protocol):
         It is called again for each draw, with any ascending shots; some may come twice.
         """
 
-    def contribution(self, model: Properties, batch: Any, loss: Loss) -> Contribution:
+    def window(self, shots: NDArray[np.intp]) -> Window:
+        """The columns of the grid that one or more shots need."""
+
+    def contribution(self, model: Seen, batch: Any, loss: Loss) -> Contribution:
         """Called from several threads at once; it must not communicate."""
 
 
@@ -52,5 +57,8 @@ class Selection:
     def batches(self, shots: NDArray[np.intp]) -> Sequence[Any]:
         return self._term.batches(self._shots[shots])
 
-    def contribution(self, model: Properties, batch: Any, loss: Loss) -> Contribution:
+    def window(self, shots: NDArray[np.intp]) -> Window:
+        return self._term.window(self._shots[shots])
+
+    def contribution(self, model: Seen, batch: Any, loss: Loss) -> Contribution:
         return self._term.contribution(model, batch, loss)

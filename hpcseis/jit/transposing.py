@@ -22,7 +22,7 @@ def _shuffled(builder: Any, one: Any, two: Any, lanes: Any) -> Any:
 def _joined(builder: Any, parts: list[Any]) -> Any:
     while len(parts) > 1:
         lanes = range(2 * parts[0].type.count)
-        parts = [_shuffled(builder, *parts[n : n + 2], lanes) for n in range(0, len(parts), 2)]
+        parts = [_shuffled(builder, parts[n], parts[n + 1], lanes) for n in range(0, len(parts), 2)]
     return parts[0]
 
 

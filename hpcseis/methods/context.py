@@ -42,5 +42,6 @@ class Context:
         setting = [__version__, self.command.name, settled, os.environ.get("PETSC_OPTIONS")]
         digest = hashlib.sha256(json.dumps(setting).encode())
         for array in arrays:
-            digest.update(np.ascontiguousarray(array).data)
+            for part in array if np.ndim(array) > 2 else [array]:  # a whole volume is large to copy
+                digest.update(np.ascontiguousarray(part).data)
         return digest.hexdigest()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from hpcseis.errors import InputError
 from hpcseis.inversion import Outcome, Settings
 from hpcseis.inversion.sampling import Sampling
@@ -14,27 +16,28 @@ MILLISECONDS = ("ms", 1e3)  # a unit to show the RMS in, and the factor to it
 _USUAL_OUTLIERS = 0.05  # of the data; careful picks have fewer
 _POOR_FIT = 1.2  # chi2; clearly above what noise gives
 _PROGRAM_BYTES = 0.35 * 2**30
-_WHOLE_VECTORS = 14  # of the model's size, on every rank
-# Those that are split over the ranks: the optimiser's memory, and the evaluations of a stage.
-_SPLIT_VECTORS = {"stages": 130, "rounds": 70}
+_WINDOW_VECTORS = 4  # the model and the gradient, and PETSc's buffers for them
+# Of a slab: the memory of L-BFGS, its copy or the evaluations of a stage, and the smoothing.
+_SLAB_VECTORS = 150
+_KEPT_SHARE = 0.5  # of the spare memory, for the fields of a draw
 
 
 def check_memory(
     context: Context,
-    options: InversionOptions,
-    nodes: int,
+    nodes: tuple[tuple[int, int, int], int],
     per_thread: float,
     threads: int,
     others: dict[str, float],
-) -> int:
+) -> tuple[int, float]:
     """Collective. Say how many bytes a rank needs at most, or refuse the run.
 
-    Returns the threads that there is room for.
+    `nodes` are the grid's shape and those in this rank's window. Returns the threads that there
+    is room for, and the bytes that kept fields may take besides.
     """
-    world = context.world
-    split = _SPLIT_VECTORS["stages" if options.sampling in ("full", "saa") else "rounds"]
-    needs = {"program": _PROGRAM_BYTES, "model": 8 * nodes * (_WHOLE_VECTORS + split / world.size)}
-    needs |= others
+    world, ((rows, *row), window) = context.world, nodes
+    slab = -(-rows // world.size) * math.prod(row)
+    model = 8 * (_WINDOW_VECTORS * max(world.collect(window)) + _SLAB_VECTORS * slab)
+    needs = {"program": _PROGRAM_BYTES, "model": model} | others
     available = min(world.collect(world.memory))
     threads = int(max(1, min(threads, (available - sum(needs.values())) // per_thread)))
     needs["fields"] = threads * per_thread
@@ -43,11 +46,11 @@ def check_memory(
     if total > available:
         raise InputError(
             f"this run needs up to {total / 2**30:.1f} GiB per rank ({parts}), and a rank has "
-            f"{available / 2**30:.1f} GiB. Raise --spacing, or use fewer ranks per machine."
+            f"{available / 2**30:.1f} GiB. Raise --spacing, or use more machines."
         )
     say(f"Memory: up to {total / 2**30:.2f} of {available / 2**30:.1f} GiB per rank ({parts}).")
     context.summary["memory_estimate"] = round(total)
-    return threads
+    return threads, _KEPT_SHARE * (available - total)
 
 
 def driver_settings(
@@ -83,7 +86,9 @@ def report_outcome(context: Context, outcome: Outcome, unit: tuple[str, float]) 
     if reason == FITTED and fit.chi2 > _POOR_FIT:
         warn(f"the drawn shots fit, but chi2 of all is {fit.chi2:.2f}; raise --fraction.")
     elif reason == STALLED and fit.chi2 > _POOR_FIT:
-        warn(f"the fit stalls at {rms}, chi2 {fit.chi2:.2f}: the errors are probably too small.")
+        sampled = getattr(context.options, "sampling", "full") != "full"
+        cause = "the errors are probably too small" + ", or --fraction is" * sampled
+        warn(f"the fit stalls at {rms}, chi2 {fit.chi2:.2f}: {cause}.")
     elif reason == OUT_OF_ITERATIONS and fit.chi2 > _POOR_FIT:
         warn(f"chi2 is still {fit.chi2:.2f} at the iteration limit; raise --iterations.")
     elif reason == START_FITS:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import map_coordinates
 
 from hpcseis.data.grid import Floats, Grid
 from hpcseis.data.model import Model
@@ -90,3 +92,24 @@ def dense_line_picks() -> pd.DataFrame:
     picks = FOOTHILLS.picks(np.linspace(5, 19975, 1998), np.linspace(0, 20000, 1001), (8, 8), 3000)
     noise = np.random.default_rng(0).normal(0, 0.003, len(picks))
     return picks.assign(time=np.abs(picks["time"] + noise), error=0.003)
+
+
+def overthrust(path: Path) -> Section:
+    """The SEG/EAGE overthrust section: 800 x 186 nodes, 25 m apart."""
+    nodes = np.fromfile(path, "<f4").reshape(800, 186).astype(float)
+
+    def velocity(x: Floats, depth: Floats) -> Floats:
+        return map_coordinates(
+            nodes, np.broadcast_arrays(x / 25, depth / 25), order=1, mode="nearest"
+        )
+
+    return Section(19975, 3000, np.zeros_like, velocity)
+
+
+def overthrust_picks(section: Section) -> pd.DataFrame:
+    """300 shots into receivers every 50 m, to 6 km, with 2 ms of noise."""
+    picks = section.picks(
+        np.linspace(30, 19945, 300), np.arange(0, 19976, 50.0), (12.5, 12.5), 6000
+    )
+    noise = np.random.default_rng(0).normal(0, 0.002, len(picks))
+    return picks.assign(time=np.abs(picks["time"] + noise), error=0.002)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 import hpcseis
-from copies import ERROR, TRUTH, NoisyCopies, parameters
+from copies import ERROR, TRUTH, NoisyCopies, unknowns
 from helpers import relative_rms
 from hpcseis.inversion import driver
 from hpcseis.inversion.dictionary import Dictionary, onto_l1_ball
@@ -62,10 +62,10 @@ def test_learning_keeps_the_transform_exact_and_makes_dipping_layers_sparser(sha
     def layers():
         return np.sin(0.9 * (x + y + 0.8 * z) + random.uniform(0, 6))
 
-    dictionary, unseen = Dictionary(shape), layers()
+    dictionary, unseen = Dictionary(shape, shape[1] > 1), layers()
     before = np.abs(dictionary.analyse(unseen)).sum()
     for lesson in range(12):
-        dictionary.learn(layers(), lesson)
+        dictionary.learn(dictionary.patches(layers()), lesson)
     codes = dictionary.analyse(unseen)
     assert np.abs(codes).sum() < 0.8 * before
     np.testing.assert_allclose(dictionary.synthesise(codes), unseen, atol=1e-10)
@@ -76,7 +76,7 @@ def test_learning_keeps_the_transform_exact_and_makes_dipping_layers_sparser(sha
 @pytest.mark.parametrize("method", METHODS)
 def test_any_problem_can_be_sampled_and_is_judged_on_all_its_data(method):
     problem, asked = NoisyCopies(20), driver.Settings(200, 1, sampling=Sampling(method, 0.2))
-    outcome = driver.invert([problem], parameters(), asked, World())
+    outcome = driver.invert([problem], unknowns(), asked, World())
     assert np.std(outcome.model["v"] - TRUTH) < 0.5 * ERROR
     residuals = ((outcome.model["v"] - problem.seen) / ERROR).ravel()
     expected = Fit.of(residuals, np.full(residuals.size, ERROR), outcome.loss)
@@ -88,13 +88,13 @@ def test_any_problem_can_be_sampled_and_is_judged_on_all_its_data(method):
 def test_a_run_stopped_at_every_chance_ends_like_an_unbroken_one(method, tmp_path):
     problem, sampling = NoisyCopies(20), Sampling(method, 0.2, 5)
     unbroken = driver.invert(
-        [problem], parameters(), driver.Settings(99, 1, sampling=sampling), World()
+        [problem], unknowns(), driver.Settings(99, 1, sampling=sampling), World()
     )
     path = tmp_path / "checkpoint.h5"
     hurried = driver.Settings(99, 1, checkpoint=path, deadline=0.0, sampling=sampling)
     for stops in range(200):
         try:
-            resumed = driver.invert([problem], parameters(), hurried, World())
+            resumed = driver.invert([problem], unknowns(), hurried, World())
         except hpcseis.Stopped:
             continue
         assert stops > 2

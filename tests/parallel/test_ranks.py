@@ -8,6 +8,7 @@ import hpcseis
 from helpers import need, relative_rms
 from hpcseis.inversion.objective import Objective
 from hpcseis.inversion.optimisers import load_petsc
+from hpcseis.inversion.parameters import Parameters
 from hpcseis.inversion.sampling import Sampling
 from hpcseis.io import hdf5
 from hpcseis.numerics.robust import Loss
@@ -94,11 +95,12 @@ def test_a_group_of_ranks_counts_on_no_more_memory_than_in_the_job():
 def test_the_gradient_of_two_terms_is_that_of_one_rank(alone):
     def evaluate(ranks):
         terms, unknowns = p_and_s_picks()
-        objective = Objective(list(terms.values()), unknowns, ranks, 1)
+        parameters = Parameters(unknowns, ranks)
+        objective = Objective(list(terms.values()), parameters, 1)
         objective.use_draw(Sampling(), 0)
-        variables = 0.1 * np.random.default_rng(0).normal(size=unknowns.size)
-        fit, gradient, _ = objective(variables[objective.optimiser.owned], Loss(3.0))
-        return fit.sums, objective.optimiser.assemble(gradient)
+        variables = 0.1 * np.random.default_rng(0).normal(size=parameters.size)
+        fit, gradient = objective(variables[parameters.owned], Loss(3.0))
+        return fit.sums, np.concatenate(ranks.collect(gradient))
 
     for shared, serial in zip(evaluate(world()), alone(evaluate, World()), strict=True):
         assert np.linalg.norm(shared - serial) < 1e-12 * np.linalg.norm(serial)

@@ -57,13 +57,15 @@ DETOUR_ERROR = 0.2  # of the time that the further way adds; the mean profile is
 
 # Stored rays, and the checkerboard
 LINEAR_STEPS = {"adjoint": 0, "backprojection": 1, "lsqr": 10}  # more would outrun the fixed rays
+PRODUCT_TOLERANCE = 1e-4  # of the products in a Gauss-Newton step; the linearisation errs more
 CHECKER_AMPLITUDE = 0.15  # of the velocity; above the noise, and still nearly linear
 CHECKER_ASPECT = 3.0  # width over height, as rays run nearly level
 
 # Memory
 SOLVER_SHARE = 0.7  # of a rank's memory, for time fields
 BYTES_PER_PICK = 450  # that a rank holds, with its share of the text and the packs
-OUTPUT_ARRAYS = 8  # the new properties, and the work of writing and drawing them
+BYTES_PER_RECEIVER = 80  # of a pack that is kept for its products
+NEW_PROPERTIES = 2  # the result and its coverage, on the grid and again in the model
 STREAMED_BYTES = 32 * 2**20  # a larger table goes through a store
 MOST_CSV_ROWS = 10_000_000  # of predictions; more would take minutes to write
 SCAN_PICKS = 200_000  # are read at once

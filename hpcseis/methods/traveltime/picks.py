@@ -16,7 +16,8 @@ from hpcseis.methods.inverting import check_memory
 from hpcseis.methods.traveltime import constants as c
 from hpcseis.methods.traveltime.arrivals import FirstArrivals
 from hpcseis.methods.traveltime.checks import find_faults, report_faults
-from hpcseis.options._inversion import InversionOptions
+from hpcseis.parallel.sharing import copies_per_rank
+from hpcseis.parallel.shots import share_shots
 from hpcseis.physics.eikonal.survey import Batch
 
 Numbers = NDArray[np.intp]
@@ -67,22 +68,21 @@ class PickTable:
     def digest(self) -> list[NDArray[Any]]:
         return [self.layout.sources, self.layout.receivers, self.values, self.errors]
 
-    def check_memory(
-        self, options: InversionOptions, result: Model, *, scattered: bool, more: float
-    ) -> None:
+    def check_memory(self, frame: Model, more: float) -> float:
         """Say what the run needs with `more` bytes, or refuse it; use the threads that fit.
 
-        Shots are `scattered` if they will be inverted in packs of a random draw.
+        The result is to be added to `frame`. Returns the bytes that are left for kept fields.
         """
-        arrivals, fields = self.arrivals, self.arrivals.shots.pack_bytes
-        output = len(result.z) * result.surface.size * (len(result.properties) + c.OUTPUT_ARRAYS)
-        needs, nodes = (
-            {"picks": self.bytes + more, "output": 8.0 * output},
-            np.prod(arrivals.grid.shape),
+        arrivals, world, shots = self.arrivals, self.context.world, self.arrivals.shots
+        mine, grid = share_shots(shots.costs, world.rank, world.size), arrivals.grid
+        window = grid.surface[shots.window(mine)].size * len(grid.depth) if len(mine) else 0
+        sizes = 8.0 * len(grid.depth) * grid.surface.size, 8.0 * len(frame.z) * frame.surface.size
+        output = c.NEW_PROPERTIES * sum(size * copies_per_rank(world, size) for size in sizes)
+        needs = {"picks": self.bytes + more, "output": output + sizes[1] * len(frame.properties)}
+        arrivals.threads, room = check_memory(
+            self.context, (grid.shape, window), shots.pack_bytes, arrivals.threads, needs
         )
-        arrivals.threads = check_memory(
-            self.context, options, int(nodes), fields, arrivals.threads, needs
-        )
+        return room
 
     def groups(self, shots: Numbers) -> list[Numbers]:
         """These shots in packs, to be given to `read`."""
@@ -100,6 +100,11 @@ class PickTable:
         self, groups: list[Numbers], parts: Iterator[Columns], names: list[str]
     ) -> Columns | None:
         """From the results for this rank's groups, those for every row; None if they are stored."""
+        return self.gathered(groups, parts, names)
+
+    def gathered(
+        self, groups: list[Numbers], parts: Iterator[Columns], names: list[str]
+    ) -> Columns:
         found = np.zeros((len(names), self.total))
         for shots, part in zip(groups, parts, strict=True):
             found[:, self.read(shots).batch.rows] = [part[name] for name in names]

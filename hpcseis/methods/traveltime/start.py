@@ -17,7 +17,7 @@ from hpcseis.geometry.gridding import (
     growing_depths,
 )
 from hpcseis.geometry.layout import Layout
-from hpcseis.inversion import LogMap, Parameters, Smoothness
+from hpcseis.inversion import LogMap, Smoothness, Unknowns
 from hpcseis.messages import say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.traveltime import constants as c
@@ -35,8 +35,8 @@ class StartModel:
     smoothness: Smoothness
     layers: HoleProfile | None = None  # that fit the picks, where stations are buried
 
-    def parameters(self, name: str) -> Parameters:
-        return Parameters({name: (LogMap(self.velocity, *self.bounds), self.smoothness)})
+    def unknowns(self, name: str) -> Unknowns:
+        return {name: (LogMap(self.velocity, *self.bounds), self.smoothness)}
 
 
 def _spacing(layout: Layout) -> float:

@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
-from scipy.sparse import csr_matrix, vstack
 
-from hpcseis.data import Floats
-from hpcseis.inversion import Contribution, Properties
+from hpcseis.data.grid import Floats, Gridded, Region, Window
+from hpcseis.inversion import Contribution, Properties, Seen
+from hpcseis.inversion.slabs import Slabs
 from hpcseis.io.pick_store import Columns
 from hpcseis.methods.traveltime import constants as c
-from hpcseis.methods.traveltime.arrivals import warn_if_rough
+from hpcseis.methods.traveltime.arrivals import solve_in, warn_if_rough
 from hpcseis.methods.traveltime.picks import Numbers, PackedPicks, PickTable
-from hpcseis.numerics.robust import Fit, Loss, group_levels
+from hpcseis.numerics.robust import Fit, Loss, group_levels, group_means
 from hpcseis.parallel.shots import in_threads, share_shots
-from hpcseis.physics.eikonal.rays import trace_rays
 from hpcseis.physics.eikonal.solver import Traveltimes
 from hpcseis.physics.eikonal.survey import Batch
 
@@ -56,10 +53,13 @@ class ArrivalTerm(ABC):
         return self.picks.arrivals.shots.costs
 
     @abstractmethod
-    def paths(self, unknown: Floats, batch: Batch) -> Paths: ...
+    def paths(self, unknown: Gridded, batch: Batch) -> Paths: ...
 
     def batches(self, shots: Numbers) -> list[Numbers]:
         return self.picks.groups(shots)
+
+    def window(self, shots: Numbers) -> Window:
+        return self.picks.arrivals.shots.window(shots)
 
     def _predicted(self, packed: PackedPicks, path: Floats, loss: Loss) -> Columns:
         batch, values, errors, by_receiver, _ = packed
@@ -69,34 +69,50 @@ class ArrivalTerm(ABC):
         predicted = path + by_shot + by_receiver
         return {"predicted": predicted, "shot_term": by_shot, "receiver_term": by_receiver}
 
-    def contribution(self, model: Properties, batch: Numbers, loss: Loss) -> Contribution:
+    def _judged(self, packed: PackedPicks, path: Floats, loss: Loss) -> tuple[Columns, Floats]:
+        """The columns of predicted.csv, and the residuals."""
+        found = self._predicted(packed, path.clip(0), loss)
+        residuals = (found["predicted"] - packed.values) / packed.errors
+        return found | {"used": loss.keeps(residuals)}, residuals
+
+    def contribution(self, model: Seen, batch: Numbers, loss: Loss) -> Contribution:
         packed = self.picks.read(batch)
         solved, path, by_slowness = self.paths(model[self.name], packed.batch)
         errors, given = packed.errors, np.isfinite(packed.values)
         residuals = (self._predicted(packed, path, loss)["predicted"] - packed.values) / errors
-        gradient = (
-            solved.transpose(np.where(given, loss.slope(residuals) / errors, 0)) * by_slowness
-        )
+        pulls = np.where(given, loss.slope(residuals) / errors, 0)
+        weights, pack = np.where(given, loss.weight(residuals) / errors**2, 0), solved.pack
+
+        def curvature(change: Seen) -> Properties:
+            slowness = Region(pack.window, by_slowness * change[self.name][pack.window])
+            moved = solved.forward(slowness, c.PRODUCT_TOLERANCE)
+            if self.shot_terms:
+                moved -= group_means(moved, weights, pack.lane)[pack.lane]
+            return {self.name: solved.transpose(weights * moved, c.PRODUCT_TOLERANCE) * by_slowness}
+
+        gradients = {self.name: solved.transpose(pulls) * by_slowness}
+        held = pack.bytes_needed + c.BYTES_PER_RECEIVER * len(pulls)
         return Contribution(
-            residuals[given], errors[given], {self.name: gradient}, solved.pack.window
+            residuals[given], errors[given], gradients, pack.window, curvature, held
         )
 
     def assess(self, unknown: Floats, loss: Loss) -> Assessment:
         """Collective. Predict every pick, and have the predictions kept."""
         picks, world, grid = self.picks, self.picks.arrivals.world, self.picks.arrivals.grid
-        groups = self.batches(share_shots(self.shot_costs, world.rank, world.size))
-        sums, lengths, shifts = Fit.empty().sums, np.zeros(grid.shape), 0 * self.shot_costs
+        mine, slabs = share_shots(self.shot_costs, world.rank, world.size), Slabs(world, grid.shape)
+        exchange = slabs.exchange(self.window(mine) if len(mine) else np.s_[0:0, 0:0])
+        groups, lengths = self.batches(mine), Region(exchange.window, np.zeros(exchange.shape))
+        sums, shifts = Fit.empty().sums, 0 * self.shot_costs
 
-        def solve(shots: Numbers) -> tuple[Columns, Fit, tuple[slice, ...], Floats]:
+        def solve(shots: Numbers) -> tuple[Columns, Fit, Window, Floats]:
             packed = batch, values, errors, _, stored = picks.read(shots, whole=True)
             (solved, path, _), given = self.paths(unknown, batch), np.isfinite(values)
             warn_if_rough(solved)
-            found = self._predicted(packed, path.clip(0), loss)
-            residuals = (found["predicted"] - values) / errors
+            found, residuals = self._judged(packed, path, loss)
             early = pd.Series(path - values).groupby(batch.pack.lane)
             shifts[shots] = early.median().where(early.count() >= c.FEWEST_FOR_SHIFT)
             fit = Fit.of(residuals[given], errors[given], loss)
-            columns = stored | found | {"used": loss.keeps(residuals)}
+            columns = stored | found
             counted = given if self.outliers_cover else columns["used"]
             return columns, fit, batch.pack.window, solved.transpose(1.0 * counted)
 
@@ -108,66 +124,27 @@ class ArrivalTerm(ABC):
 
         columns = picks.keep(groups, parts(), ["predicted", "used", *self.written])
         table = None if columns is None else picks.picks.pairs.table.assign(**columns)
+        with exchange:
+            own = np.maximum(exchange.add_up(lengths.values), 0) / np.gradient(grid.x)[:, None]
         if columns is None:
-            own = copy.copy(self)
-            own.picks = picks.sample
-            columns = own.assess(unknown, loss).columns
-        coverage = np.maximum(world.sum(lengths), 0) / np.gradient(grid.x)[:, None]
-        return Assessment(Fit(world.sum(sums)), coverage, world.sum(shifts), columns, table)
+            columns = self._of_sample(unknown, loss)
+        return Assessment(Fit(world.sum(sums)), slabs.whole(own), world.sum(shifts), columns, table)
+
+    def _of_sample(self, unknown: Floats, loss: Loss) -> Columns:
+        sample, world = self.picks.sample, self.picks.arrivals.world
+        groups = sample.groups(share_shots(sample.arrivals.shots.costs, world.rank, world.size))
+
+        def solve(shots: Numbers) -> Columns:
+            packed = sample.read(shots)
+            return self._judged(packed, self.paths(unknown, packed.batch).values, loss)[0]
+
+        parts = in_threads(solve, groups, self.picks.arrivals.threads)
+        return sample.gathered(groups, parts, ["predicted", "used", *self.written])
 
 
 class TimeTerm(ArrivalTerm):
     """The unknown is a velocity v in m/s, and the path's value is T, with |grad T| = 1 / v."""
 
-    def paths(self, unknown: Floats, batch: Batch) -> Paths:
-        window, slowness = batch.pack.window, np.empty_like(unknown)
-        slowness[window] = 1 / unknown[window]  # only the window is ever touched
-        solved = Traveltimes(batch.pack, slowness)
-        return Paths(solved, solved.times, -(slowness[window] ** 2))
-
-
-class RayTerm(TimeTerm):
-    """The classical way, to compare with: all rays are kept, so memory grows with the picks."""
-
-    def __init__(self, picks: PickTable, name: str) -> None:
-        super().__init__(picks, name, shot_terms=False)
-        self._latest: dict[bytes, tuple[Floats, Floats, csr_matrix]] = {}
-
-    @property
-    def bytes(self) -> float:
-        """About the memory of all rays, twice: those of the model and those of a trial."""
-        grid = self.picks.arrivals.grid
-        cells = self.picks.layout.distance / grid.spacing
-        return 32.0 * (1 + grid.is_3d) * (cells + np.minimum(cells, 2 * len(grid.depth))).sum()
-
-    def _traced(
-        self, velocity: Floats, batch: Batch, given: NDArray[np.bool_]
-    ) -> tuple[Floats, csr_matrix]:
-        """The times, and the length of each ray at each node."""
-        known = self._latest.get(key := batch.shots.tobytes())
-        if not (known and np.array_equal(known[0], velocity)):
-            solved = self.paths(velocity, batch).solved
-            lanes = (
-                np.flatnonzero(given & (batch.pack.lane == n)) for n in range(len(batch.shots))
-            )
-            shape = self.picks.arrivals.grid.shape
-            rays = [trace_rays(solved, *each).lengths(shape) for each in enumerate(lanes)]
-            known = self._latest[key] = velocity, solved.times[given], vstack(rays, "csr")
-        return known[1:]
-
-    def contribution(self, model: Properties, batch: Numbers, loss: Loss) -> Contribution:
-        packed, velocity = self.picks.read(batch), model[self.name]
-        given = np.isfinite(packed.values)
-        (times, lengths), errors = self._traced(velocity, packed.batch, given), packed.errors[given]
-        residuals = (times - packed.values[given]) / errors
-
-        def transpose(values: Floats) -> Properties:
-            weights = (values / errors).astype(np.float32)
-            return {self.name: -(weights @ lengths).reshape(velocity.shape) / velocity**2}
-
-        def curvature(change: Properties) -> Properties:
-            slowness = (-change[self.name] / velocity**2).astype(np.float32)
-            return transpose(loss.weight(residuals) * (lengths @ slowness.ravel()) / errors)
-
-        gradients = transpose(loss.slope(residuals))
-        return Contribution(residuals, errors, gradients, curvature=curvature)
+    def paths(self, unknown: Gridded, batch: Batch) -> Paths:
+        solved = solve_in(unknown, batch)
+        return Paths(solved, solved.times, -1 / unknown[batch.pack.window] ** 2)

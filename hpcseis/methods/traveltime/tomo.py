@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,9 +21,11 @@ from hpcseis.methods.traveltime import constants as c
 from hpcseis.methods.traveltime.checks import check_times, refuse_too_few, time_errors
 from hpcseis.methods.traveltime.picks import PickTable
 from hpcseis.methods.traveltime.start import StartModel, choose_start, output_frame
-from hpcseis.methods.traveltime.terms import Assessment, RayTerm, TimeTerm
+from hpcseis.methods.traveltime.stored_rays import RayTerm
+from hpcseis.methods.traveltime.terms import Assessment, TimeTerm
 from hpcseis.numerics.robust import Loss, spread
 from hpcseis.options.tomo import TomoOptions
+from hpcseis.parallel.sharing import one_copy
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +68,11 @@ def invert_times(
     steps = c.LINEAR_STEPS[options.solver]
     term = RayTerm(picks, name) if steps else TimeTerm(picks, name, options.shot_terms)
     rays = term.bytes / context.world.size if isinstance(term, RayTerm) else 0.0
-    picks.check_memory(options, frame, scattered=bool(options.bootstrap), more=rays)
+    room = picks.check_memory(frame, more=rays + _held(start))
     fingerprint = context.fingerprint(*picks.digest, grid.surface, start.velocity)
     settings = driver_settings(context, options, fingerprint, picks.arrivals.threads, MILLISECONDS)
-    settings = replace(settings, judges_all=False, linear_steps=steps)
-    outcome = invert([term], start.parameters(name), settings, context.world)
+    settings = replace(settings, judges_all=False, linear_steps=steps, room=room)
+    outcome = invert([term], start.unknowns(name), settings, context.world)
     velocity, loss = outcome.model[name], outcome.loss
     if outcome.stop_reason == FITTED and options.robust and options.sampling == "full":
         loss = Loss(1.0)  # the errors have proved to be the normal spread
@@ -83,15 +86,21 @@ def invert_times(
     if name == "vp" or "coverage" not in frame:
         added["coverage"] = found.coverage
     if options.bootstrap:
-        each = bootstrap([term], start.parameters(name), settings, context.world, options.bootstrap)
+        each = bootstrap([term], start.unknowns(name), settings, context.world, options.bootstrap)
         added[f"{name}_uncertainty"] = each[name]
     stale = (f"{name}_uncertainty", f"{name}_coverage")
     kept = {key: each for key, each in frame.properties.items() if key not in stale}
-    model, board = with_properties(replace(frame, properties=kept), grid, added), None
+    shared = functools.partial(one_copy, context.world)
+    model, board = with_properties(replace(frame, properties=kept), grid, added, shared), None
     if options.checkerboard:
         test = _checkerboard(options, picks, replace(start, velocity=velocity), found, settings)
-        board = with_properties(model, grid, test)
+        board = with_properties(model, grid, test, shared)
     return Tomogram(model, grid, velocity, found, outcome.history, board)
+
+
+def _held(start: StartModel) -> float:
+    """Bytes of a start that changes along the ground, which every rank holds whole."""
+    return 0.0 if 0 in start.velocity.strides else start.velocity.nbytes
 
 
 def _warn_of_mistimed_shots(picks: PickTable, found: Assessment, allowed: bool) -> None:
@@ -128,8 +137,7 @@ def _checkerboard(
     made.values = np.where(found.columns["used"], times, np.nan)
     term, unsaved = TimeTerm(made, "v", shot_terms=False), replace(settings, checkpoint=None)
     recovered = (
-        invert([term], start.parameters("v"), unsaved, context.world).model["v"] / start.velocity
-        - 1
+        invert([term], start.unknowns("v"), unsaved, context.world).model["v"] / start.velocity - 1
     )
     one, two = (each[found.coverage >= 1] for each in (pattern, recovered))
     norms = np.linalg.norm(one) * np.linalg.norm(two)

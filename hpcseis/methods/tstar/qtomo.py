@@ -12,7 +12,7 @@ from hpcseis.data.model import blank_model, with_properties
 from hpcseis.geometry.extent import covering
 from hpcseis.geometry.layout import Layout
 from hpcseis.geometry.medium import place_in_medium
-from hpcseis.inversion import LinearMap, Parameters, Selection, Smoothness, invert
+from hpcseis.inversion import LinearMap, Selection, Smoothness, Unknowns, invert
 from hpcseis.io.pick_store import Columns
 from hpcseis.messages import muted, say, warn
 from hpcseis.methods.context import Context
@@ -61,7 +61,7 @@ def invert_tstar(
     say(f"{picks.usable} values of t* from {len(layout.shots)} shots, in {2 + layout.is_3d}-D.")
     picks.place(layout, grid)
     if picks is not sample:
-        picks.check_memory(options, frame, scattered=True, more=sample.bytes)
+        picks.check_memory(frame, more=sample.bytes + velocity.nbytes)
     memory = (
         c.FIELDS_SHARE * context.world.memory / 2**30 if options.memory is None else options.memory
     )
@@ -85,13 +85,14 @@ def invert_tstar(
     trend = fit_trend(times[known], data.tstar[known], errors[known], shot, options.shot_terms)
 
     scale = np.nanquantile(np.abs(data.left_by(0.0, Loss(1.0))), 0.98) / np.median(times[known])
-    parameters = _parameters(context, options, grid, layout, trend, float(scale))
+    unknowns = _unknowns(context, options, grid, layout, trend, float(scale))
     fingerprint = context.fingerprint(*picks.digest, velocity)
     settings = driver_settings(context, options, fingerprint, picks.arrivals.threads, MILLISECONDS)
     # With t*, the last few per cent of the misfit hold half of a body.
     closely = options.error is None and data.has_structure(trend, times)
     settings = replace(settings, judges_all=False, closeness=c.CLOSER if closely else 1.0)
-    outcome = invert([term], parameters, settings, context.world)
+    settings = replace(settings, room=memory * 2**30)
+    outcome = invert([term], unknowns, settings, context.world)
     dissipation, loss = outcome.model[_UNKNOWN], outcome.loss
 
     path = along_paths(dissipation)[1]
@@ -105,9 +106,7 @@ def invert_tstar(
                 (Selection(term, np.s_[n::2]) for n in (0, 1)),
                 replace(settings, checkpoint=None),
             )
-            halves = [
-                invert([t], parameters, unsaved, context.world).model[_UNKNOWN] for t in parts
-            ]
+            halves = [invert([t], unknowns, unsaved, context.world).model[_UNKNOWN] for t in parts]
         relative = relative_error(halves, dissipation, trend)
         if not (
             trend.is_significant
@@ -142,9 +141,9 @@ def _without_data(context: Context, picks: PickTable, frame: Model) -> QTomogram
     return QTomogram(frame, pairs.table.assign(predicted=np.nan, used=0))
 
 
-def _parameters(
+def _unknowns(
     context: Context, options: QtomoOptions, grid: Grid, layout: Layout, trend: Trend, scale: float
-) -> Parameters:
+) -> Unknowns:
     """The start is the one Q that fits best. `scale` is about how much 1/Q may vary."""
     lower, upper = 1 / options.max_q, 1 / options.min_q
     start = float(np.clip(trend.dissipation, lower, upper))
@@ -158,8 +157,8 @@ def _parameters(
         f"Grid: {grid.size_text} nodes, {grid.spacing:.3g} m apart. Start: Q = {1 / start:.3g}; "
         f"smoothing {horizontal:.3g} m along and {vertical:.3g} m down."
     )
-    bounded = LinearMap(np.full(grid.shape, start), lower, upper, max(scale, start))
-    return Parameters({_UNKNOWN: (bounded, Smoothness(grid, horizontal, vertical))})
+    bounded = LinearMap(np.broadcast_to(start, grid.shape), lower, upper, max(scale, start))
+    return {_UNKNOWN: (bounded, Smoothness(grid, horizontal, vertical))}
 
 
 def _judge(

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from hpcseis.data import Floats
+from hpcseis.data.grid import Floats, Gridded, Region
+from hpcseis.methods.traveltime.arrivals import solve_in
 from hpcseis.methods.traveltime.picks import Numbers, PickTable
 from hpcseis.methods.traveltime.terms import ArrivalTerm, Paths
 from hpcseis.physics.eikonal.solver import Traveltimes
@@ -21,7 +20,7 @@ class TstarTerm(ArrivalTerm):
         self, picks: PickTable, name: str, shot_terms: bool, velocity: Floats, budget: float
     ) -> None:
         super().__init__(picks, name, shot_terms)
-        self._slowness, self._budget = 1 / velocity, budget
+        self._velocity, self._budget = velocity, budget
         self.written, self.outliers_cover = ["shot_term", "receiver_term"], False
         self.kept: dict[bytes, Traveltimes] = {}
 
@@ -33,13 +32,13 @@ class TstarTerm(ArrivalTerm):
 
     def fields(self, batch: Batch) -> Traveltimes:
         if not (solved := self.kept.get(key := batch.shots.tobytes())):
-            solved = Traveltimes(batch.pack, self._slowness)
+            solved = solve_in(self._velocity, batch)
             held = [solved, *list(self.kept.values())]
             if sum(each.pack.bytes_needed for each in held) <= self._budget:
                 self.kept[key] = solved
         return solved
 
-    def paths(self, unknown: Floats, batch: Batch) -> Paths:
-        solved, window, change = self.fields(batch), batch.pack.window, np.zeros(unknown.shape)
-        change[window] = self._slowness[window] * unknown[window]
-        return Paths(solved, solved.forward(change), self._slowness[window])
+    def paths(self, unknown: Gridded, batch: Batch) -> Paths:
+        solved, window = self.fields(batch), batch.pack.window
+        slowness = 1 / self._velocity[window]
+        return Paths(solved, solved.forward(Region(window, slowness * unknown[window])), slowness)

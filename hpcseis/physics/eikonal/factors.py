@@ -47,7 +47,7 @@ def factor_count(volume: bool) -> int:
 
 class Operator(NamedTuple):
     factors: Array  # (column, factor, row), flat
-    count: int  # of the factors
+    per_node: int  # factors
     owner: Array
     uses: Array  # (column, side, 2): the first and last row that takes anything from that side
 
@@ -134,7 +134,7 @@ def _linearise(
     geometry: Geometry, fields: Fields, work: Lanes, packs: Array, operator: Operator
 ) -> None:
     step, rows, height = width(packs), geometry.shape[2], geometry.height
-    stride, zero = operator.count * step, fill(load(packs, 0), 0.0)
+    stride, zero = operator.per_node * step, fill(load(packs, 0), 0.0)
     shot, column, end = 0, 0, len(geometry.place)
     while True:
         count = 0
@@ -155,10 +155,10 @@ def _linearise(
             both = column_pass(geometry, work, upward)
             for row in range(rows):
                 _linearise_row(geometry, work, both, row, packs, row * stride)
-        _eliminate(work, packs, rows, operator.count)
+        _eliminate(work, packs, rows, operator.per_node)
         for lane in range(step):
-            work.starts[SPARE, lane] = operator.count * work.starts[TAU, lane]
-        for factor in range(operator.count):
+            work.starts[SPARE, lane] = operator.per_node * work.starts[TAU, lane]
+        for factor in range(operator.per_node):
             for row in range(0, height, BLOCK):
                 into, at = factor * height + row, row * stride + factor * step
                 scatter(operator.factors, work.starts, SPARE, into, packs, at, stride)

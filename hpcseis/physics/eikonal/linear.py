@@ -40,8 +40,8 @@ def _in_depth(
 ) -> None:
     """Couple the rows of a column."""
     height, factors, uses = geometry.height, operator.factors, operator.uses[column]
-    above = (column * operator.count + ABOVE) * height
-    below = (column * operator.count + BELOW) * height
+    above = (column * operator.per_node + ABOVE) * height
+    below = (column * operator.per_node + BELOW) * height
     up = max(uses[UP, 0] - HALO, 0), uses[UP, 1]
     down = uses[DOWN, 0], min(uses[DOWN, 1] + HALO, geometry.shape[2] - 1)
     if transpose:
@@ -73,7 +73,7 @@ def _pull(
 ) -> tuple[int, int]:
     """Give a column its values. Returns the first and last row that have changed."""
     (shot, column), height, factors = at, geometry.height, operator.factors
-    start, own, place = column * height, column * height * operator.count, geometry.place[column]
+    start, own, place = column * height, column * height * operator.per_node, geometry.place[column]
     for row in range(0, height, width(field)):
         owner = load(operator.owner, start + row)
         value = load(factors, own + BY_SLOWNESS * height + row) * load(model, place * height + row)
@@ -111,7 +111,7 @@ def _push(
 ) -> tuple[int, int]:
     """Hand a column's adjoint on. Returns the first and last row that had enough to count."""
     (shot, column), height, factors = at, geometry.height, operator.factors
-    start, own, place = column * height, column * height * operator.count, geometry.place[column]
+    start, own, place = column * height, column * height * operator.per_node, geometry.place[column]
     for row in range(0, height, width(field)):
         store(values, row, load(field, start + row))
     _in_depth(geometry, operator, column, values, True)

@@ -87,7 +87,8 @@ class ShotPack:
         self.window = enclosing(first, end)
         start = np.r_[first.min(axis=0), 0]
         self._corners, self._sizes = first - start[:2], end - first
-        self.shape = (*(part.stop - part.start for part in self.window), len(grid.depth))
+        tall, wide = (part.stop - part.start for part in self.window)
+        self.shape = tall, wide, len(grid.depth)
         self.sources = grid.locate(sources) - start
         self.receivers = grid.locate(receivers) - start
 

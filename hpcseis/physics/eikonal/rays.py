@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -130,10 +131,13 @@ class RayPaths(NamedTuple):
     points: Floats  # rows of fractional (y, x, depth) indices of the grid, and the next step in m
     ends: NDArray[np.intp]  # one past each ray's last point
 
-    def lengths(self, shape: tuple[int, int, int]) -> csr_matrix:
-        """The length of each ray (a row) that falls to each node of the grid, in m."""
+    def lengths(self, shape: tuple[int, int, int], start: Sequence[int] = (0, 0)) -> csr_matrix:
+        """The length of each ray (a row) that falls to each node, in m.
+
+        The nodes are those of the grid, or of a window from the column `start` on.
+        """
         size = len(self.ends), int(np.prod(shape))
-        return csr_matrix(_spread(self.points, self.ends, shape), size)
+        return csr_matrix(_spread(self.points - [*start, 0, 0], self.ends, shape), size)
 
 
 def trace_rays(solved: Traveltimes, lane: int, chosen: NDArray[np.intp] | None = None) -> RayPaths:

@@ -13,7 +13,7 @@ from hpcseis.inversion.parameters import Parameters
 from hpcseis.inversion.regularisation import Smoothness
 from hpcseis.methods.tstar.term import TstarTerm
 from hpcseis.numerics.robust import Loss
-from hpcseis.parallel.world import world
+from hpcseis.parallel.world import World, world
 from lossy_line import PAIRS, assert_finds_the_body, invert, noisy
 
 
@@ -35,14 +35,15 @@ def test_gradient_through_shot_terms_and_bounds():
     term, loss = TstarTerm(picks, "q", True, velocity, 1e9), Loss(1.5)
     (batch,) = term.batches(np.arange(8))
     bounded = LinearMap(np.full(grid.shape, 0.02), 1e-4, 0.2, 0.02)
-    parameters = Parameters({"q": (bounded, Smoothness(grid, 8, 4))})
+    parameters = Parameters({"q": (bounded, Smoothness(grid, 8, 4))}, World())
     start, direction = np.random.default_rng(1).normal(size=(2, parameters.size))
 
     def misfit(step):
         model = parameters.model(start + step * direction)
         part, gradient = term.contribution(model, batch, loss), np.zeros(grid.shape)
         gradient[part.window] = part.gradients["q"]
-        return loss.value(part.residuals), parameters.pull_back(model, {"q": gradient}) @ direction
+        pulled = parameters.pull_back(parameters.slopes(model), {"q": gradient})
+        return loss.value(part.residuals), pulled @ direction
 
     (value, slope), steps = misfit(0), np.array([0.005, 0.01, 0.02, 0.04])
     remainder = [abs(misfit(step)[0] - value - step * slope) for step in steps]
