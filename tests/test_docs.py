@@ -12,8 +12,8 @@ import pytest
 
 from helpers import ENVIRONMENT, ROOT, TIMEOUT, python
 from hpcseis.io.files import as_list
-from hpcseis.runtime.batch import SUPERVISION
 from hpcseis.runtime.plan import read_job
+from hpcseis.runtime.supervision import LAUNCHER_SEARCH, SUPERVISION
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -67,5 +67,5 @@ def test_the_example_jobs_are_valid_and_short(job, tmp_path):
 
 
 def test_the_ready_batch_script_supervises_as_the_written_ones_do():
-    expected = SUPERVISION.format(grace=225, restarts=50)
-    assert (ROOT / "jobs" / "run.sbatch").read_text().endswith(expected)
+    expected = f"#SBATCH --requeue\n\n{SUPERVISION}\n{LAUNCHER_SEARCH}"
+    assert expected in (ROOT / "jobs" / "run.sbatch").read_text()

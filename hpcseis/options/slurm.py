@@ -23,7 +23,8 @@ class SlurmOptions(Options):
     module: list[str] | None = None
     """A module to load; repeat it for several."""
     launcher: str = "srun --mpi=pmix"
-    """The command that starts the ranks, such as mpirun."""
+    """The command that starts the ranks, such as mpirun. If none is given, the job tries the
+    default, and then others, until its ranks see each other."""
     apptainer: Path | None = None
     """Run inside this Apptainer image."""
     ranks: PositiveInt | None = None

@@ -7,38 +7,18 @@ import re
 import shlex
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 
 from hpcseis.errors import InputError
 from hpcseis.options.slurm import SlurmOptions
+from hpcseis.runtime.binds import folders_to_bind
 from hpcseis.runtime.estimate import StepCost
 from hpcseis.runtime.plan import Job
+from hpcseis.runtime.supervision import LAUNCHER_SEARCH, SUPERVISION
 
 _AIMED_SECONDS = 900  # ranks are added until the job would take about this long
 _MOST_RANKS = 256
 _LONGEST_MINUTES = 12 * 60  # a longer job requeues itself
-_MOST_RESTARTS = 50
-
-# bash runs a trap only between commands, so the job goes to the background and is waited for.
-SUPERVISION = """\
-job=$!
-deadline=
-trap 'deadline=$((SECONDS + {grace})); kill -USR1 "$job"' USR1
-status=
-while kill -0 "$job" 2>/dev/null; do
-    if [[ -n $deadline ]] && ((SECONDS >= deadline)); then
-        # This step has no checkpoints. It starts again; the finished steps do not.
-        kill "$job"
-        status=75
-        break
-    fi
-    sleep 1
-done
-[[ -n $status ]] || {{ wait "$job"; status=$?; }}
-if ((status == 75 && ${{SLURM_RESTART_COUNT:-0}} < {restarts})); then
-    scontrol requeue "$SLURM_JOB_ID"
-fi
-exit "$status"
-"""
 
 
 @dataclass(frozen=True)
@@ -66,21 +46,29 @@ def size_resources(estimates: list[StepCost], options: SlurmOptions) -> Resource
     )
 
 
-def _launch(job: Job, options: SlurmOptions) -> str:
-    try:
-        words = shlex.split(options.launcher)
-    except ValueError as error:
-        raise InputError(f"--launcher {options.launcher}: {error}.") from error
+def _container(job: Job, image: Path) -> list[str]:
+    folders = [str(folder) for folder in folders_to_bind([job.output.resolve(), *job.files])]
+    if bad := [folder for folder in folders if re.search("[,:]", folder)]:
+        raise InputError(f"{bad[0]}: Apptainer cannot bind a folder with a comma or a colon.")
+    return ["apptainer", "exec", "--bind", ",".join(folders), str(image.resolve())]
+
+
+def _launch(job: Job, options: SlurmOptions, ranks: int, grace: int) -> list[str]:
+    python, program = [sys.executable], [sys.executable, "-m", "hpcseis"]
     if options.apptainer:
-        files = [job.path, *(p for s in job.steps for paths in s.given.values() for p in paths)]
-        folders = sorted({str(path.resolve().parent) for path in (job.output, *files)})
-        if bad := [folder for folder in folders if re.search("[,:]", folder)]:
-            raise InputError(f"{bad[0]}: Apptainer cannot bind a folder with a comma or a colon.")
-        words += ["apptainer", "exec", "--bind", ",".join(folders)]
-        words += [str(options.apptainer.resolve()), "hpcseis"]
+        inside = _container(job, options.apptainer)
+        python, program = [*inside, "python3"], [*inside, "hpcseis"]
+    # If the job file is a link, the names in it still start from the link's folder.
+    path = job.path.parent.resolve() / job.path.name
+    command = shlex.join([*program, "run", str(path), "-o", str(job.output.resolve())])
+    if "launcher" in options.model_fields_set:
+        try:
+            choice = [f"launcher=({shlex.join(shlex.split(options.launcher))})"]
+        except ValueError as error:
+            raise InputError(f"--launcher {options.launcher}: {error}.") from error
     else:
-        words += [sys.executable, "-m", "hpcseis"]
-    return shlex.join([*words, "run", str(job.path.resolve()), "-o", str(job.output.resolve())])
+        choice = [f'find_launcher "${{SLURM_NTASKS:-{ranks}}}" {shlex.join(python)}']
+    return [*choice, f'supervise 0 {grace} "${{launcher[@]}}" {command}', "finish $?", ""]
 
 
 def batch_script(job: Job, resources: Resources, options: SlurmOptions) -> str:
@@ -99,11 +87,12 @@ def batch_script(job: Job, resources: Resources, options: SlurmOptions) -> str:
     }
     lines = ["#!/bin/bash"]
     lines += [f"#SBATCH --{name}={value}" for name, value in directives.items() if value]
-    lines += ["#SBATCH --requeue", ""]
-    lines += [f"module load {shlex.quote(name)} || exit 1" for name in options.module or ()]
+    lines += ["#SBATCH --requeue", "", SUPERVISION]
+    if "launcher" not in options.model_fields_set:
+        lines.append(LAUNCHER_SEARCH)
+    lines += [f"module load {shlex.quote(name)} || finish 1" for name in options.module or ()]
     lines += [
         f"export OMP_NUM_THREADS={resources.threads} SRUN_CPUS_PER_TASK={resources.threads}",
-        _launch(job, options) + " &",
-        SUPERVISION.format(grace=warning * 3 // 4, restarts=_MOST_RESTARTS),
+        *_launch(job, options, resources.ranks, warning * 3 // 4),
     ]
     return "\n".join(lines)

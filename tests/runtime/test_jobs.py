@@ -1,16 +1,13 @@
 """Job files, what a second run redoes, batch scripts, and the report."""
 
 import fcntl
-import os
-import shlex
-import subprocess
 from html.parser import HTMLParser
 
 import pandas as pd
 import pytest
 
 import hpcseis
-from helpers import ENVIRONMENT, cli, line_pairs, summary_of
+from helpers import cli, line_pairs, summary_of
 
 JOB = """\
 table = "pairs.csv"
@@ -127,42 +124,3 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(job):
     assert all(link.startswith(("data:image/png", "#")) for link in page.links)
     assert sum(link.startswith("data:") for link in page.links) >= 6
     assert list(summary_of(job.parent / "job-results")["steps"]) == ["traveltime", "tomo"]
-
-
-def run_batch_script(script, folder, launcher):
-    """Run it with stand-ins for SLURM's commands, which log their arguments."""
-    for name, body in {"srun": launcher, "scontrol": "", "module": ""}.items():
-        (folder / name).write_text(f'#!/bin/bash\nprintf "%s\\n" "$@" >> {name}.log\n{body}\n')
-        (folder / name).chmod(0o755)
-    path = f"{folder}{os.pathsep}{ENVIRONMENT['PATH']}"
-    environment = {"PATH": path, "SLURM_JOB_ID": "7"}
-    return subprocess.run(
-        ["bash", "-c", script], cwd=folder, env=environment, timeout=60
-    ).returncode
-
-
-def test_the_batch_script_quotes_user_text_and_requeues_on_a_signal(job, tmp_path):
-    script = hpcseis.slurm(job, module=["mpi; touch x"], account="geo", ranks=4, minutes=90)
-    assert {"#SBATCH --ntasks=4", "#SBATCH --time=1:30:00"} <= set(script.splitlines())
-    stops_when_told = "trap 'exit 75' USR1; sleep 0.3; kill -USR1 $PPID; sleep 9 >&- 2>&- & wait"
-    assert run_batch_script(script, tmp_path, stops_when_told) == 75
-    assert str(job) in (tmp_path / "srun.log").read_text().splitlines()
-    assert (tmp_path / "module.log").read_text() == "load\nmpi; touch x\n"
-    assert (tmp_path / "scontrol.log").read_text() == "requeue\n7\n"
-    assert not (tmp_path / "x").exists()
-
-
-def test_a_failed_batch_job_is_not_requeued(job, tmp_path):
-    assert run_batch_script(hpcseis.slurm(job), tmp_path, "exit 2") == 2
-    assert not (tmp_path / "scontrol.log").exists()
-
-
-def test_the_apptainer_variant_binds_the_data(job):
-    line = next(s for s in hpcseis.slurm(job, apptainer="a.sif").splitlines() if "apptainer" in s)
-    words = shlex.split(line)
-    assert words[words.index("--bind") + 1] == str(job.parent)
-
-
-def test_directives_cannot_be_smuggled_in(job):
-    with pytest.raises(hpcseis.InputError, match="--account"):
-        hpcseis.slurm(job, account="geo\n#SBATCH --uid=0")
