@@ -2,7 +2,7 @@ from __future__ import annotations
 
 from typing import Literal, Self
 
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from hpcseis.options._command import Command, optional
 from hpcseis.options._records import RECORD_INPUTS, RecordsOptions
@@ -37,6 +37,10 @@ class Fwi1dOptions(WholeRecordsOptions):
     """The number of layers, with the half-space. Their depths are fitted."""
     depth: PositiveFloat | None = None
     """Where the half-space is expected to begin, in m. Default: from wavelengths and offsets."""
+    wall_time: PositiveFloat | None = None
+    """Stop with a checkpoint and exit code 75 before this many seconds have passed."""
+    checkpoint_interval: NonNegativeFloat | None = None
+    """Seconds between checkpoints. Default: 10, or 20 times as long as one takes to write."""
 
 
 COMMAND = Command(

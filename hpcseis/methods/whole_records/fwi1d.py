@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ from hpcseis.methods.whole_records import constants as c
 from hpcseis.methods.whole_records import section, verdict
 from hpcseis.methods.whole_records.agreement import checked
 from hpcseis.methods.whole_records.guides import Guides, guides_from
+from hpcseis.methods.whole_records.journal import Journal
 from hpcseis.methods.whole_records.spectra import (
     RecordSpectra,
     choose_sampling,
@@ -98,25 +99,51 @@ def _stretches(waves: SurfaceWaves, spectra: RecordSpectra, aperture: float) -> 
     return np.array_split(x, np.clip(round(np.ptp(x) / (c.STRETCH * spacing)), 1, count))
 
 
+def _all_that_is_fitted(
+    survey: Survey, setting: FitSetting, spectra: RecordSpectra, given: Model | Layers | None
+) -> list[Any]:
+    guides = setting.guides
+    arrays: list[Any] = [survey.source_type, survey.components[0], *spectra.sampling]
+    arrays += [setting.offsets, setting.depths, setting.aperture, setting.mean_depth]
+    arrays += [value for name, value in vars(spectra).items() if name != "sampling"]
+    arrays += [table.to_numpy(float) for table in (guides.picks, guides.curves)]
+    if given:
+        arrays += (
+            [given.x, given.z, given.surface] if isinstance(given, Model) else [given.thickness]
+        )
+        arrays += [each for item in sorted(given.properties.items()) for each in item]
+    return arrays
+
+
 def _fit_places(
     context: Context,
+    journal: Journal,
     setting: FitSetting,
     spectra: RecordSpectra,
     stretches: list[Floats],
     given: Model | Layers | None,
 ) -> list[FittedPlace]:
-    def fit(world: World, x: Floats) -> list[FittedPlace]:
+    """Raises `Stopped`, with a checkpoint, on a signal or at the deadline."""
+
+    def fit(world: World, number: int) -> list[FittedPlace]:
+        x, spread = stretches[number], journal.spread(world, number)
+
         def under(thickness: Floats) -> dict[str, Floats]:
             assert given
             names = {"vp", "vs", "qs"} & set(given.properties)
             return {name: layer_values(given, name, float(x.mean()), thickness) for name in names}
 
-        return StretchFit(world, context.threads, setting, spectra, x)(under if given else None)
+        return StretchFit(world, spread, setting, spectra, x)(under if given else None)
 
-    if len(stretches) < 2 * context.world.size:
-        return [place for x in stretches for place in fit(context.world, x)]
-    found = across(context.world, functools.partial(fit, World()), stretches)
-    return [place for each in found for place in each]
+    world, numbers, alone = context.world, range(len(stretches)), World()
+    with journal.keeping():
+        if len(stretches) < 2 * world.size:
+            return [place for number in numbers for place in fit(world, number)]
+        mine = numbers[world.rank :: world.size]
+        found = dict(zip(mine, across(alone, functools.partial(fit, alone), mine), strict=True))
+        journal.wait_for_all()
+    found = {number: each for theirs in world.collect(found) for number, each in theirs.items()}
+    return [place for number in numbers for place in found[number]]
 
 
 def _ground(waves: SurfaceWaves, given: Model | Layers | None) -> Grid:
@@ -181,7 +208,9 @@ def invert_whole_records(
         f"{band[1]:.3g} Hz, with {options.layers} layers at {count} place{'s' * (count > 1)}. "
         f"Velocities are stated at {setting.reference:.3g} Hz."
     )
-    places = _fit_places(context, setting, spectra, stretches, given)
+    fingerprint = context.fingerprint(*_all_that_is_fitted(survey, setting, spectra, given))
+    journal = Journal(context, options, fingerprint)
+    places = _fit_places(context, journal, setting, spectra, stretches, given)
     if not places:
         raise InputError(
             f"{survey.origin}: too little stands out of the noise at the end of the records. If "

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,6 +16,13 @@ from hpcseis.methods.whole_records.guides import Guides
 from hpcseis.methods.whole_records.strata import Strata, middles
 
 Given = Callable[[Floats], dict[str, Floats]]  # a model's properties in layers of this thickness
+
+
+class Spread(Protocol):
+    def __call__(
+        self, work: Callable[[Any], Any], items: Iterable[Any], prepare: Callable[[], Any] = ...
+    ) -> list[Any]:
+        """Collective `map`. All ranks call `prepare` first, unless there is no work to do."""
 
 
 def guess(guides: Guides, depth: Floats, given: Given | None, seed: int) -> Strata:
@@ -66,7 +73,7 @@ def _from_start(low: ProfileProblem, whole: ProfileProblem, strata: Strata, seed
 
 
 def search(
-    spread: Callable[[Callable[[Any], Any], Any], list[Any]],
+    spread: Spread,
     low: ProfileProblem,
     whole: ProfileProblem,
     start: Callable[[int], Strata],

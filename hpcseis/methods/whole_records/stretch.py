@@ -16,14 +16,13 @@ from hpcseis.methods.whole_records.cleaning import trace_trust, without_air_wave
 from hpcseis.methods.whole_records.errors import Doubt, assess
 from hpcseis.methods.whole_records.fitting import Candidate, ProfileProblem
 from hpcseis.methods.whole_records.guides import Guides
-from hpcseis.methods.whole_records.search import Given, guess, search
+from hpcseis.methods.whole_records.search import Given, Spread, guess, search
 from hpcseis.methods.whole_records.spectra import RecordSpectra
 from hpcseis.methods.whole_records.strata import Belief, Strata, middles
 from hpcseis.methods.whole_records.term import Cells, RecordTerm, Share
 from hpcseis.numerics.fits import spread_over
 from hpcseis.numerics.least_squares import Quadratic
 from hpcseis.numerics.tapers import ramp
-from hpcseis.parallel.shots import across
 from hpcseis.parallel.world import World
 from hpcseis.physics.layered.response import LayeredResponse
 
@@ -79,13 +78,16 @@ def _tie(anchor: Strata) -> Callable[[Strata], Quadratic]:
 
 
 class StretchFit:
-    """Its methods are collective. `x` are its places, which share one search."""
+    """Its methods are collective. `x` are its places, which share one search.
+
+    `spread` maps over the ranks of `world`. It may take the results from an earlier run.
+    """
 
     def __init__(
-        self, world: World, threads: int, setting: FitSetting, spectra: RecordSpectra, x: Floats
+        self, world: World, spread: Spread, setting: FitSetting, spectra: RecordSpectra, x: Floats
     ) -> None:
         self.world, self.setting, self.x = world, setting, x
-        self._spread = functools.partial(across, world, threads=threads)
+        self._spread = spread
         middle, reach = float(x[[0, -1]].mean()), float(np.ptp(x)) / 2 + setting.aperture
         near = np.unique(spectra.side[np.abs(spectra.x - middle) <= reach])
         self.spectra = spectra.select(np.isin(spectra.side, near))
@@ -179,9 +181,8 @@ class StretchFit:
             starts.append(problem.start(problem.guided(common)))
         return min((problem.descend(each, 15, 0.1) for each in starts), key=lambda end: end.cost)
 
-    def _tied(
-        self, x: Floats, alone: list[Candidate], rivals: list[Candidate], n: int
-    ) -> FittedPlace:
+    def _tied(self, x: Floats, alone: list[Candidate], n: int) -> FittedPlace:
+        """Without the rivals, which all places of the stretch share."""
         beside = [alone[m].strata.values for m in (n - 1, n + 1) if 0 <= m < len(x)]
         anchor = Strata(np.mean(beside or [alone[n].strata.values], axis=0))
         problem, guides = self._at(x[n], anchor)
@@ -198,7 +199,7 @@ class StretchFit:
         return FittedPlace(
             float(x[n]),
             point,
-            assess(problem, point, guides, self.setting.depths, rivals),
+            assess(problem, point, guides, self.setting.depths, ()),
             "q_ratio" not in self.belief.held,
             self.early_fit,
             1.0 * counted,
@@ -215,6 +216,11 @@ class StretchFit:
         if not len(x):
             return []
         rivals = self._search(given)
-        common = self._freed(*self._cleaned(rivals[0].strata), rivals).strata
-        alone = self._spread(functools.partial(self._alone, common), x)
-        return self._spread(functools.partial(self._tied, x, alone, rivals), range(len(x)))
+
+        def common() -> Strata:
+            return self._freed(*self._cleaned(rivals[0].strata), rivals).strata
+
+        prepare = functools.cache(common)
+        alone = self._spread(lambda at: self._alone(prepare(), at), x, prepare)
+        places = self._spread(functools.partial(self._tied, x, alone), range(len(x)), prepare)
+        return [place._replace(doubt=place.doubt._replace(rivals=rivals)) for place in places]
