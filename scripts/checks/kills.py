@@ -1,4 +1,4 @@
-"""The work of `scripts/checks/kills`: FOLDER KILLS SEED."""
+"""The work of `scripts/checks/kills`: FOLDER KILLS SEED [COMMAND...]."""
 
 from __future__ import annotations
 
@@ -21,12 +21,19 @@ from matplotlib.image import imread
 RUN = Path(__file__).parents[1] / "run"
 INTERVAL = 0.5  # s between checkpoints
 KILLS_PER_FOLDER = 5
+SAVING = f"--checkpoint-interval {INTERVAL}"
+GUIDED = "shots/survey.h5 --model start.csv --picks pick/picks.csv"
 COMMANDS = {
-    "tomo": f"tomo picks.csv --error 0.0005 --checkpoint-interval {INTERVAL}",
-    "wqs": f"wqs shots/survey.h5 --model start.csv --iterations 4 --checkpoint-interval {INTERVAL}",
+    "tomo": f"tomo picks.csv --error 0.0005 {SAVING}",
+    "wqs": f"wqs shots/survey.h5 --model start.csv --iterations 4 {SAVING}",
     "simulate": "simulate layers.csv pairs.csv --frequency 25 --duration 0.45",
     "run": "run job.toml",
+    "fwi1d": f"fwi1d {GUIDED} --curves dispersion/curves.csv --layers 3 {SAVING}",
+    "fwi": f"fwi {GUIDED} --min-frequency 12 --max-frequency 24 --depth 12 {SAVING}",
+    "auto": "auto shots/survey.h5",
 }
+CHANGES = {"tomo": ("0.0005", "0.0006")}  # after which a checkpoint must not be used
+CHANGES |= dict.fromkeys(["wqs", "fwi1d", "fwi"], ("start.csv", "layers.csv"))
 JOB = f"""\
 [traveltime]
 model = "layers.csv"
@@ -85,11 +92,11 @@ class Job:
         self._reader.join()
         return True
 
-    def finish(self) -> str:
+    def finish(self, expected: int = 0) -> str:
         code = self.process.wait(600)
         self._reader.join()
         text = "".join(line for _, line in self.lines)
-        assert code == 0, text
+        assert code == expected, text
         return text
 
 
@@ -143,30 +150,42 @@ def seconds_lost(job: Job, folder: Path) -> float:
     return max(times[0] - max(saved, times[-1]) + float(np.diff(times).min()), 0.0)
 
 
-def check_stale(work: Path, name: str, changed: str) -> None:
+def fitting_lost(job: Job, folder: Path, killed: float) -> float:
+    """For fwi1d, which prints no iterations: how long it had fitted without a checkpoint."""
+    began, last = job.lines[-1]
+    if not last.startswith(("Fitting", "Resuming")):
+        return 0.0
+    path = folder / "checkpoint.h5"
+    return max(killed - max(began, path.stat().st_mtime if path.exists() else 0), 0.0)
+
+
+def check_stale(work: Path, name: str) -> None:
     words, output = COMMANDS[name], f"stale-{name}"
-    stopped = Job(work, f"{words} --wall-time 0.001", output, 2)
-    assert stopped.process.wait(600) == 75 and (work / output / "checkpoint.h5").exists()
-    text = Job(work, changed, output, 2).finish()
+    Job(work, f"{words} --wall-time 0.001", output, 2).finish(75)
+    assert (work / output / "checkpoint.h5").exists()
+    changed = Job(work, f"{words.replace(*CHANGES[name])} --wall-time 0.001", output, 2)
+    text = changed.finish(75)
     assert "starts afresh" in text and "Resuming" not in text, text
 
 
-def main(work: Path, kills: int, seed: int) -> None:
+def main(work: Path, kills: int, seed: int, names: list[str]) -> None:
     subprocess.run([sys.executable, "-c", MAKE_INPUTS], cwd=work, check=True)
     (work / "job.toml").write_text(JOB)
     Job(work, COMMANDS["simulate"], "shots", 2).finish()
+    for step in ("pick", "dispersion"):
+        Job(work, f"{step} shots/survey.h5", step, 1).finish()
     pick = random.Random(seed)
-    for number, (name, words) in enumerate(COMMANDS.items()):
+    for number, name in enumerate(names):
+        words, began = COMMANDS[name], time.monotonic()
+        if name in CHANGES:
+            check_stale(work, name)  # first, so that compiling does not count in the span
         unbroken, folder = work / f"unbroken-{name}", work / "killed"
         (whole := Job(work, words, unbroken.name, 2)).finish()
         span = whole.lines[-1][0] - whole.lines[0][0]
-        wanted, done, resumed, lost, worst = (
-            len(range(number, kills, len(COMMANDS))),
-            0,
-            0,
-            0.0,
-            0.0,
-        )
+        wanted = len(range(number, kills, len(names)))
+        done, resumed, lost, worst = 0, 0, 0.0, 0.0
+        # fwi1d saves between fits, which take longer than the interval on a slow machine.
+        allowed = 2 * INTERVAL + span / 4 * (name == "fwi1d")
         while done < wanted:
             shutil.rmtree(folder, ignore_errors=True)
             jobs = []
@@ -174,28 +193,32 @@ def main(work: Path, kills: int, seed: int) -> None:
                 jobs.append(job := Job(work, words, folder.name, pick.choice((1, 2, 2, 3))))
                 while not job.lines and job.process.poll() is None:  # starting up writes nothing
                     time.sleep(0.01)
-                time.sleep(pick.uniform(0, 0.8) * span)
+                with suppress(psutil.TimeoutExpired):
+                    job.process.wait(pick.uniform(0, 0.8) * span)
+                killed = time.time()
                 if not job.kill(pick):
+                    job.finish()
                     span *= 0.9
                     break
                 done += 1
                 check_files(folder, unbroken)
                 lost = max(lost, seconds_lost(job, folder))
-            jobs.append(last := Job(work, words, folder.name, pick.choice((1, 3))))
-            last.finish()
+                if name == "fwi1d":
+                    lost = max(lost, fitting_lost(job, folder, killed))
+            else:
+                jobs.append(last := Job(work, words, folder.name, pick.choice((1, 3))))
+                last.finish()
             assert (folder / "summary.json").exists()
             worst = max(worst, check_files(folder, unbroken))
             resumed += sum("Resuming" in line for job in jobs for _, line in job.lines)
         print(
             f"{name}: {done} kills, {resumed} resumed checkpoints, at most {lost:.2f} s lost, "
-            f"results within {worst:.1e} of the unbroken run",
+            f"results within {worst:.1e} of the unbroken run ({time.monotonic() - began:.0f} s)",
             flush=True,
         )
-        assert lost < 2 * INTERVAL, "more than a checkpoint interval and its writing was lost"
-    check_stale(work, "tomo", COMMANDS["tomo"].replace("0.0005", "0.0006"))
-    check_stale(work, "wqs", COMMANDS["wqs"].replace("start.csv", "layers.csv"))
+        assert lost < allowed, "more than a checkpoint interval and its writing was lost"
     print("Changed options and inputs start afresh.")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3]))
+    main(Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3]), sys.argv[4:] or list(COMMANDS))
