@@ -52,7 +52,6 @@ supervise() { # LIMIT GRACE COMMAND...
 # Sets `launcher` to the first one whose ranks, in this Python, really see each other.
 find_launcher() { # RANKS PYTHON...
     local ranks=$1 python=("${@:2}") name probe='import sys
-from mpi4py import MPI
 from hpcseis.parallel.world import world
 if (size := len(world().collect(0))) != int(sys.argv[1]):
     sys.exit(f"The ranks form a world of {size}.")'
