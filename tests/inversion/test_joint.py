@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from helpers import relative_rms
+from hpcseis.inversion.constants import MOST_CHANCE
 from hpcseis.inversion.driver import Settings, invert
 from hpcseis.inversion.schedule import FITTED
 from hpcseis.numerics.robust import Loss
@@ -14,7 +15,9 @@ from two_waves import DEPTH, GROUND, START, p_and_s_picks
 def test_both_velocities_are_found_and_each_set_of_picks_is_fitted():
     terms, unknowns = p_and_s_picks()
     grid = terms["vp"].picks.arrivals.grid
-    outcome = invert(list(terms.values()), unknowns, Settings(150, 1), World())
+    outcome = invert(
+        list(terms.values()), unknowns, Settings(150, 1, closeness=1 / (1 + MOST_CHANCE)), World()
+    )
     assert outcome.stop_reason == FITTED
     assert outcome.fit.count == sum(term.picks.usable for term in terms.values())
     seen = np.s_[0, 12:43, 1:16]  # from 20 to 80 m along the line, and down to 15 m

@@ -127,7 +127,7 @@ def test_the_bootstrap_is_least_sure_where_the_shots_disagree(hillside_picks, tm
     shots = hillside_picks["source_x"]
     delays = dict(zip(shots.unique(), np.resize([0.002, -0.002], shots.nunique()), strict=True))
     picks = hillside_picks.assign(time=hillside_picks["time"] + shots.map(delays) * (shots > 190))
-    model = hpcseis.tomo(picks, bootstrap=4, iterations=15, output=tmp_path, quiet=True).model
+    model = hpcseis.tomo(picks, bootstrap=8, iterations=40, output=tmp_path, quiet=True).model
     spread = np.where(model["coverage"] >= 1, model["vp_uncertainty"], np.nan)
     assert np.nanmean(spread[:, model.x > 230]) > 1.5 * np.nanmean(spread[:, model.x < 150]) > 0
     assert (tmp_path / "uncertainty.png").exists()
