@@ -54,9 +54,9 @@ class Model:
         values = self._shaped(name, given, (len(self.z), *self.surface.shape))
         top = np.searchsorted(-self.z, -self.surface.min())
         air = np.greater.outer(self.z[:top], self.surface + _ON_GROUND)
-        if isinstance(given, np.memmap) and given.dtype == float:
-            if all(np.isnan(level[above]).all() for level, above in zip(values, air, strict=False)):
-                return given
+        is_blank = (np.isnan(level[above]).all() for level, above in zip(values, air, strict=False))
+        if isinstance(given, np.memmap) and given.dtype == float and all(is_blank):
+            return given
         values = values.copy()
         values[:top][air] = np.nan
         return values

@@ -1,4 +1,4 @@
-"""The LASSO's constraint: updates whose coefficients in a learned dictionary have a small L1 norm."""
+"""The LASSO's constraint: a small L1 norm of an update's coefficients in a dictionary."""
 
 from __future__ import annotations
 

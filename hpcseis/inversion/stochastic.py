@@ -22,6 +22,7 @@ from hpcseis.inversion.objective import Evaluation, Linearisation, Objective
 from hpcseis.inversion.schedule import FITTED, START_FITS, Schedule
 from hpcseis.inversion.settings import Settings
 from hpcseis.inversion.subproblem import Subproblem, solve
+from hpcseis.numerics.robust import Fit
 
 
 @dataclass

@@ -30,7 +30,7 @@ class Subproblem(NamedTuple):
     enough: float = 0.0  # a misfit that needs no lowering
 
 
-class Solution(NamedTuple):
+class Update(NamedTuple):
     update: Floats
     misfit: float  # that the linearisation predicts
     pairs: Pairs
@@ -75,7 +75,7 @@ def solve(
     steps: int,
     earlier: Pairs | None = None,
     ball: Ball | None = None,
-) -> Solution:
+) -> Update:
     """Collective. Projected L-BFGS with exact line searches.
 
     Without a ball or earlier pairs, its steps are those of conjugate gradients.
@@ -102,4 +102,4 @@ def solve(
         memory.add(length * step, length * change)
         if misfit <= enough:
             break
-    return Solution(update, misfit, memory.latest(c.ROUND_MEMORY))
+    return Update(update, misfit, memory.latest(c.ROUND_MEMORY))

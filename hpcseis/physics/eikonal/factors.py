@@ -14,7 +14,7 @@ import numpy as np
 from hpcseis.jit import inlined, kernel
 from hpcseis.jit.simd import Packed, aligned_full, any_lane, fill, lanes, load, store, where, width
 from hpcseis.jit.transposing import BLOCK, scatter
-from hpcseis.physics.eikonal.fields import FIRST, HALO, Array, Fields, Geometry
+from hpcseis.physics.eikonal.fields import FIRST, HALO, Array, TauFields, Geometry
 from hpcseis.physics.eikonal.lanes import (
     NOTES,
     OWNER,
@@ -131,7 +131,7 @@ def _eliminate(work: Lanes, packs: Array, rows: int, count: int) -> None:
 
 @kernel
 def _linearise(
-    geometry: Geometry, fields: Fields, work: Lanes, packs: Array, operator: Operator
+    geometry: Geometry, fields: TauFields, work: Lanes, packs: Array, operator: Operator
 ) -> None:
     step, rows, height = width(packs), geometry.shape[2], geometry.height
     stride, zero = operator.per_node * step, fill(load(packs, 0), 0.0)
@@ -168,7 +168,7 @@ def _linearise(
                 operator.uses[work.chosen[lane, 0], note >> 1, note & 1] = value
 
 
-def linearised(geometry: Geometry, fields: Fields) -> Operator:
+def linearised(geometry: Geometry, fields: TauFields) -> Operator:
     count, dtype = factor_count(geometry.volume), fields.tau.dtype
     factors = aligned_full(count * len(fields.tau), None, dtype)
     uses = np.zeros((len(geometry.place), _USES, 2), np.int32)

@@ -42,7 +42,7 @@ class Geometry(NamedTuple):
     place: Array  # of each column: its number in the pack's window, or -1 for padding
 
 
-class Fields(NamedTuple):
+class TauFields(NamedTuple):
     slowness: Array  # (j, i, height)
     tau: Array  # the time over the distance from the source
     owner: Array

@@ -8,7 +8,15 @@ from __future__ import annotations
 
 from hpcseis.jit import inlined
 from hpcseis.jit.simd import any_lane, fill, lane_span, load, sqrt, width
-from hpcseis.physics.eikonal.fields import HALO, PLACE, Fields, Geometry, from_high, sides, toward
+from hpcseis.physics.eikonal.fields import (
+    HALO,
+    PLACE,
+    TauFields,
+    Geometry,
+    from_high,
+    sides,
+    toward,
+)
 from hpcseis.physics.eikonal.front import BOTTOM, TOP, VISITS, Front, ask_for
 from hpcseis.physics.eikonal.stencil import upwind_line
 
@@ -17,7 +25,7 @@ _ROUNDING = 1e-3  # of the slowness
 
 @inlined
 def _rows_that_heed(
-    geometry: Geometry, fields: Fields, shot: int, column: int, side: int, top: int, bottom: int
+    geometry: Geometry, fields: TauFields, shot: int, column: int, side: int, top: int, bottom: int
 ) -> tuple[int, int]:
     """The first and last of these rows whose wave comes from this side, or might."""
     table, place, height = geometry.columns, geometry.place[column], geometry.height
@@ -51,7 +59,13 @@ def _rows_that_heed(
 
 @inlined
 def tell_neighbours(
-    geometry: Geometry, fields: Fields, front: Front, shot: int, column: int, top: int, bottom: int
+    geometry: Geometry,
+    fields: TauFields,
+    front: Front,
+    shot: int,
+    column: int,
+    top: int,
+    bottom: int,
 ) -> None:
     """After a visit that has changed these rows."""
     state = front.state

@@ -22,7 +22,7 @@ from hpcseis.physics.eikonal.fields import (
     HIGH_Y,
     PLACE,
     Array,
-    Fields,
+    TauFields,
     Geometry,
     sides,
     toward,
@@ -147,7 +147,7 @@ def _take(field: Array, origin: int, work: Lanes, row: int, pack: int) -> None:
 
 
 @inlined
-def take_block(geometry: Geometry, fields: Fields, work: Lanes, row: int) -> None:
+def take_block(geometry: Geometry, fields: TauFields, work: Lanes, row: int) -> None:
     """Copy in all else that the rows of one block need."""
     work.taken[row // BLOCK] = True
     _take(fields.owner, TAU, work, row, OWNER)
@@ -157,7 +157,7 @@ def take_block(geometry: Geometry, fields: Fields, work: Lanes, row: int) -> Non
 
 
 @inlined
-def take_columns(geometry: Geometry, fields: Fields, work: Lanes, count: int) -> None:
+def take_columns(geometry: Geometry, fields: TauFields, work: Lanes, count: int) -> None:
     """Copy in the tau of the first `count` chosen columns. Spare lanes get a column of padding."""
     height, starts, step = geometry.height, work.starts, width(work.table)
     for lane in range(step):

@@ -11,7 +11,7 @@ from hpcseis.data.grid import Floats, Gridded
 from hpcseis.jit.simd import aligned_full
 from hpcseis.physics.eikonal import linear, stations, sweep
 from hpcseis.physics.eikonal.factors import Operator, linearised
-from hpcseis.physics.eikonal.fields import FIRST, UNREACHED, Fields
+from hpcseis.physics.eikonal.fields import FIRST, UNREACHED, TauFields
 from hpcseis.physics.eikonal.front import MOST_VISITS, VISITS, empty_front
 from hpcseis.physics.eikonal.lanes import empty_lanes
 from hpcseis.physics.eikonal.pack import ShotPack
@@ -34,7 +34,7 @@ class Traveltimes:
         geometry = self._geometry = pack.geometry()
         self._tolerance, size = _TOLERANCE[dtype.itemsize], len(geometry.place) * geometry.height
         tau, owner = (aligned_full(size, value, dtype) for value in (np.inf, UNREACHED))
-        self._fields = Fields(self._padded(slowness), tau, owner)
+        self._fields = TauFields(self._padded(slowness), tau, owner)
         self._operator: Operator | None = None
 
         front = empty_front(geometry)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from hpcseis.jit import inlined, kernel
-from hpcseis.physics.eikonal.fields import FIXED, ORIGIN, STRIDE, Array, Fields, Geometry
+from hpcseis.physics.eikonal.fields import FIXED, ORIGIN, STRIDE, Array, TauFields, Geometry
 from hpcseis.physics.eikonal.front import Front, ask_for
 
 
@@ -38,7 +38,7 @@ def _source_mean(geometry: Geometry, values: Array, source: Array, corner: int) 
 
 
 @kernel
-def start_shots(geometry: Geometry, fields: Fields, front: Front, sources: Array) -> None:
+def start_shots(geometry: Geometry, fields: TauFields, front: Front, sources: Array) -> None:
     """Give each source's cell the mean slowness of the straight ray."""
     for shot in range(len(sources)):
         for corner in range(_corners(geometry)):

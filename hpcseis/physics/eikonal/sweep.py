@@ -19,7 +19,7 @@ from hpcseis.physics.eikonal.fields import (
     HIGH_DEPTH,
     HIGH_X,
     HIGH_Y,
-    Fields,
+    TauFields,
     Geometry,
 )
 from hpcseis.physics.eikonal.front import VISITS, Front, ask_for, ready, take
@@ -87,7 +87,7 @@ def _note(work: Lanes, row: int, value: Packed) -> None:
 
 
 @inlined
-def _visit(geometry: Geometry, fields: Fields, work: Lanes, tolerance: float) -> None:
+def _visit(geometry: Geometry, fields: TauFields, work: Lanes, tolerance: float) -> None:
     rows = geometry.shape[2]
     top, bottom = listed(work, _TOP), listed(work, _BOTTOM)
     highest, lowest = fill(top, rows), fill(top, -1)
@@ -152,7 +152,9 @@ def _rows(work: Lanes, note: int, lane: int) -> tuple[int, int]:
 
 
 @kernel
-def solve(geometry: Geometry, fields: Fields, front: Front, work: Lanes, tolerance: float) -> None:
+def solve(
+    geometry: Geometry, fields: TauFields, front: Front, work: Lanes, tolerance: float
+) -> None:
     """Visit columns until none is pending."""
     rows, stride, shot = geometry.shape[2], row_stride(work), 0
     while True:
