@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import inspect
 import io
 import json
 import sys
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,6 +20,7 @@ from hpcseis.errors import InputError, describe, exit_code
 from hpcseis.messages import readable
 from hpcseis.options import command_names
 from hpcseis.options._command import Command, Input, load_command
+from hpcseis.parallel.alone import expect_no_peers
 from hpcseis.parallel.launcher import launched_as, prepare_environment
 
 
@@ -74,8 +77,17 @@ def _runner(module: str, command: Command) -> Callable[..., None]:
     def run(*inputs: Any, **options: Any) -> None:
         if command.folder:
             options.setdefault("output", Path(f"hpcseis-{command.name}"))
-        home = importlib.import_module(f"hpcseis.steps.{module}")
-        result = getattr(home, module)(*inputs, **options)
+        with ExitStack() as stack:
+            if "figures" in command.options.model_fields:  # it computes, and launches nothing
+                expect_no_peers()
+                if options.get("figures", True):
+                    from hpcseis.runtime.painters import painting
+
+                    stack.enter_context(painting(f"hpcseis.steps.{module}", options.get("threads")))
+            home = importlib.import_module(f"hpcseis.steps.{module}")
+            gc.freeze()  # modules live to the end, so no collection need look at them
+            gc.enable()
+            result = getattr(home, module)(*inputs, **options)
         if hasattr(home, "show") and launched_as()[0] == 0:
             fields = command.options.model_fields
             home.show(result, command.checked({k: v for k, v in options.items() if k in fields}))
@@ -120,6 +132,7 @@ def _app(words: list[str]) -> App:
 
 
 def main() -> None:
+    gc.disable()  # until the step is loaded
     prepare_environment()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a batch script names files by their own bytes
         sys.stdout.reconfigure(errors="surrogateescape")
@@ -135,3 +148,5 @@ def main() -> None:
         elif "mpi4py.MPI" not in sys.modules or sys.modules["mpi4py.MPI"].COMM_WORLD.size == 1:
             sys.exit(0)  # failing first would make the launcher kill rank 0 before it has spoken
         sys.exit(exit_code(error))
+    finally:
+        gc.freeze()  # the collections at exit would take a quarter of a second

@@ -15,21 +15,10 @@ from hpcseis.methods.dispersion.images import Image
 from hpcseis.methods.dispersion.line import LocalCurves
 from hpcseis.numerics.spectra import divided
 from hpcseis.report.curves import FREQUENCY
-from hpcseis.report.style import DIVERGING, SEQUENTIAL, Figure, new_figure
+from hpcseis.report.style import DIVERGING, SEQUENTIAL, Figure, new_figure, plain_log
 
 _AMPLITUDE = "Amplitude, over each frequency's peak"
 _MODE_COLOURS = ("red", "white", "orange", "magenta")
-
-
-def plain_log(axes: Any, names: str) -> None:
-    from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
-
-    for name in names:
-        axes.set(**{f"{name}scale": "log"})
-        axis = getattr(axes, f"{name}axis")
-        axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
-        axis.set_major_formatter(StrMethodFormatter("{x:g}"))
-        axis.set_minor_formatter(NullFormatter())
 
 
 def _draw_picks(axes: Any, rows: pd.DataFrame) -> None:

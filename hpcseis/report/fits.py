@@ -11,7 +11,7 @@ from hpcseis.geometry.layout import Layout
 from hpcseis.numerics.fits import spread_over
 from hpcseis.numerics.robust import spread
 from hpcseis.report.sections import _slices, opacity, section_panels
-from hpcseis.report.style import DIVERGING, Figure, new_figure
+from hpcseis.report.style import DIVERGING, Figure, new_figure, plain_log
 
 _MOST_CURVES, _MOST_PER_CURVE = 16, 1000
 _MOST_POINTS = 100_000
@@ -105,7 +105,9 @@ def convergence_figure(history: list[dict[str, float]], unit: tuple[str, float])
     for panel, (key, factor, label, scale) in zip(axes[0], panels, strict=True):
         values = [factor * row[key] for row in history]
         panel.plot(values, ".-")
-        panel.set(xlabel="Iteration", ylabel=label, yscale=scale if min(values) > 0 else "linear")
+        panel.set(xlabel="Iteration", ylabel=label)
+        if scale == "log" and min(values) > 0:
+            plain_log(panel, "y", (1, 2, 5) if max(values) < 1e3 * min(values) else (1,))
     axes[0, 1].axhline(1, color="grey", linestyle="--")
     return figure
 

@@ -10,8 +10,7 @@ import pandas as pd
 from hpcseis.data import Floats
 from hpcseis.methods.passive.curve import ArrayCurve
 from hpcseis.report.curves import FREQUENCY
-from hpcseis.report.dispersion import plain_log
-from hpcseis.report.style import SEQUENTIAL, Figure, new_figure
+from hpcseis.report.style import SEQUENTIAL, Figure, new_figure, plain_log
 
 
 def _draw_image(axes: Any, curve: ArrayCurve, image: Floats, own: str) -> None:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+import io
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -20,6 +21,11 @@ LABELS = {
     "coverage": "Rays per cell",
 }
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
+_SETTINGS: Any = {
+    "axes.titley": 1.0,  # no title has ticks to make way for, and finding that out is slow
+    "figure.constrained_layout.w_pad": 0.07,  # inches; this leaves room for bare ticks
+    "figure.constrained_layout.h_pad": 0.06,
+}
 
 
 def new_figure(
@@ -32,8 +38,40 @@ def new_figure(
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
 
 
-def save_png(figure: Figure, path: Path) -> None:
-    """Quicker than `savefig`, which draws a figure twice and compresses it hard."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
+def plain_log(axes: Any, names: str, labelled: tuple[int, ...] = (1, 2, 3, 5)) -> None:
+    """Make the axes `names` logarithmic, with plain numbers at these multiples of each decade."""
+    from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
-    FigureCanvasAgg(figure).print_png(path, pil_kwargs={"compress_level": 3})
+    from hpcseis.report.spacing import LogTicks
+
+    for name in names:
+        axes.set(**{f"{name}scale": "log"})
+        getattr(axes, f"{name}axis").set(
+            major_locator=LogTicks(subs=labelled),
+            major_formatter=StrMethodFormatter("{x:g}"),
+            minor_locator=LogTicks(subs="auto"),
+            minor_formatter=NullFormatter(),
+        )
+
+
+def as_png(draw: Callable[[], Figure]) -> bytes:
+    """Quicker than `savefig`, which draws a figure twice and compresses it hard."""
+    from matplotlib import rc_context
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL import Image
+
+    from hpcseis.report.spacing import spare_measuring
+
+    with rc_context(_SETTINGS):
+        canvas = FigureCanvasAgg(figure := draw())
+        spare_measuring(figure)
+        canvas.draw()
+    pixels, file = canvas.buffer_rgba(), io.BytesIO()
+    image = Image.frombytes("RGB", canvas.get_width_height(), pixels, "raw", "RGBX")
+    image.save(file, "png", compress_level=2, dpi=(figure.dpi, figure.dpi))
+    return file.getvalue()
+
+
+def warm_up() -> None:
+    """Load what the first figure would have to: modules, fonts and the PNG encoder."""
+    as_png(lambda: new_figure(1)[0])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -159,13 +159,11 @@ def gathers_figure(record: Record, simulated: list[Floats], name: str) -> Figure
     return figure
 
 
-def common_figures(result: WaveResult) -> dict[str, Callable[[], Figure]]:
-    """Those of all four commands, by name."""
-    return {
-        name: partial(sections_figure, result.start, result.model, name, result.layout)
-        for name in result.names
-        if name[1] == "s"
-    } | {
-        "gathers": lambda: gathers_figure(*result.example()),
-        "convergence": partial(convergence_figure, result.history, result.unit),
-    }
+def common_figures(
+    result: WaveResult,
+) -> Iterator[tuple[str, Callable[..., Figure], Callable[[], Sequence[Any]]]]:
+    """Those of all four commands: the name, what draws it, and what gives its arguments."""
+    for name in (name for name in result.names if name[1] == "s"):
+        yield name, partial(sections_figure, result.start, result.model, name, result.layout), tuple
+    yield "gathers", gathers_figure, result.example
+    yield "convergence", partial(convergence_figure, result.history, result.unit), tuple

@@ -15,9 +15,10 @@ from hpcseis.numerics.fits import spread_over
 from hpcseis.report.curves import FREQUENCY, staircase
 from hpcseis.report.profiles import one_legend
 from hpcseis.report.sections import colour_range, opacity, section_panels
-from hpcseis.report.style import LABELS, SEQUENTIAL, Figure, new_figure
+from hpcseis.report.style import LABELS, SEQUENTIAL, Figure, new_figure, plain_log
 
 _MOST_WIGGLES, _MOST_PROFILES = 24, 5
+_LABELLED = (1, 2, 5)
 
 
 def layered_sections_figure(model: Model, sites: pd.DataFrame | None = None) -> Figure:
@@ -43,21 +44,11 @@ def explained_figure(table: pd.DataFrame) -> Figure:
         shares = 100 * rows[name].groupby([rows["frequency"], x], observed=True).mean().unstack()
         where = shares.columns.to_numpy(float), shares.index
         image = panel.pcolormesh(*where, shares, vmin=0, vmax=100, cmap=SEQUENTIAL)
-        panel.set(title=title, xlabel="Middle of the traces (m)", yscale="log", facecolor="0.8")
-    _plain_ticks(axes[0, 0].yaxis)
+        panel.set(title=title, xlabel="Middle of the traces (m)", facecolor="0.8")
+    plain_log(axes[0, 0], "y", _LABELLED)
     axes[0, 0].set_ylabel(FREQUENCY)
     figure.colorbar(image, ax=list(axes[0]), label="Explained (%)")
     return figure
-
-
-def _plain_ticks(axis: object) -> None:
-    from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
-
-    axis.set(  # type: ignore[attr-defined]
-        major_locator=LogLocator(subs=(1, 2, 5)),
-        major_formatter=ScalarFormatter(),
-        minor_formatter=NullFormatter(),
-    )
 
 
 def layers_figure(profiles: Sequence[Profile]) -> Figure:
@@ -77,8 +68,8 @@ def layers_figure(profiles: Sequence[Profile]) -> Figure:
             panel.plot(seen, depth, label=f"x = {profiles[index].x:.5g} m", **style)
     for name, panel in zip(NAMES, axes[0], strict=True):
         assumed = not any(each.layers.properties[f"{name}_coverage"].any() for each in profiles)
-        panel.set(xlabel=LABELS[name] + ", assumed" * assumed, xscale="log", ylim=(bottom, 0))
-        _plain_ticks(panel.xaxis)
+        panel.set(xlabel=LABELS[name] + ", assumed" * assumed, ylim=(bottom, 0))
+        plain_log(panel, "x", _LABELLED)
         panel.grid(alpha=0.3)
     axes[0, 0].set_ylabel("Depth (m)")
     one_legend(figure)
@@ -113,8 +104,7 @@ def shot_images_figure(shots: Sequence[ShotComparison]) -> Figure:
                 shot.frequency, shot.velocity, image.T, vmin=0, vmax=1, cmap=SEQUENTIAL
             )
             panel.set_title(title, fontsize="medium", parse_math=False)
-    axes[0, 0].set_yscale("log")
-    _plain_ticks(axes[0, 0].yaxis)
+    plain_log(axes[0, 0], "y", _LABELLED)
     figure.supxlabel(FREQUENCY, fontsize="medium")
     figure.supylabel("Phase velocity (m/s)", fontsize="medium")
     return figure

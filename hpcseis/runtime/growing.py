@@ -44,14 +44,14 @@ def _settings(values: dict[str, Any]) -> list[str]:
 
 
 class GrowingJob:
-    """Its methods are collective. `run_step` brings one step of a job up to date."""
+    """Its methods are collective. `run_step` brings a step up to date, and gives its summary."""
 
     def __init__(
         self,
         world: World,
         output: Path,
         files: dict[str, Any],
-        run_step: Callable[[Job, Step], None],
+        run_step: Callable[[Job, Step], dict[str, Any]],
     ) -> None:
         self.output, self.path = output, output / "job.toml"
         self.notes: list[str] = []
@@ -89,8 +89,7 @@ class GrowingJob:
         self._write()
         say(f"\n{why}")
         job = self.read()
-        self._run_step(job, next(step for step in job.steps if step.name == name))
-        return dict(json.loads((self.output / name / "summary.json").read_text()))
+        return self._run_step(job, next(step for step in job.steps if step.name == name))
 
     def attempt(self, name: str, why: str, **options: Any) -> dict[str, Any] | None:
         """As `add`, but a step that refuses its input is skipped."""

@@ -5,9 +5,10 @@ from __future__ import annotations
 import functools
 import inspect
 import json
+import os
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -39,7 +40,9 @@ from hpcseis.parallel.failure import failing_together
 from hpcseis.parallel.stopping import noting_batch_warning
 from hpcseis.parallel.world import world
 from hpcseis.report.page import Chapter, write_report
-from hpcseis.report.style import Figure, save_png
+from hpcseis.report.style import Figure
+from hpcseis.runtime.late import LateStep, LateSteps, leave_late, may_be_late
+from hpcseis.runtime.painters import Picture
 from hpcseis.runtime.stack import versions
 
 SUMMARY_VERSION = 1
@@ -62,13 +65,15 @@ class Run(Context):
         self, command: Command, options: StepOptions, output: Path | None, listener: Listener
     ) -> None:
         super().__init__(command, options, output)
+        self.late = LateSteps()
         self._listener = listener
+        self._lock: FolderLock | None = None
         self._model: Model | None = None
         self._survey: Survey | None = None
         self._steps: list[Chapter] = []
         self._tables: dict[str, pd.DataFrame] = {}
         self._texts: dict[str, str] = {}
-        self._figures: dict[str, Callable[[], Figure]] = {}
+        self._figures: dict[str, Callable[[], Callable[[], Figure]]] = {}
 
     def keep_model(self, model: Model) -> None:
         self._model = replace(model, crs=model.crs or conventions().crs)
@@ -83,9 +88,14 @@ class Run(Context):
     def keep_text(self, file: str, text: str) -> None:
         self._texts[file] = text
 
-    def keep_figure(self, name: str, draw: Callable[[], Figure]) -> None:
-        """`draw` runs at the end, on one rank, and only if figures are wanted."""
-        self._figures[name] = draw
+    def keep_figure(
+        self, name: str, draw: Callable[..., Figure], of: Callable[[], Sequence[Any]] = tuple
+    ) -> None:
+        """`draw(*of())` runs at the end, on one rank, and only if figures are wanted.
+
+        `draw` may be pickled for a painter, so whatever needs a solver belongs in `of`.
+        """
+        self._figures[name] = lambda: functools.partial(draw, *of())
 
     def include(self, name: str, folder: Path, summary: dict[str, Any]) -> None:
         """Make a finished step part of this run's summary and report."""
@@ -106,19 +116,29 @@ class Run(Context):
         given = [path for each in paths.values() for path in each]
         targets = [self.output / name for name in self.command.writes]
         self.world.on_root(lambda: refuse_overwriting(targets, given))
-        lock = FolderLock(self.output)
+        self._lock = FolderLock(self.output)
         try:
-            self.world.on_root(lock.acquire)
+            self.world.on_root(self._lock.acquire)
             yield
         finally:
-            lock.release()
+            with suppress(Exception):  # steps are left only after an error, which matters more
+                self.late.settle()
+            if self._lock:
+                self._lock.release()
 
     def finish(self) -> Result:
         # All files are made aside first, so that a full disk leaves earlier results whole.
+        wanted = self._figures if self.output and self.options.figures else {}
+        figures = {f"{name}.png": prepare for name, prepare in wanted.items()}
+        mine = list(figures)[self.world.rank :: self.world.size]
+        pictures, is_late = {name: Picture(figures[name]()) for name in mine}, False
         if output := self.output:
             self._write(self.world.on_root(lambda: clean_staging(output)))
-            self.world.barrier()
+            self.late.settle()
             last = ["summary.json", *["report.html"] * self.options.figures]
+            if not (is_late := _can_wait(output, pictures, last)):
+                _write_pictures(output, pictures)
+            self.world.barrier()
             self.world.on_root(lambda: make_way_for_staged(output, last))
         for theirs in self.world.collect(list(self._listener.warnings)):
             for text in theirs:
@@ -133,12 +153,17 @@ class Run(Context):
             "hdf5_writer": "mpi-io" if hdf5.uses_mpi_io(self.world) else "one rank",
             "seconds": time.monotonic() - self.began,
             "warnings": self._listener.warnings,
-            "figures": [f"{name}.png" for name in self._figures if output and self.options.figures],
+            "figures": list(figures),
             **({"crs": crs} if (crs := conventions().crs) else {}),
         } | self.summary
         if output:
-            self.world.on_root(lambda: self._conclude(output, summary))
+            text = json.dumps(summary, indent=2, default=lambda value: value.tolist())
             where = f"; see {output / 'report.html'}" if self.options.figures else ""
+            if is_late:
+                self._conclude_later(output, text, pictures)
+                where = "; its figures and report follow"
+            else:
+                self.world.on_root(lambda: self._conclude(output, text))
             say(f"Results are in {output} ({summary['seconds']:.1f} s){where}")
         return Result(summary, self._model, self._tables, self._survey)
 
@@ -149,21 +174,40 @@ class Run(Context):
             self.world.on_root(functools.partial(write_table, output / f"{name}.csv", table))
         for name, text in self._texts.items():
             self.world.on_root(functools.partial(write_text, output / name, text))
-        names = list(self._figures) if self.options.figures else []
-        for name in names[self.world.rank :: self.world.size]:
-            with replacing(output / f"{name}.png") as partial:
-                save_png(self._figures[name](), partial)
 
-    def _conclude(self, output: Path, summary: dict[str, Any]) -> None:
-        text = json.dumps(summary, indent=2, default=lambda value: value.tolist())
-        staged = staging(output)
+    def _conclude_later(self, output: Path, text: str, pictures: dict[str, Picture]) -> None:
+        publish_staged(output)
+        assert self._lock
+        rest = [lambda: _write_pictures(output, pictures), lambda: self._conclude(output, text)]
+        leave_late(output, LateStep(text, list(pictures.values()), self._lock, rest))
+        self._lock = None
+
+    def _conclude(self, output: Path, text: str) -> None:
+        staged, summary = staging(output), json.loads(text)
         if self.options.figures:
-            own = Chapter(self.command.name, staged, json.loads(text))
+            own = Chapter(self.command.name, staged, summary)
             write_report(staged / "report.html", own, self._steps)
         write_text(staged / "summary.json", text + "\n")
         publish_staged(output)
         if "optimiser" in summary and began_as_ours(output / "checkpoint.h5"):
             vacate(output / "checkpoint.h5")
+
+
+def _can_wait(output: Path, pictures: dict[str, Picture], last: list[str]) -> bool:
+    """Whether the job may go on before the figures are there. Earlier results go only as a set."""
+    return (
+        may_be_late(output)
+        and bool(pictures)
+        and all(picture.is_ordered for picture in pictures.values())
+        and not any(os.path.lexists(output / name) for name in (*pictures, *last))
+    )
+
+
+def _write_pictures(output: Path, pictures: dict[str, Picture]) -> None:
+    for name, picture in sorted(pictures.items(), key=lambda each: each[1].is_ordered):
+        png = picture.png()
+        with replacing(staging(output) / name) as partial:
+            partial.write_bytes(png)
 
 
 def conventions_of(command: Command, options: Any, inputs: dict[str, Any]) -> Conventions:

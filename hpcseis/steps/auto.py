@@ -86,9 +86,10 @@ def _work(run: Run, options: AutoOptions, inputs: dict[str, Any], output: Path) 
     deadline = run.began + options.wall_time if options.wall_time else None
     reading = options.model_dump(include=set(RecordsOptions.model_fields), exclude_defaults=True)
 
-    def run_step(job: Job, each: Step) -> None:
+    def run_step(job: Job, each: Step) -> dict[str, Any]:
         run.world.on_root(lambda: refuse_harm(job))
         bring_up_to_date(run, job, each, each.name, deadline, gap="")
+        return run.late.summary_in(job.output / each.name)
 
     run.world.on_root(lambda: refuse_edited(output / "job.toml"))
     on_disk = all(len(paths_among(value)) == len(as_list(value)) for value in inputs.values())

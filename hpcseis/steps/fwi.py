@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.picks import read_picks
 from hpcseis.io.table import TableSource
@@ -31,7 +33,7 @@ def fwi(
     result = invert_section(run, options, line, times)
     run.keep_model(result.model)
     run.keep_table("predicted", result.table)
-    run.keep_figure("sections", lambda: report.layered_sections_figure(result.model))
-    for name, draw in wave_fits.common_figures(result).items():
-        run.keep_figure(name, draw)
-    run.keep_figure("explained", lambda: report.explained_figure(result.table))
+    run.keep_figure("sections", partial(report.layered_sections_figure, result.model))
+    for figure in wave_fits.common_figures(result):
+        run.keep_figure(*figure)
+    run.keep_figure("explained", partial(report.explained_figure, result.table))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from hpcseis.data import Model, Picks, Survey
 from hpcseis.data.layers import profiles_table
 from hpcseis.errors import InputError
@@ -47,10 +49,10 @@ def fwi1d(
     run.keep_model(found.model)
     run.keep_table("profiles", profiles_table(found.profiles))
     run.keep_table("sites", found.sites)
-    run.keep_figure("sections", lambda: report.layered_sections_figure(found.model, found.sites))
-    run.keep_figure("gathers", lambda: report.shots_figure(found.shots()))
-    run.keep_figure("profiles", lambda: report.layers_figure(found.profiles))
-    run.keep_figure("images", lambda: report.shot_images_figure(found.shots()))
+    run.keep_figure("sections", partial(report.layered_sections_figure, found.model, found.sites))
+    run.keep_figure("gathers", report.shots_figure, lambda: [found.shots()])
+    run.keep_figure("profiles", partial(report.layers_figure, found.profiles))
+    run.keep_figure("images", report.shot_images_figure, lambda: [found.shots()])
 
 
 def picked(run: Run, survey: Survey) -> Picks | None:

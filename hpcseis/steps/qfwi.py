@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.table import TableSource
 from hpcseis.methods.records.loading import GeometrySource, RecordsSource, load_survey
@@ -25,6 +27,6 @@ def qfwi(
     result = invert_waveforms(run, options, survey, given)
     run.keep_model(result.model)
     run.keep_table("predicted", result.table)
-    for name, draw in wave_fits.common_figures(result).items():
-        run.keep_figure(name, draw)
-    run.keep_figure("misfits", lambda: wave_fits.misfits_figure(result.table))
+    for figure in wave_fits.common_figures(result):
+        run.keep_figure(*figure)
+    run.keep_figure("misfits", partial(wave_fits.misfits_figure, result.table))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib
-import json
 import time
 from pathlib import Path
 from typing import Any
@@ -18,6 +17,7 @@ from hpcseis.options.run import COMMAND, RunOptions
 from hpcseis.parallel.stopping import StopRequest
 from hpcseis.report.sections import properties_figure
 from hpcseis.runtime.estimate import StepCost, estimate_job
+from hpcseis.runtime.garbage import uncollected
 from hpcseis.runtime.plan import Job, Step, read_job
 from hpcseis.runtime.run import Result, Run, running, step
 from hpcseis.runtime.state import StepRecord
@@ -49,10 +49,9 @@ def refuse_harm(job: Job) -> None:
 
 
 def conclude_job(run: Run, job: Job) -> Model | None:
-    folders = {each.name: job.output / each.name for each in job.steps}
-    for name, folder in folders.items():
-        run.include(name, folder, json.loads((folder / "summary.json").read_text()))
-    paths = [folder / "model.h5" for folder in folders.values()]
+    for name in (each.name for each in job.steps):
+        run.include(name, job.output / name, run.late.summary_in(job.output / name))
+    paths = [job.output / each.name / "model.h5" for each in job.steps]
     if (last := next(filter(Path.exists, reversed(paths)), None)) is None:
         return None
     model = read_model(last)
@@ -65,6 +64,7 @@ def bring_up_to_date(
     run: Run, job: Job, step: Step, title: str, deadline: float | None, gap: str = "\n"
 ) -> None:
     world = run.world
+    run.late.settle(job.output / step.name)
     record = world.on_root(lambda: StepRecord(job, step, run.options.figures))
     if (reason := world.on_root(record.why_run)) is None:
         say(f"{title}: up to date")
@@ -80,12 +80,13 @@ def bring_up_to_date(
     inherited = run.options.model_dump(include={"threads", "quiet", "figures"})
     if deadline and "wall_time" in step.command.options.model_fields:
         inherited["wall_time"] = max(deadline - time.monotonic(), 1e-3)
-    function = getattr(importlib.import_module(f"hpcseis.steps.{step.module}"), step.module)
+    with uncollected():
+        function = getattr(importlib.import_module(f"hpcseis.steps.{step.module}"), step.module)
     try:
-        function(**inputs, output=record.folder, **(inherited | step.options))
+        with run.late.welcoming(record.folder, lambda: world.on_root(record.finish)):
+            function(**inputs, output=record.folder, **(inherited | step.options))
     except InputError as error:
         raise InputError(f"{job.path}, [{step.name}]: {error}") from error
-    world.on_root(record.finish)
 
 
 def _describe(job: Job, estimates: list[StepCost], run: Run) -> list[dict[str, Any]]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.table import TableSource
 from hpcseis.methods.records.loading import GeometrySource, RecordsSource, load_survey
@@ -30,6 +32,6 @@ def wd(
     result = invert_dispersion(run, options, survey, given, tie_vp)
     run.keep_model(result.model)
     run.keep_table("predicted", result.table)
-    for name, draw in wave_fits.common_figures(result).items():
-        run.keep_figure(name, draw)
-    run.keep_figure("dispersion", lambda: wave_fits.dispersion_figure(result.table))
+    for figure in wave_fits.common_figures(result):
+        run.keep_figure(*figure)
+    run.keep_figure("dispersion", partial(wave_fits.dispersion_figure, result.table))

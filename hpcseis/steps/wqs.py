@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from hpcseis.io.model import ModelSource, load_model
 from hpcseis.io.table import TableSource
 from hpcseis.methods.records.loading import GeometrySource, RecordsSource, load_survey
@@ -25,7 +27,7 @@ def wqs(
     result = invert_peak_frequencies(run, options, survey, given)
     run.keep_model(result.model)
     run.keep_table("predicted", result.table)
-    for name, draw in wave_fits.common_figures(result).items():
-        run.keep_figure(name, draw)
+    for figure in wave_fits.common_figures(result):
+        run.keep_figure(*figure)
     kind = run.resolved["measure"]
-    run.keep_figure("frequencies", lambda: wave_fits.frequencies_figure(result.table, kind))
+    run.keep_figure("frequencies", partial(wave_fits.frequencies_figure, result.table, kind))
