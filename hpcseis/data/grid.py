@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import map_coordinates
 
 Floats = NDArray[np.float64]
 
@@ -53,6 +52,8 @@ class Grid:
 
     def ground_at(self, points: Floats) -> Floats:
         """The ground elevation over rows of (x, y, ...)."""
+        from scipy.ndimage import map_coordinates
+
         index = [fractional_index(self.y, points[:, 1]), fractional_index(self.x, points[:, 0])]
         return map_coordinates(self.surface, index, order=1, mode="nearest")
 

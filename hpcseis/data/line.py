@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
-from scipy.spatial import cKDTree
 
 from hpcseis.data.grid import Floats
 
@@ -19,10 +17,14 @@ class Line:
     points: Floats  # rows of (map x, map y)
 
     def to_map(self, x: Floats) -> Floats:
+        from scipy.interpolate import make_interp_spline
+
         return make_interp_spline(self.x, self.points, k=1)(x)
 
     def project(self, points: Floats) -> tuple[Floats, Floats]:
         """The distance along the line of map points, and how far to its side they lie."""
+        from scipy.spatial import cKDTree
+
         middles = (self.points[1:] + self.points[:-1]) / 2
         piece = cKDTree(middles).query(points[:, :2])[1]
         tangent = np.diff(self.points, axis=0)[piece]

@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import griddata
-from scipy.spatial import cKDTree
 
 from hpcseis.data.grid import Floats
 from hpcseis.data.line import Line
@@ -27,6 +25,8 @@ class Statics:
 
         A station with no row of its own is interpolated. A single row holds everywhere.
         """
+        from scipy.spatial import cKDTree
+
         known = np.column_stack([self.times[wave], self.points[:, 2]])
         if len(known) == 1:
             return np.full(len(stations), known[0, 0]), stations[:, 2]
@@ -67,6 +67,8 @@ class Statics:
 
 def _interpolated(plan: Floats, values: Floats, wanted: Floats) -> Floats:
     """Linear, and NaN outside the points."""
+    from scipy.interpolate import griddata
+
     if np.linalg.matrix_rank(plan - plan[0], tol=_SAME_PLACE) < plan.shape[1]:
         return np.full((len(wanted), values.shape[1]), np.nan)
     return griddata(plan - plan[0], values, wanted - plan[0]).reshape(len(wanted), -1)

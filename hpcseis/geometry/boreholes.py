@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import cKDTree
 
 from hpcseis.data import Floats
 from hpcseis.data.points import numbered_points
@@ -17,6 +16,8 @@ def in_strings(points: Floats) -> NDArray[np.bool_]:
     """Which rows of (x, y, elevation) belong to three or more stations over one another."""
     if len(points) < 3 or not np.ptp(points[:, 2]):
         return np.zeros(len(points), bool)
+    from scipy.spatial import cKDTree
+
     stations, number = numbered_points(points)
     found = np.zeros(len(stations), bool)
     if len(stations) >= 3:

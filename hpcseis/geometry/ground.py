@@ -6,8 +6,6 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.interpolate import LinearNDInterpolator, RBFInterpolator
-from scipy.spatial import QhullError, cKDTree
 
 from hpcseis.data import Floats
 from hpcseis.data.points import distinct_points
@@ -42,6 +40,9 @@ def ground_through(points: Floats, is_3d: bool) -> Ground:
     if not is_3d or np.ptp(points[:, 2]) == 0:
         order = np.argsort(points[:, 0])[: 1 if is_3d else None]
         return _profile_through(points[order, 0], points[order, 2])
+    from scipy.interpolate import LinearNDInterpolator, RBFInterpolator
+    from scipy.spatial import QhullError
+
     centre = points.mean(axis=0)
     plan, height = (points - centre)[:, :2], (points - centre)[:, 2]
     tilt = np.linalg.lstsq(plan, height, rcond=0.05)[0]
@@ -65,6 +66,8 @@ def ground_through(points: Floats, is_3d: bool) -> Ground:
 
 def _in_holes(points: Floats) -> NDArray[np.bool_]:
     """Stations under another, or far below a neighbour."""
+    from scipy.spatial import cKDTree
+
     places, place = np.unique(points[:, :2].round(3), axis=0, return_inverse=True)
     place = place.ravel()
     top = np.full(len(places), -np.inf)
@@ -81,6 +84,8 @@ def already_sunk(points: Floats, depths: Floats) -> bool:
 
     People give either beside a depth. The right reading leaves the smoother ground.
     """
+    from scipy.spatial import cKDTree
+
     rows = distinct_points(np.column_stack([points, depths]))
     if len(rows) < 2:
         return False
@@ -125,6 +130,8 @@ def ground_from_stations(sources: Floats, receivers: Floats, is_3d: bool) -> Gro
 
 
 def _through_spread(sources: Floats, receivers: Floats, is_3d: bool) -> Ground:
+    from scipy.spatial import cKDTree
+
     stations, which = np.unique(np.vstack([sources, receivers]), axis=0, return_inverse=True)
     buried = _in_holes(stations)[which.ravel()]
     sources, receivers = sources[~buried[: len(sources)]], receivers[~buried[len(sources) :]]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from scipy.spatial import cKDTree
 
 from hpcseis.data import Floats, Line
 from hpcseis.data.points import distinct_points
@@ -16,6 +15,8 @@ _WIDTH_TOLERANCE = 0.02  # of the line's length
 
 def station_spacing(points: Floats) -> float:
     """The usual distance from a station to the next; 0 if all stand at one place."""
+    from scipy.spatial import cKDTree
+
     points = distinct_points(points.round(3))
     if len(points) < 2:
         return 0.0

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import cKDTree
 
 from hpcseis.data import Floats, Pairs, Picks
 from hpcseis.data.points import numbered_points
@@ -97,6 +96,8 @@ def _sheer_step(points: Floats, are_stations: bool) -> Wild | None:
         _SHOT_HOLE if are_stations else _BANK
     ):
         return None
+    from scipy.spatial import cKDTree
+
     is_high = points[:, 2] > levels[np.diff(levels).argmax()]
     low, high = points[~is_high], points[is_high]
     distance, nearest = cKDTree(high[:, :2]).query(low[:, :2])
@@ -157,6 +158,8 @@ def refuse_wild_picks(picks: Picks) -> None:
 
 def refuse_spikes(pairs: Pairs) -> None:
     """The ground is drawn through the stations, so none may tower over all those around it."""
+    from scipy.spatial import cKDTree
+
     stations, number = numbered_points(np.vstack(pairs.on_ground()))
     if mostly_in_holes(stations):
         return

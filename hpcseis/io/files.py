@@ -6,8 +6,10 @@ import codecs
 import gzip
 import io
 import os
+import threading
 import zlib
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -19,6 +21,7 @@ from hpcseis.messages import readable
 STAGING = ".unfinished"  # the folder in which a step's files wait for each other
 MAX_TEXT_BYTES = 2**30
 MAX_UNZIPPED_BYTES = 2**28
+_FLUSH_SECONDS = 0.1
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -136,6 +139,24 @@ def publish(path: Path) -> None:
         partial_name(path).replace(path)
     else:
         move_in(path.parent, {path.name: partial_name(path)})
+
+
+@contextmanager
+def flushing(path: Path) -> Iterator[None]:
+    """Let the disk take a large partial file while it is written, so `publish` need not wait."""
+    done = threading.Event()
+
+    def flush() -> None:
+        while not done.wait(_FLUSH_SECONDS):
+            os.fsync(file.fileno())
+
+    with partial_name(path).open("rb+") as file, ThreadPoolExecutor(1) as flusher:
+        flushed = flusher.submit(flush)
+        try:
+            yield
+        finally:
+            done.set()
+    flushed.result()  # the system tells of a failed write only once
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 
 BLANKS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-"})
@@ -22,15 +23,15 @@ def _tidy(cell: str) -> str:
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """Which of '.' and ',' the cells prove to be the decimal mark; None if they prove neither."""
     votes = {".": 0, ",": 0}
-    for cell in map(_tidy, cells):
-        if _NUMERIC.fullmatch(cell):
+    for text, count in Counter(cells).items():
+        if _NUMERIC.fullmatch(cell := _tidy(text)):
             last = max(".,", key=cell.rfind)
             if last not in cell:
                 continue
             if cell.count(last) > 1:
-                votes["," if last == "." else "."] += 1
+                votes["," if last == "." else "."] += count
             elif not _GROUPED[last].fullmatch(cell):
-                votes[last] += 1
+                votes[last] += count
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 
 

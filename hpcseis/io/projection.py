@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from hpcseis.data import Floats
 from hpcseis.data.points import distinct_points
@@ -46,6 +45,8 @@ def look_like_degrees(plan: Floats) -> bool:
     plan = distinct_points(plan)
     if len(plan) < 2 or np.abs(plan).max() < _OFF_ORIGIN * np.ptp(plan, axis=0).max():
         return False
+    from scipy.spatial import cKDTree
+
     return bool(np.median(cKDTree(plan).query(plan, k=2)[0][:, 1]) < _CLOSEST)
 
 

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import interp1d
 
 from hpcseis.data import Floats, Line, Model
 from hpcseis.data.model import UNITS
@@ -32,6 +31,8 @@ _MAX_NODES = 2**28
 
 
 def _even_rows(model: Model, name: str) -> tuple[Floats, float]:
+    from scipy.interpolate import interp1d
+
     values, steps = model[name], -np.diff(model.z)
     is_even, widest = np.ptp(steps) < 1e-6 * steps.mean(), LARGEST_SIGNED / 1e3
     if is_even and steps.mean() <= widest:

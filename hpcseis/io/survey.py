@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
@@ -17,6 +18,7 @@ from hpcseis.data.survey import COMPONENTS, SourceType
 from hpcseis.errors import InputError
 from hpcseis.io import hdf5
 from hpcseis.io.conventions import conventions
+from hpcseis.io.files import flushing
 from hpcseis.parallel.world import World
 
 FORMAT_VERSION = 1
@@ -65,7 +67,8 @@ def store_survey(
 
 def write_survey(path: Path, survey: Survey, produced: Produced, world: World) -> Survey:
     """Collective. The geometry of `survey` with the gathers that the ranks produce, read back."""
-    with hdf5.creating(path, world) as file:
+    # MPI-IO holds locks on the file, which closing it a second time would drop.
+    with hdf5.creating(path, world) as file, flushing(path) if world.size == 1 else nullcontext():
         _write_geometry(file, survey)
         _write_traces(file, survey, produced, world)
     return read_survey(path)

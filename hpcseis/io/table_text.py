@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import functools
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -91,10 +92,10 @@ def _some_rows(lines: Sequence[str], separator: str) -> list[tuple[int, list[str
 
 def find_header(lines: Sequence[str], known: Sequence[str]) -> TableStart | None:
     """The line that names the most known columns. A score under 1 may be that of a title."""
-    best = None
+    best, name_in = None, functools.cache(lambda heading: read_heading(heading, known).name)
     for index, line in enumerate(lines[:_HEADER_WITHIN]):
         for separator, headings in _splittings(line) if re.search(r"[^\W\de]", line) else ():
-            names = {read_heading(heading, known).name for heading in headings if heading}
+            names = {name_in(heading) for heading in headings if heading}
             if count := len(names & set(known)):
                 fit = _under(headings, separator, lines[index + 1 : index + 20])
                 sound = bool(fit) and not any(map(is_number, headings))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 import unicodedata
 
@@ -49,6 +50,7 @@ _FACTORS: dict[str, dict[str, float]] = {
 LENGTH_POWERS = {"m": 1, "m/s": 1, "s/m": -1, "1/m": -1}  # of the SI units that hold a length
 
 
+@functools.lru_cache(maxsize=4096)  # each cell near the top of a table is tried as a heading
 def _plain(unit: str) -> str:
     """`ft per sec`, `ft s^-1` and `ft_sec` are all `ft/sec`. `m a.s.l.` is `m`."""
     unit = unicodedata.normalize("NFKC", unit).lower().replace("\u2212", "-").strip()

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import cKDTree
 
 from hpcseis.data import Floats
 
@@ -49,6 +48,8 @@ class Roughness:
         self, points: Floats, x: Floats, group: NDArray[np.intp], rows: NDArray[np.intp], count: int
     ) -> None:
         """Of these `rows`, those take part whose group gives them `count` neighbours."""
+        from scipy.spatial import cKDTree
+
         rows = rows[np.bincount(group[rows])[group[rows]] > count]
         rows = self.rows = rows[np.argsort(group[rows], kind="stable")]
         self._near = np.zeros((len(rows), count), np.intp)

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import base64
+import functools
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-import jinja2
 
 from hpcseis.io.files import replacing
 from hpcseis.messages import readable
@@ -50,13 +49,20 @@ def _plain(value: Any) -> str:
     return text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + "\u2026"
 
 
-def write_report(path: Path, own: Chapter, steps: list[Chapter]) -> None:
+@functools.cache
+def _template() -> Any:
+    import jinja2
+
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("hpcseis.report", "."),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
     templates.filters["plain"] = _plain
+    return templates.get_template("page.html")
+
+
+def write_report(path: Path, own: Chapter, steps: list[Chapter]) -> None:
     with replacing(path) as partial:
-        page = templates.get_template("page.html").render(own=own, steps=steps)
+        page = _template().render(own=own, steps=steps)
         partial.write_text(readable(page), encoding="utf-8")

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.integrate import cumulative_trapezoid
 
 from hpcseis.data import Floats
 from hpcseis.methods.profiles import constants as c
@@ -100,6 +99,8 @@ def scatter(sounding: Sounding) -> Floats:
 
 def rough_phase(sounding: Sounding) -> Floats:
     """Phase velocity at each point. For a group curve, its slowness is integrated."""
+    from scipy.integrate import cumulative_trapezoid
+
     phase = sounding.velocity.copy()
     for points in sounding.curves():
         if sounding.group[points[0]]:

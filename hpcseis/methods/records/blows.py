@@ -7,8 +7,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.cluster.hierarchy import fcluster, linkage
-from scipy.spatial.distance import squareform
 
 from hpcseis.data import Floats, Gather, Samples, Shot, Survey
 from hpcseis.messages import listing, say, warn
@@ -51,6 +49,9 @@ def _compared(gather: Gather) -> Samples:
 
 def _kinds(found: Likeness) -> list[Numbers]:
     """Blows that are alike, the most first. Those too faint to tell go with the rest."""
+    from scipy.cluster.hierarchy import fcluster, linkage
+    from scipy.spatial.distance import squareform
+
     # A P wave lowers the coherence of opposite blows.
     coherence = np.where(found.likeness < 0, 1, found.coherence)
     alike = np.minimum(np.abs(found.likeness) / c.ALIKE, coherence / c.COHERENT)

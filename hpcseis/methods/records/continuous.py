@@ -8,8 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
-from scipy.signal import find_peaks
 
 from hpcseis.data import Floats, Samples, Survey
 from hpcseis.errors import InputError
@@ -60,16 +58,26 @@ def scouted(traces: Traces, rows: Integers) -> Samples:
     return values
 
 
+def _peaks(level: Floats, least: float, rise: float) -> Integers:
+    """Those from `least` up, that stand out by `rise`."""
+    walls = np.minimum(np.maximum.accumulate(level), np.maximum.accumulate(level[::-1])[::-1])
+    highest = np.flatnonzero(level == level.max())
+    # Most records have one burst, and scipy.signal takes half a second to load.
+    if len(highest) == 1 and not ((walls >= least) & (walls - level >= rise)).any():
+        return highest[: int(np.ptp(level) >= rise)]
+    from scipy.signal import find_peaks
+
+    padded = np.r_[level.min(), level, level.min()]  # a record may begin with a blow
+    return np.asarray(find_peaks(padded, least, prominence=rise)[0] - 1)
+
+
 def find_onsets(values: Samples, dt: float) -> Integers:
     """The samples at which bursts of energy begin that are about as strong as the strongest."""
+    from scipy.ndimage import uniform_filter1d
+
     power, width = np.square(values, dtype=float).sum(axis=0), max(round(c.BLOW_SMOOTHING / dt), 3)
     level = np.log(uniform_filter1d(power, width).clip(0) + 1e-6 * power.max() + 1e-30)
-    padded = np.r_[level.min(), level, level.min()]  # a record may begin with a blow
-    peaks = (
-        find_peaks(padded, level.max() + np.log(c.WEAKEST_BLOW), prominence=np.log(c.BLOW_RISE))[0]
-        - 1
-    )
-    onsets = []
+    peaks, onsets = _peaks(level, level.max() + np.log(c.WEAKEST_BLOW), np.log(c.BLOW_RISE)), []
     for before, peak in zip(np.r_[0, peaks], peaks, strict=False):
         quiet = before + np.flatnonzero(
             level[before : peak + 1] <= level[peak] - np.log(c.BLOW_RISE)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import rfft
-from scipy.ndimage import median_filter
 
 from hpcseis.data import Flag, Gather, Samples
 from hpcseis.methods.records import constants as c
@@ -87,7 +87,7 @@ def flag_faults(gather: Gather) -> Gather:
         flags[broken] |= int(Flag.NON_FINITE)
         span[broken] = 0.0
     # A trace far weaker than those on both sides is dead; one at the end of a decay is not.
-    around = median_filter(span, 7, mode="mirror")
+    around = np.sort(sliding_window_view(np.pad(span, 3, "reflect"), 7))[:, 3]
     flags[~broken & (span <= c.DEAD_BELOW * around)] |= int(Flag.DEAD)
     flags[_too_faint(span, gather.distances, flags == 0)] |= int(Flag.DEAD)
     for peak in (top, bottom):

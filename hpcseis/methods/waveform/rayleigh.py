@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import ifft, next_fast_len, rfft, rfftfreq
 from scipy.ndimage import gaussian_filter1d, median_filter
-from scipy.stats import theilslopes
 
 from hpcseis.data import Floats, Gather
 from hpcseis.methods.waveform import constants as c
@@ -152,6 +151,8 @@ def find_wave(gather: Gather, source: Floats, receivers: Floats, band: Band) -> 
 
 def source_delay(record: Record) -> float:
     """When the source is strongest: the time of the near traces' energy, drawn back to it."""
+    from scipy.stats import theilslopes
+
     far = np.abs(record.offsets)
     near = np.argsort(far)[: max(6, len(far) // 4)]
     power = (record.window(0) * record.traces)[near] ** 2
