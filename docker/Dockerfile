@@ -7,18 +7,18 @@ FROM ${BASE}
 COPY pyproject.toml README.md LICENSE /opt/hpcseis/
 COPY scripts/setup scripts/run /opt/hpcseis/scripts/
 COPY hpcseis /opt/hpcseis/hpcseis
+ENV XDG_CACHE_HOME=/cache \
+    MPLCONFIGDIR=/cache/matplotlib
 RUN PIP_NO_CACHE_DIR=1 /opt/hpcseis/scripts/setup debian \
-    && /opt/hpcseis/.venv/bin/python -m compileall -q /opt/hpcseis/hpcseis \
     && apt-get clean && rm -rf /var/lib/apt/lists/* \
     && useradd --create-home --uid 1000 hpcseis \
-    && install -d -m 1777 /cache /data
+    && install -d -m 1777 /cache /data \
+    && chmod -R a+rwX /cache
 
-# Kernels compile for the processor that runs them, so the cache fills on first use.
+# The cache holds kernels for the processor that built the image. Another adds its own on first use.
 # Any user id may write there; mount a volume on it to keep it.
 # Containers forbid the system call behind Open MPI's single-copy messages.
 ENV PATH=/opt/hpcseis/.venv/bin:$PATH \
-    XDG_CACHE_HOME=/cache \
-    MPLCONFIGDIR=/cache/matplotlib \
     OMPI_MCA_btl_vader_single_copy_mechanism=none
 USER hpcseis
 WORKDIR /data

@@ -98,13 +98,20 @@ def _runner(module: str, command: Command) -> Callable[..., None]:
     return run
 
 
-def _doctor(*, as_json: Annotated[bool, Parameter(name="--json", negative=())] = False) -> None:
+_COMPILE = "Also compile every kernel for this processor, so that no first run has to."
+
+
+def _doctor(
+    *,
+    as_json: Annotated[bool, Parameter(name="--json", negative=())] = False,
+    compile: Annotated[bool, Parameter(negative=(), help=_COMPILE)] = False,
+) -> None:
     """Say what is installed, and how to mend what is missing."""
     from hpcseis.runtime.stack import doctor
 
     if launched_as()[0] > 0:
         return
-    state = doctor()
+    state = doctor(compile=compile)
     if as_json:
         print(json.dumps(state, indent=2))
         return

@@ -14,6 +14,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 from numba.core.compiler_lock import global_compiler_lock
 
@@ -39,6 +40,11 @@ def cache_root() -> Path:
     return Path(tempfile.mkdtemp(prefix="hpcseis-kernels-"))
 
 
+def cache_is_kept() -> bool:
+    """Whether a later run will find what this one compiles."""
+    return cache_root().name == "hpcseis"
+
+
 @functools.cache
 def _cache_folder(package: Path) -> str:
     # numba notices edits only in a kernel's own file, not in the helpers and numbers it inlines.
@@ -51,12 +57,18 @@ def _cache_folder(package: Path) -> str:
     return str(cache_root() / f"{package.name}-{digest.hexdigest()[:16]}")
 
 
+@functools.cache
+def _toolchain() -> str:
+    """What a compiled kernel is good for. A cluster's nodes may share a cache, but no processor."""
+    return f"{sys.version} {numba.__version__} {llvm.get_host_cpu_name()}"
+
+
 def _in_turns(compile_for: Callable[[Any], Any], stem: Path) -> Callable[[Any], Any]:
     """Let one process compile a kernel while the others wait, and then load it from the cache."""
 
     @global_compiler_lock
     def compile_once(signature: Any) -> Any:
-        digest = hashlib.sha256(f"{signature} {sys.version} {numba.__version__}".encode())
+        digest = hashlib.sha256(f"{signature} {_toolchain()}".encode())
         done = stem.with_name(f"{stem.name}.{digest.hexdigest()[:12]}.done")
         if done.exists():
             return compile_for(signature)
@@ -72,6 +84,28 @@ def _in_turns(compile_for: Callable[[Any], Any], stem: Path) -> Callable[[Any], 
     return compile_once
 
 
+def _load_lightly(dispatcher: Any) -> None:
+    """Before it loads a kernel, numba sets up all that it would need to compile one: 0.2 s.
+
+    Machine code needs only the runtime. A numba that is built otherwise keeps its own way.
+    """
+    cache: Any = getattr(dispatcher, "_cache", None)
+    if not hasattr(cache, "_load_overload"):
+        return
+    thorough = cache.load_overload
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        with suppress(Exception):
+            from numba.core.runtime import rtsys
+
+            rtsys.initialize(context)
+            if found := cache._load_overload(signature, context):
+                return found
+        return thorough(signature, context)
+
+    cache.load_overload = load_overload
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     config: Any = numba.config
@@ -83,6 +117,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         config.CACHE_DIR = previous
     if hasattr(dispatcher, "compile"):  # it has not, with NUMBA_DISABLE_JIT
         dispatcher.compile = _in_turns(dispatcher.compile, Path(folder, function.__qualname__))
+        _load_lightly(dispatcher)
     return dispatcher
 
 

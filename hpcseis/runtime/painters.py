@@ -18,6 +18,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
 from multiprocessing.connection import Connection, Pipe
 from queue import SimpleQueue
 from typing import Any, NoReturn
@@ -45,7 +46,9 @@ class _Painters:
         self._idle: SimpleQueue[Connection] = SimpleQueue()
         for line in lines:
             self._idle.put(line)
-        self._waiters = ThreadPoolExecutor(len(lines))
+        # PETSc makes SIGPIPE fatal again, and writing to a dead painter must not end the job.
+        deaf = partial(signal.pthread_sigmask, signal.SIG_BLOCK, [signal.SIGPIPE])
+        self._waiters = ThreadPoolExecutor(len(lines), initializer=deaf)
 
     def order(self, draw: Callable[[], Figure]) -> Future[bytes] | None:
         import cloudpickle

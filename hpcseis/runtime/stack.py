@@ -45,12 +45,16 @@ def versions() -> dict[str, str]:
     return {"hpcseis": __version__, "python": platform.python_version(), **loaded}
 
 
-def _probe(code: str) -> tuple[Any, str]:
-    """The `value` that the code finds, or None and why. A broken MPI may abort its process."""
+def _unlaunched() -> dict[str, str]:
+    """The environment for a process that is no rank of our job."""
     launcher: tuple[str, ...] = ("OMPI_COMM_", "OMPI_MCA_ess", "OMPI_MCA_orte_", "OMPI_APP_")
     launcher += ("PMI_", "PMIX_", "SLURM_")
-    environment = {key: text for key, text in os.environ.items() if not key.startswith(launcher)}
-    environment["H5PY_ALWAYS_USE_MPI"] = "1"
+    return {key: text for key, text in os.environ.items() if not key.startswith(launcher)}
+
+
+def _probe(code: str) -> tuple[Any, str]:
+    """The `value` that the code finds, or None and why. A broken MPI may abort its process."""
+    environment = _unlaunched() | {"H5PY_ALWAYS_USE_MPI": "1"}
     command = [sys.executable, "-c", f"{code}; import json; print(json.dumps(value))"]
     try:
         done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=60)
@@ -62,10 +66,14 @@ def _probe(code: str) -> tuple[Any, str]:
         return None, "it hangs on import"
 
 
-def doctor() -> dict[str, Any]:
-    """What is installed, and under `advice` how to mend what is missing."""
+def doctor(*, compile: bool = False) -> dict[str, Any]:
+    """What is installed, and under `advice` how to mend what is missing.
+
+    compile: Also compile every kernel for this processor, so that no first run has to.
+    """
     from hpcseis.jit import cache_root
     from hpcseis.parallel.world import World
+    from hpcseis.runtime.compiling import compile_all
 
     probes = {name: _probe(code) for name, code in _PROBES.items()}
     state = {name: value for name, (value, _) in probes.items()}
@@ -78,6 +86,8 @@ def doctor() -> dict[str, Any]:
         for name, remedy in _REMEDIES.items()
         if not state[name] and (name != "launcher" or state["mpi"])
     ]
+    if compile:
+        advice += compile_all(_unlaunched())
     return state | {
         "cores": World().threads,
         "kernel_cache": str(cache_root()),

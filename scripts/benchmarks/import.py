@@ -5,7 +5,6 @@ Each is timed as a whole process. It needs 4 GB in the temporary folder.
 
 from __future__ import annotations
 
-import json
 import os
 import shutil
 import subprocess
@@ -16,12 +15,14 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks._commands import summary_in
 from benchmarks._harness import Row
 from hpcseis.data.survey import Shot, Survey
 from hpcseis.io.segy_writer import write_segy
 from hpcseis.parallel.world import world
 
 _CHANNELS, _SAMPLES, _DT = 240, 2000, 0.001
+_TURNS = 3
 
 
 def _write_line(path: Path, count: int) -> None:
@@ -55,12 +56,13 @@ def _case(folder: Path, count: int) -> Row:
     _write_line(path, count)
     peer = (Path(__file__).parent / "peers" / "segyio_copy.py", path, out / "copy.h5", _CHANNELS)
     command = ("-m", "hpcseis", "import", path, "-o", out, "--quiet", "--no-figures")
-    bare = min(_measure(out, *peer) for _ in range(2))[0]
-    synced = _measure(out, *peer, "sync")[0]  # as `import` does before it names its file
-    seconds, memory, working = min(
-        (*_measure(out, *command), json.loads((out / "summary.json").read_text())["seconds"])
-        for _ in range(2)
-    )
+    os.sync()  # or the first runs would wait for the disk to take the input
+    copies, ours = [], []
+    for _ in range(_TURNS):  # in turns, because the machine's speed drifts
+        # `import` has its file on the disk before it names it; only the second copy does too.
+        copies.append([_measure(out, *peer, *how)[0] for how in ([], ["sync"])])
+        ours.append((*_measure(out, *command), summary_in(out)["seconds"]))
+    (bare, synced), (seconds, memory, working) = np.min(copies, axis=0), min(ours)
     return {
         "case": f"{count * _CHANNELS} traces, {path.stat().st_size / 1e9:.2f} GB",
         "peer": "segyio and h5py",

@@ -1,10 +1,16 @@
-"""Tomography against pyGIMLi's default inversion, on one core, to the same fit or a better one."""
+"""Tomography against pyGIMLi's default inversion.
+
+The solve alone is timed on one core, to the same fit or a better one. The whole command, with its
+figures and report, is timed against a whole script that also saves its section.
+"""
 
 from __future__ import annotations
 
+import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +18,11 @@ import pandas as pd
 
 import hpcseis
 from benchmarks import _hillside as hillside
+from benchmarks._commands import summary_in
 from benchmarks._harness import Row, best_time, one_core, peer_python, public_file, run_peer
 
-_ERROR = 0.0005
+_ERROR, _TURNS = 0.0005, 3
+_PROGRAM = str(Path(sys.executable).with_name("hpcseis"))
 
 
 def _write_sgt(path: Path, picks: pd.DataFrame) -> None:
@@ -26,7 +34,7 @@ def _write_sgt(path: Path, picks: pd.DataFrame) -> None:
         np.savetxt(file, rows, "%d %d %.7f", header=f"{len(rows)}\n# s g t", comments="")
 
 
-def _compare(case: str, python: Path, path: Path, folder: Path) -> Row:
+def _compare(case: str, python: Path, path: Path) -> Row:
     peer = run_peer(python, "pygimli_tomography.py", path=str(path.resolve()), error=_ERROR)
 
     def invert(error: float) -> tuple[float, float]:
@@ -43,17 +51,6 @@ def _compare(case: str, python: Path, path: Path, folder: Path) -> Row:
             break
         error *= 0.99
     default_seconds, default_rms = invert(_ERROR)
-    command = [
-        sys.executable,
-        "-m",
-        "hpcseis",
-        "tomo",
-        str(path),
-        f"--error={_ERROR}",
-        "-o",
-        str(folder),
-    ]
-    process, _ = best_time(lambda: subprocess.run([*command, "--quiet"], check=True), 2)
     return {
         "case": case,
         "peer": "pygimli",
@@ -64,21 +61,42 @@ def _compare(case: str, python: Path, path: Path, folder: Path) -> Row:
         "peer_rms_ms": 1e3 * peer["rms"],
         "our_seconds_to_chi2_1": default_seconds,
         "our_rms_ms_at_chi2_1": 1e3 * default_rms,
-        "our_process_seconds": process,
-        "peer_process_seconds": peer["process_seconds"],
+    }
+
+
+def _whole(case: str, python: Path, path: Path) -> Row:
+    """Each side's best of several runs, taken in turns because the machine's speed drifts."""
+    ours, theirs = [], []
+    for _ in range(_TURNS):
+        peer = run_peer(python, "pygimli_script.py", path=str(path.resolve()), error=_ERROR)
+        theirs.append(peer["process_seconds"])
+        with tempfile.TemporaryDirectory() as folder:
+            command = [_PROGRAM, "tomo", str(path), "--error", str(_ERROR), "-o", folder]
+            # MPI in this process sets variables behind Python's back, which a new one must not see.
+            call = partial(subprocess.run, command, env=os.environ, capture_output=True, check=True)
+            ours.append(best_time(call, 1)[0])
+            rms = summary_in(Path(folder))["rms"]
+    return {
+        "case": case,
+        "peer": "pygimli",
+        "ratio": min(theirs) / min(ours),
+        "our_seconds": min(ours),
+        "our_rms_ms": 1e3 * rms,
+        "peer_seconds": min(theirs),
+        "peer_rms_ms": 1e3 * peer["rms"],
     }
 
 
 def run() -> list[Row]:
-    python = peer_python("pygimli")
-    rows = []
+    python, rows = peer_python("pygimli", "pygimli", "matplotlib"), []
+    if path := public_file("picks-koenigsee/koenigsee.sgt"):
+        rows.append(_whole("koenigsee, whole command, all cores", python, path))
     with tempfile.TemporaryDirectory() as name, one_core():
         folder = Path(name)
-        if path := public_file("picks-koenigsee/koenigsee.sgt"):
-            rows.append(_compare("koenigsee", python, path, folder))
+        if path:
+            rows.append(_whole("koenigsee, whole command, one core", python, path))
+            rows.append(_compare("koenigsee", python, path))
         exact = hpcseis.traveltime(hillside.true_model(), hillside.survey(), quiet=True)
         _write_sgt(folder / "line.sgt", hillside.with_noise(exact.tables["picks"], _ERROR))
-        rows.append(
-            _compare("synthetic, 48 shots x 190 stations", python, folder / "line.sgt", folder)
-        )
+        rows.append(_compare("synthetic, 48 shots x 190 stations", python, folder / "line.sgt"))
     return rows
