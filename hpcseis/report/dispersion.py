@@ -38,7 +38,9 @@ def _draw_image(axes: Any, image: Image, rows: pd.DataFrame) -> Any:
     velocities = np.geomspace(*speeds, 400)
     amplitude = image.on_velocities(velocities)
     amplitude = divided(amplitude, np.nan_to_num(amplitude).max(axis=1, keepdims=True))
-    mesh = axes.pcolormesh(f, velocities, amplitude.T, cmap=SEQUENTIAL, vmin=0, vmax=1)
+    first, last = np.searchsorted(f, band)
+    seen = slice(max(first - 2, 0), last + 2)  # cells out of view take as long as the others
+    mesh = axes.pcolormesh(f[seen], velocities, amplitude[seen].T, cmap=SEQUENTIAL, vmin=0, vmax=1)
     for name, style in (("aliasing", "--"), ("resolution", "-."), ("near_field", ":")):
         if np.isfinite(wavelength := getattr(limits, name)):
             label = f"{name.replace('_', ' ').capitalize()} limit"

@@ -50,7 +50,7 @@ def _plain(value: Any) -> str:
 
 
 @functools.cache
-def _template() -> Any:
+def template() -> Any:
     import jinja2
 
     templates = jinja2.Environment(
@@ -64,5 +64,5 @@ def _template() -> Any:
 
 def write_report(path: Path, own: Chapter, steps: list[Chapter]) -> None:
     with replacing(path) as partial:
-        page = _template().render(own=own, steps=steps)
+        page = template().render(own=own, steps=steps)
         partial.write_text(readable(page), encoding="utf-8")

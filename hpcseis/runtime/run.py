@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
+import itertools
 import json
 import os
 import time
@@ -39,7 +40,7 @@ from hpcseis.options._shared import StepOptions
 from hpcseis.parallel.failure import failing_together
 from hpcseis.parallel.stopping import noting_batch_warning
 from hpcseis.parallel.world import world
-from hpcseis.report.page import Chapter, write_report
+from hpcseis.report.page import Chapter, template, write_report
 from hpcseis.report.style import Figure
 from hpcseis.runtime.late import LateStep, LateSteps, leave_late, may_be_late
 from hpcseis.runtime.painters import Picture
@@ -130,10 +131,14 @@ class Run(Context):
         # All files are made aside first, so that a full disk leaves earlier results whole.
         wanted = self._figures if self.output and self.options.figures else {}
         figures = {f"{name}.png": prepare for name, prepare in wanted.items()}
-        mine = list(figures)[self.world.rank :: self.world.size]
+        # Dealt there and back, as steps tend to alternate light figures and heavy ones.
+        turns = itertools.cycle([*range(self.world.size), *reversed(range(self.world.size))])
+        mine = [name for name, rank in zip(figures, turns, strict=False) if rank == self.world.rank]
         pictures, is_late = {name: Picture(figures[name]()) for name in mine}, False
         if output := self.output:
             self._write(self.world.on_root(lambda: clean_staging(output)))
+            if any(picture.is_ordered for picture in pictures.values()):
+                template()  # it is compiled while the painters work
             self.late.settle()
             last = ["summary.json", *["report.html"] * self.options.figures]
             if not (is_late := _can_wait(output, pictures, last)):
