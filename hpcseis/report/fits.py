@@ -15,6 +15,7 @@ from hpcseis.report.style import DIVERGING, Figure, new_figure, plain_log
 
 _MOST_CURVES, _MOST_PER_CURVE = 16, 1000
 _MOST_POINTS = 100_000
+_LABELLED = ((10, (1, 2, 3, 4, 6)), (1e3, (1, 2, 5)))  # by the span of a log axis
 
 
 def times_figure(
@@ -107,7 +108,8 @@ def convergence_figure(history: list[dict[str, float]], unit: tuple[str, float])
         panel.plot(values, ".-")
         panel.set(xlabel="Iteration", ylabel=label)
         if scale == "log" and min(values) > 0:
-            plain_log(panel, "y", (1, 2, 5) if max(values) < 1e3 * min(values) else (1,))
+            span = max(values) / min(values)
+            plain_log(panel, "y", next((each for most, each in _LABELLED if span <= most), (1,)))
     axes[0, 1].axhline(1, color="grey", linestyle="--")
     return figure
 
