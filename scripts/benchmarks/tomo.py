@@ -2,6 +2,7 @@
 
 The solve alone is timed on one core, to the same fit or a better one. The whole command, with its
 figures and report, is timed against a whole script that also saves its section.
+HPCSEIS_LONG=1 adds a synthetic line, for which pyGIMLi needs about five minutes.
 """
 
 from __future__ import annotations
@@ -96,6 +97,8 @@ def run() -> list[Row]:
         if path:
             rows.append(_whole("koenigsee, whole command, one core", python, path))
             rows.append(_compare("koenigsee", python, path))
+        if not os.environ.get("HPCSEIS_LONG"):
+            return rows
         exact = hpcseis.traveltime(hillside.true_model(), hillside.survey(), quiet=True)
         _write_sgt(folder / "line.sgt", hillside.with_noise(exact.tables["picks"], _ERROR))
         rows.append(_compare("synthetic, 48 shots x 190 stations", python, folder / "line.sgt"))
