@@ -11,7 +11,7 @@ from hpcseis.geometry.layout import Layout
 from hpcseis.numerics.fits import spread_over
 from hpcseis.numerics.robust import spread
 from hpcseis.report.sections import _slices, opacity, section_panels
-from hpcseis.report.style import DIVERGING, Figure, new_figure, plain_log
+from hpcseis.report.style import DIVERGING, Figure, fix_margins, new_figure, plain_log
 
 _MOST_CURVES, _MOST_PER_CURVE = 16, 1000
 _MOST_POINTS = 100_000
@@ -68,6 +68,7 @@ def residuals_figure(layout: Layout, residuals: Floats, errors: Floats) -> Figur
         places, names = [end[:, 0] for end in ends], ["Shot position (m)", "Receiver position (m)"]
 
     figure, axes = new_figure(7.5, 2, 2, width_ratios=(4, 1), height_ratios=(3, 1))
+    fix_margins(figure, 0.85, (0.19, 0.2))
     matrix, by_shot, by_receiver, histogram = axes.flat
     side = np.clip(420 / max(len(np.unique(place)) for place in places), 1.2, 9)
     dots = matrix.scatter(
@@ -81,7 +82,8 @@ def residuals_figure(layout: Layout, residuals: Floats, errors: Floats) -> Figur
         linewidths=0,
     )
     matrix.set(ylabel=names[0], facecolor="0.8")
-    figure.colorbar(dots, ax=matrix, location="top", label="Picked - predicted (ms)", shrink=0.6)
+    bar = matrix.inset_axes((0.2, 1.03, 0.6, 0.045))
+    figure.colorbar(dots, cax=bar, location="top", label="Picked - predicted (ms)")
     for panel, place in ((by_shot, places[0]), (by_receiver, places[1])):
         where, which = np.unique(place, return_inverse=True)
         mean = np.bincount(which, values) / np.bincount(which)
@@ -98,6 +100,7 @@ def residuals_figure(layout: Layout, residuals: Floats, errors: Floats) -> Figur
 
 def convergence_figure(history: list[dict[str, float]], unit: tuple[str, float]) -> Figure:
     figure, axes = new_figure(3.4, 1, 3)
+    fix_margins(figure, 0.25, (0.33, 0))
     panels = (
         ("rms", unit[1], f"RMS of the used data ({unit[0]})", "linear"),
         ("chi2", 1, "chi²", "log"),

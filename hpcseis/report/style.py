@@ -38,6 +38,17 @@ def new_figure(
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
 
 
+def fix_margins(figure: Figure, top: float, gaps: tuple[float, float] = (0, 0)) -> None:
+    """In place of the layout engine, which takes a third of the time of a plain figure.
+
+    `top` is in inches. `gaps` lie between columns and between rows, as shares of a mean panel.
+    The other margins have room for an axis's name and for numbers of six digits.
+    """
+    figure.set_layout_engine(None)
+    height = figure.get_figheight()
+    figure.subplots_adjust(0.9 / WIDTH, 0.55 / height, 1 - 0.3 / WIDTH, 1 - top / height, *gaps)
+
+
 def plain_log(axes: Any, names: str, labelled: tuple[int, ...] = (1, 2, 3, 5)) -> None:
     """Make the axes `names` logarithmic, with plain numbers at these multiples of each decade."""
     from matplotlib.ticker import NullFormatter, StrMethodFormatter
