@@ -4,8 +4,8 @@ Numerical is the time that rank 0 spends in a method, unless it is reading, chec
 writing, importing a module or loading a kernel there. All the rest of the time from the start of
 `scripts/run` to its exit is outside. The ratio is a quarter over that share.
 
-Figures that are drawn meanwhile may slow the numerical work. So on one rank the work of a second
-run, without figures, is set against the same whole time too; that share has the noise of two runs.
+Figures that are drawn meanwhile may slow the numerical work. So a short job on one rank is run
+again without figures, and that work is set against the same whole time, with the noise of two runs.
 """
 
 from __future__ import annotations
@@ -22,6 +22,7 @@ from benchmarks import _sites
 from benchmarks._harness import ROOT, Row, public_file
 
 _TARGET = 0.25
+_SHORT = 30.0  # seconds; in a longer job the figures hardly count
 
 
 def _sampled(ranks: int, *arguments: object) -> tuple[float, dict[str, float]]:
@@ -42,9 +43,10 @@ def _case(name: str, ranks: int, *arguments: object) -> Row:
     row = {"case": f"{name}, {ranks} rank{'s' * (ranks > 1)}", "peer": "within a quarter"}
     details = {"ratio": _TARGET / share, "share_outside": share, "seconds": seconds}
     details |= dict(sorted(parts.items())) | {"launch_and_exit": seconds - sum(parts.values())}
-    if ranks == 1:
+    if ranks == 1 and seconds < _SHORT:
         undisturbed = _sampled(ranks, *arguments, "--no-figures")[1]["numerical"]
         details["share_by_a_second_run"] = 1 - undisturbed / seconds
+    print(row | details, flush=True)
     return row | details
 
 
