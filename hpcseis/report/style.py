@@ -77,7 +77,7 @@ def as_png(draw: Callable[[], Figure]) -> bytes:
         canvas = FigureCanvasAgg(figure := draw())
         spare_measuring(figure)
         canvas.draw()
-    pixels, file = canvas.buffer_rgba(), io.BytesIO()
+    pixels, file = bytes(canvas.buffer_rgba()), io.BytesIO()
     image = Image.frombytes("RGB", canvas.get_width_height(), pixels, "raw", "RGBX")
     image.save(file, "png", compress_level=2, dpi=(figure.dpi, figure.dpi))
     return file.getvalue()
