@@ -32,6 +32,7 @@ from hpcseis.runtime.garbage import uncollected
 _MOST_PAINTERS = 4  # few steps have more figures
 _MEMORY_FOR_EACH = 2**30  # bytes that the job must have; a painter takes about a fifth of it
 _MOST_BYTES = 2**26  # of a figure's data; more is not worth a copy
+_STOP_LOADING = signal.SIGUSR2  # it ends the first painter, until that is ready
 
 
 class _Order(io.BytesIO):
@@ -91,10 +92,18 @@ class Picture:
             return self.painted() or as_png(self._draw)
 
 
+def _leave() -> NoReturn:
+    """The first painter buries the others, as a container may have no init process to do so."""
+    with suppress(OSError):
+        while True:
+            os.wait()
+    os._exit(0)
+
+
 def _serve(line: Connection, lifeline: int) -> None:
     def end_with_the_job() -> None:
         os.read(lifeline, 1)  # nothing is ever written, so this returns when the job is gone
-        os._exit(0)
+        _leave()
 
     threading.Thread(target=end_with_the_job, daemon=True).start()
     while True:
@@ -117,13 +126,16 @@ def _become_painters(lines: list[Connection], lifeline: int, module: str) -> NoR
         importlib.import_module(module)
         warm_up()
         gc.freeze()
+        signal.signal(_STOP_LOADING, signal.SIG_IGN)
         mine = next((line for line in lines[1:] if os.fork() == 0), lines[0])
         for line in lines:
             if line is not mine:
                 line.close()
         _serve(mine, lifeline)
     finally:
-        os._exit(0)
+        for line in lines:
+            line.close()
+        _leave()
 
 
 def _affordable(threads: int | None) -> int:
@@ -167,5 +179,5 @@ def painting(module: str, threads: int | None) -> Iterator[None]:
         os.close(held)
         if first:
             with suppress(OSError):
-                os.kill(first, signal.SIGKILL)  # it may still be loading
+                os.kill(first, _STOP_LOADING)
                 os.waitpid(first, 0)
