@@ -15,21 +15,10 @@ from hpcseis.methods.dispersion.images import Image
 from hpcseis.methods.dispersion.line import LocalCurves
 from hpcseis.numerics.spectra import divided
 from hpcseis.report.curves import FREQUENCY
-from hpcseis.report.style import DIVERGING, SEQUENTIAL, Figure, new_figure
+from hpcseis.report.style import DIVERGING, SEQUENTIAL, Figure, new_figure, plain_log
 
 _AMPLITUDE = "Amplitude, over each frequency's peak"
 _MODE_COLOURS = ("red", "white", "orange", "magenta")
-
-
-def plain_log(axes: Any, names: str) -> None:
-    from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
-
-    for name in names:
-        axes.set(**{f"{name}scale": "log"})
-        axis = getattr(axes, f"{name}axis")
-        axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
-        axis.set_major_formatter(StrMethodFormatter("{x:g}"))
-        axis.set_minor_formatter(NullFormatter())
 
 
 def _draw_picks(axes: Any, rows: pd.DataFrame) -> None:
@@ -49,7 +38,9 @@ def _draw_image(axes: Any, image: Image, rows: pd.DataFrame) -> Any:
     velocities = np.geomspace(*speeds, 400)
     amplitude = image.on_velocities(velocities)
     amplitude = divided(amplitude, np.nan_to_num(amplitude).max(axis=1, keepdims=True))
-    mesh = axes.pcolormesh(f, velocities, amplitude.T, cmap=SEQUENTIAL, vmin=0, vmax=1)
+    first, last = np.searchsorted(f, band)
+    seen = slice(max(first - 2, 0), last + 2)  # cells out of view take as long as the others
+    mesh = axes.pcolormesh(f[seen], velocities, amplitude[seen].T, cmap=SEQUENTIAL, vmin=0, vmax=1)
     for name, style in (("aliasing", "--"), ("resolution", "-."), ("near_field", ":")):
         if np.isfinite(wavelength := getattr(limits, name)):
             label = f"{name.replace('_', ' ').capitalize()} limit"
