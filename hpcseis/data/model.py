@@ -8,7 +8,6 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import map_coordinates
 
 from hpcseis.data.grid import Fill, Floats, Grid, fractional_index
 from hpcseis.data.line import Line
@@ -139,6 +138,8 @@ def continued_upward(model: Model, name: str) -> Floats:
 
 def sample(model: Model, name: str, grid: Grid) -> Floats:
     """A property at the nodes of a grid. Beyond the model, its edge values continue."""
+    from scipy.ndimage import map_coordinates
+
     values = continued_upward(model, name)
     down = -np.concatenate([[2 * model.z[0] - model.z[1]], model.z])
     result = np.empty(grid.shape)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import shutil
 from collections.abc import Iterator, Sequence
@@ -49,6 +50,8 @@ class SharedFile:
     def __init__(self, file: h5py.File | None, world: World, path: Path) -> None:
         self._file, self._world, self._path = file, world, path
         self._promised = 0  # bytes of all datasets so far
+        # Finding one by its name takes a quarter as long as writing a shot into it.
+        self._dataset: Any = functools.cache(lambda name: file[name] if file is not None else None)
 
     def set_attributes(self, name: str = "/", **attributes: Any) -> None:
         if self._file is not None:
@@ -73,7 +76,7 @@ class SharedFile:
         for start, block in world.in_turn((first, rows)):
             assert self._file is not None
             if block.size:
-                self._file[name][start : start + len(block)] = block
+                self._dataset(name)[start : start + len(block)] = block
 
     def write(self, name: str, array: NDArray[Any], **attributes: Any) -> None:
         """Store an array that every rank holds; each writes its share."""
