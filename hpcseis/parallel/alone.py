@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
-from contextlib import suppress
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _SET_BY_LAUNCHERS = ("OMPI_COMM_WORLD_", "PMI_", "PMIX_RANK", "MV2_COMM_WORLD_", "SLURM_STEP_")
 # Otherwise Open MPI starts a daemon and probes every kind of network, for a third of a second.
@@ -25,9 +27,18 @@ def expect_no_peers() -> None:
         os.environ.update(_WITHOUT_PEERS)
 
 
-def keep_mpi_off() -> None:
-    """For a process that needs no MPI, but may import a parallel h5py, which would start it."""
-    with suppress(ImportError):
+@contextmanager
+def mpi_held_back() -> Iterator[None]:
+    """A parallel h5py starts MPI as it loads, after which forking is not safe. It starts after."""
+    try:
         import mpi4py
-
-        mpi4py.rc(initialize=False, finalize=False)
+    except ImportError:
+        yield
+        return
+    mpi4py.rc(initialize=False, finalize=True)
+    try:
+        yield
+    finally:
+        mpi4py.rc(initialize=True)
+        if (mpi := sys.modules.get("mpi4py.MPI")) and not mpi.Is_initialized():
+            mpi.Init_thread()

@@ -24,7 +24,7 @@ from queue import SimpleQueue
 from typing import Any, NoReturn
 
 from hpcseis.messages import muted
-from hpcseis.parallel.alone import has_launcher, keep_mpi_off
+from hpcseis.parallel.alone import has_launcher, mpi_held_back
 from hpcseis.parallel.world import World
 from hpcseis.report.style import Figure, as_png, warm_up
 from hpcseis.runtime.garbage import uncollected
@@ -115,15 +115,13 @@ def _serve(line: Connection, lifeline: int) -> None:
         gc.collect()
 
 
-def _become_painters(lines: list[Connection], lifeline: int, module: str) -> NoReturn:
+def _become_painters(lines: list[Connection], lifeline: int) -> NoReturn:
     """One process loads what all need, and then divides."""
     try:
         # A signal to the whole job asks it to stop in good order, which takes its figures.
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
             signal.signal(number, signal.SIG_IGN)
         gc.disable()
-        keep_mpi_off()
-        importlib.import_module(module)
         warm_up()
         gc.freeze()
         signal.signal(_STOP_LOADING, signal.SIG_IGN)
@@ -151,23 +149,24 @@ def _affordable(threads: int | None) -> int:
 
 @contextmanager
 def painting(module: str, threads: int | None) -> Iterator[None]:
-    """Have painters meanwhile, if there are cores for them. They import `module` beforehand."""
+    """Have painters meanwhile, if there are cores for them. They start with `module` loaded."""
     if not (count := _affordable(threads)):
         yield
         return
-    importlib.import_module("hpcseis.data")  # numpy, pandas and scipy are then loaded only once
-    ours, theirs = map(list, zip(*(Pipe() for _ in range(count)), strict=True))
-    lifeline, held = os.pipe()
-    sys.stdout.flush()
-    try:
-        first = os.fork()
-    except OSError:  # no more processes are allowed; the lines then read as closed
-        first = None
-    if first == 0:
-        os.close(held)
-        for line in ours:
-            line.close()
-        _become_painters(theirs, lifeline, module)
+    with mpi_held_back():
+        importlib.import_module(module)
+        ours, theirs = map(list, zip(*(Pipe() for _ in range(count)), strict=True))
+        lifeline, held = os.pipe()
+        sys.stdout.flush()
+        try:
+            first = os.fork()
+        except OSError:  # no more processes are allowed; the lines then read as closed
+            first = None
+        if first == 0:
+            os.close(held)
+            for line in ours:
+                line.close()
+            _become_painters(theirs, lifeline)
     os.close(lifeline)
     for line in theirs:
         line.close()

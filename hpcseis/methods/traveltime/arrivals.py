@@ -69,7 +69,8 @@ class FirstArrivals:
                 "machine."
             )
         self.threads = min(threads, int(available // needed))
-        world.on_root(compile_kernels)  # the other ranks then find them in the cache
+        if world.size > 1:
+            world.on_root(compile_kernels)  # the other ranks then find them in the cache
 
     @cached_property
     def mine(self) -> list[Batch]:

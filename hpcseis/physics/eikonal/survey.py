@@ -23,7 +23,7 @@ from hpcseis.physics.eikonal.solver import Traveltimes
 MOST_SHOTS = 16  # in a pack; more only take memory
 _SECTION_SHOTS = 8  # fill the lanes, two ends each; in a volume, one shot's front does
 _PACK_BYTES = 2**26  # a pack of larger shots holds fewer
-_SHARED_BYTES = 2**24  # smaller work is not split for the sake of threads
+_SHARED_BYTES = 2**23  # smaller work is not split for the sake of threads
 _NODES_PER_PICK = 2.0  # a pick takes as long as so many nodes
 
 
