@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
+from io import BytesIO
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -44,6 +46,8 @@ STATICS = ("source_static", "receiver_static", "total_static")
 KINDS = {"z": 12, "y": 13, "x": 14}  # trace identification codes
 DEAD_KIND = 2
 _BLOCK_BYTES = 2**22
+_LONG_TRACE = 4096  # bytes; from here on, reading the headers one by one is quicker than reading all
+_SHRUNK = "the file has shrunk while it was being read."
 _IBM_SCALES = np.outer([1, -1], 16.0 ** (np.arange(128) - 70)).ravel()  # by the first byte
 
 
@@ -71,7 +75,7 @@ def raw_blocks(
             block = np.empty((min(step, stop - first), sizes[first]), np.uint8)
             file.seek(int(layout.offsets[rows[first]]))
             if file.readinto(block.data.cast("B")) < block.size:  # type: ignore[attr-defined]
-                raise InputError(f"{path}: the file has shrunk while it was being read.")
+                raise InputError(f"{path}: {_SHRUNK}")
             yield slice(first, first + len(block)), block
 
 
@@ -99,15 +103,30 @@ def read_samples(
     return result
 
 
+def _header_blocks(
+    path: Path, file: BinaryIO, layout: TraceLayout, at: int
+) -> Iterator[tuple[slice, NDArray[np.uint8]]]:
+    starts, size = layout.offsets[:-1] + at, TRACE_HEADER_BYTES
+    if np.diff(layout.offsets).min(initial=_LONG_TRACE) < _LONG_TRACE or isinstance(file, BytesIO):
+        for part, block in raw_blocks(path, file, layout, np.arange(len(starts))):
+            yield part, np.ascontiguousarray(block[:, at : at + size])
+        return
+    handle = file.fileno()
+    for first in range(0, len(starts), _BLOCK_BYTES // size):
+        part = slice(first, first + _BLOCK_BYTES // size)
+        data = b"".join([os.pread(handle, size, start) for start in starts[part].tolist()])
+        if len(data) < size * len(starts[part]):
+            raise InputError(f"{path}: {_SHRUNK}")
+        yield part, np.frombuffer(data, np.uint8).reshape(-1, size)
+
+
 def read_words(
     path: Path, layout: TraceLayout, words: dict[str, tuple[int, str]], at: int = 0
 ) -> NDArray[Any]:
     """Some words of every trace, from the header that starts `at` this byte of it."""
-    rows = np.arange(len(layout.offsets) - 1)
-    result = np.empty(len(rows), [(name, kind) for name, (_, kind) in words.items()])
+    result = np.empty(len(layout.offsets) - 1, [(name, kind) for name, (_, kind) in words.items()])
     with opening_binary(path) as (file, _):
-        for part, block in raw_blocks(path, file, layout, rows):
-            headers = np.ascontiguousarray(block[:, at : at + TRACE_HEADER_BYTES])
+        for part, headers in _header_blocks(path, file, layout, at):
             result[part] = headers.view(header_type(words, layout.order, headers.shape[1]))[:, 0]
     return result
 

@@ -49,20 +49,16 @@ def import_survey(context: Context, survey: Survey) -> Imported:
     shown: dict[int, Gather] = {}
 
     def load(index: int) -> _Loaded:
-        return index, [survey.gather(index, name) for name in survey.components]
-
-    def inspect(loaded: _Loaded) -> _Loaded:
-        """In the thread that writes, which has less to do than the one that reads."""
-        index, gathers = loaded
+        gathers = [survey.gather(index, name) for name in survey.components]
         for gather in gathers:
             inspection.see(index, gather)
         if index % stride == 0 and (first := gathers[0]).usable().any():
             row = np.where(first.usable(), np.abs(first.offsets - offset), np.inf).argmin()
             shown[index] = first.select(np.array([row])).live()
-        return loaded
+        return index, gathers
 
     mine = share_shots(survey.costs, world.rank, world.size).tolist()
-    produced = map(inspect, _ahead(load, mine) if context.threads > 1 else map(load, mine))
+    produced = _ahead(load, mine) if context.threads > 1 else map(load, mine)
     if context.output:
         survey = write_survey(context.output / "survey.h5", survey, produced, world)
     else:
