@@ -78,11 +78,13 @@ class SharedFile:
             if block.size:
                 self._dataset(name)[start : start + len(block)] = block
 
-    def write(self, name: str, array: NDArray[Any], **attributes: Any) -> None:
-        """Store an array that every rank holds; each writes its share."""
-        mine = self._world.share(len(array))
-        self.create(name, array.shape, array.dtype)
-        self.write_rows(name, mine.start, array[mine])
+    def write(
+        self, name: str, array: NDArray[Any], dtype: DTypeLike = None, **attributes: Any
+    ) -> None:
+        """Store an array that every rank holds, perhaps as another type; each writes its share."""
+        mine, dtype = self._world.share(len(array)), dtype or array.dtype
+        self.create(name, array.shape, dtype)
+        self.write_rows(name, mine.start, array[mine].astype(dtype, copy=False))
         self.set_attributes(name, **attributes)
 
 

@@ -49,7 +49,7 @@ def write_model(path: Path, model: Model, world: World) -> None:
             file.write(name, values, units="m")
         file.set_attributes("z", positive="up")
         for name, values in model.properties.items():
-            file.write(name, values.astype(np.float32), units=UNITS.get(name, "1"))
+            file.write(name, values, np.float32, units=UNITS.get(name, "1"))
 
 
 def _refuse_impossible(model: Model) -> None:

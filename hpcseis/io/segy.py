@@ -46,7 +46,9 @@ STATICS = ("source_static", "receiver_static", "total_static")
 KINDS = {"z": 12, "y": 13, "x": 14}  # trace identification codes
 DEAD_KIND = 2
 _BLOCK_BYTES = 2**22
-_LONG_TRACE = 4096  # bytes; from here on, reading the headers one by one is quicker than reading all
+_LONG_TRACE = (
+    4096  # bytes; from here on, reading the headers one by one is quicker than reading all
+)
 _SHRUNK = "the file has shrunk while it was being read."
 _IBM_SCALES = np.outer([1, -1], 16.0 ** (np.arange(128) - 70)).ravel()  # by the first byte
 

@@ -14,7 +14,18 @@ from hpcseis.geometry.layout import Layout
 from hpcseis.report.style import DIVERGING, LABELS, SEQUENTIAL, WIDTH, Figure, new_figure
 
 _FAINTEST = 0.12
+_MOST_COLUMNS = 270  # along each side of a map, which is about 400 pixels wide
 _PANEL_HEIGHT, _STACKED_HEIGHT = (2.2, 5.0), (1.4, 2.8)  # inches
+
+
+def thinned(model: Model) -> Model:
+    """A volume with no more columns than its maps can show, as fading it takes several copies."""
+    if model.y is None or (step := -(-max(model.surface.shape) // _MOST_COLUMNS)) == 1:
+        return model
+    y, x = (slice(None, None, min(step, count - 1)) for count in model.surface.shape)
+    properties = {name: values[:, y, x] for name, values in model.properties.items()}
+    surface = model.surface[y, x]
+    return replace(model, x=model.x[x], y=model.y[y], surface=surface, properties=properties)
 
 
 def opacity(model: Model, name: str = "vp") -> Floats:
@@ -158,6 +169,7 @@ def model_figure(model: Model, name: str, layout: Layout | None = None) -> Figur
     """One property, faded where it is not covered; under a section, the coverage too."""
     from matplotlib.colors import LogNorm
 
+    model = thinned(model)
     alpha = opacity(model, name)
     colours = colour_range(model[name], alpha, name)
     if model.y is not None:

@@ -37,7 +37,7 @@ def size_resources(estimates: list[StepCost], options: SlurmOptions) -> Resource
     threads = options.threads or max(math.ceil(cores / (options.ranks or _MOST_RANKS)), 1)
     ranks = options.ranks or math.ceil(cores / threads)
     seconds = sum(each.seconds(ranks * threads) for each in estimates)
-    needed = 2 * max(each.bytes_per_rank(threads) for each in estimates)
+    needed = 2 * max(each.bytes_per_rank(threads, ranks) for each in estimates)
     return Resources(
         ranks,
         threads,

@@ -23,9 +23,10 @@ from hpcseis.runtime.run import conventions_of
 
 _PROCESS_BYTES = 450e6
 _STEP_SECONDS = 3.0  # loading kernels and drawing figures
-_PACK = 16  # shots that the eikonal solver takes at once
+_PACK = 16  # shots of a line that the eikonal solver takes at once
+_NODE_BYTES, _MODEL_BYTES = 75, 1200  # of a shot's window, and of the grid with its history
 _ROWS = 35  # of a tomography grid
-_NODES_PER_SECOND = 6e6  # one solve and one transpose
+_NODES_PER_SECOND = 8e6  # one solve and one transpose
 _CELL_STEPS_PER_SECOND = 3e8
 _SECONDS_PER_SAMPLE = {"import": 5e-8, "correct": 3e-7, "correlate": 5e-7, "passive": 1e-6}
 _SECONDS_PER_TRACE = {"pick": 4e-3, "tstar": 4e-3, "dispersion": 4e-3, "qrayleigh": 4e-3}
@@ -46,6 +47,8 @@ class Size:
     samples: int = 500_000  # of all traces
     stations_across: float = 24.0  # the width that one shot spans, in station spacings
     is_3d: bool = False
+    spacing: float = 2.0  # of the stations, in m
+    spans: float = 1.0  # the length or the area of the survey, over that of one shot
 
 
 @dataclass(frozen=True)
@@ -53,12 +56,14 @@ class StepCost:
     core_seconds: float
     useful_cores: int
     bytes_per_thread: float
+    spread_bytes: float = 0.0  # over all ranks
 
     def seconds(self, cores: int) -> float:
         return _STEP_SECONDS + self.core_seconds / min(cores, self.useful_cores)
 
-    def bytes_per_rank(self, threads: int) -> float:
-        return _PROCESS_BYTES + self.bytes_per_thread * min(threads, self.useful_cores)
+    def bytes_per_rank(self, threads: int, ranks: int) -> float:
+        own = self.bytes_per_thread * min(threads, self.useful_cores)
+        return _PROCESS_BYTES + own + self.spread_bytes / ranks
 
 
 def _estimate(step: Step, size: Size) -> StepCost:
@@ -67,11 +72,18 @@ def _estimate(step: Step, size: Size) -> StepCost:
     share = options.get("fraction", 0.1) if options.get("sampling", "full") != "full" else 1
     if name in _EIKONAL_SOLVES:
         across = 1.2 * size.stations_across
-        nodes = _ROWS * (max(across, 40) ** 2 if size.is_3d else max(2 * across, 100))
-        packs = math.ceil(size.shots / _PACK)
+        columns = max(across, 40) if size.is_3d else max(2 * across, 100)
+        if spacing := options.get("spacing"):
+            columns = across * size.spacing / spacing
+        nodes = _ROWS * columns ** (1 + size.is_3d)
         solves = min(_EIKONAL_SOLVES[name], 1.3 * options.get("iterations", math.inf) + 5)
-        seconds = (share * solves + 1) * packs * _PACK * nodes / _NODES_PER_SECOND
-        return StepCost(seconds, packs, 400 * nodes + 300 * min(size.traces, 2e6))
+        seconds = (share * solves + 1) * size.shots * nodes / _NODES_PER_SECOND
+        pack = 1 if size.is_3d else _PACK
+        own = _NODE_BYTES * nodes * pack + 300 * min(size.traces, 2e6)
+        model = _MODEL_BYTES * nodes * size.spans * (name != "traveltime")
+        # One rank holds the model of a line.
+        own, model = (own, model) if size.is_3d else (own + model, 0.0)
+        return StepCost(seconds, -(-size.shots // pack), own, model)
     if name == "simulate":
         columns = size.stations_across + 120
         seconds = size.shots * 70 * columns * 25 * columns / _CELL_STEPS_PER_SECOND
@@ -95,8 +107,10 @@ def _size_of(pairs: Pairs) -> Size:
     width = float(np.median((ends.max() - ends.min()).max(axis=1)))
     stations = np.vstack([sources, receivers])
     is_3d = stations[:, 1].any() and not follows_line(fit_line(stations), sources, receivers)
-    across = width / (station_spacing(receivers) or 1)
-    return Size(ends.ngroups, len(pairs), 2000 * len(pairs), across, bool(is_3d))
+    spacing, sides = station_spacing(receivers) or 1, np.ptp(stations[:, :2], axis=0) / (width or 1)
+    spans = max(float(np.prod(sides) if is_3d else np.hypot(*sides)), 1.0)
+    traces, across = len(pairs), width / spacing
+    return Size(ends.ngroups, traces, 2000 * traces, across, bool(is_3d), spacing, spans)
 
 
 def _survey_size(context: Context, job: Job) -> Size:
@@ -117,7 +131,7 @@ def _survey_size(context: Context, job: Job) -> Size:
                     return _size_of(read_pairs(path))
             # Too large to read now: a 3-D survey, with about as many shots as channels.
             picks = max(path.stat().st_size // _BYTES_PER_PICK, 1)
-            return Size(int(picks**0.5), picks, 0, 2 * picks**0.25, True)
+            return Size(int(picks**0.5), picks, 0, 2 * picks**0.25, True, 25.0, 4.0)
     return Size()
 
 

@@ -105,7 +105,7 @@ def _describe(job: Job, estimates: list[StepCost], run: Run) -> list[dict[str, A
                 "to_do": StepRecord(job, each, run.options.figures).why_run()
                 or (f"after {after[0]}" if after else None),
                 "seconds": estimate.seconds(run.world.size * run.threads),
-                "bytes_per_rank": estimate.bytes_per_rank(run.threads),
+                "bytes_per_rank": estimate.bytes_per_rank(run.threads, run.world.size),
                 "reads": [f"{name} of {maker}" for name, maker in read]
                 + [
                     f"{p[0].name}" if len(p) == 1 else f"{len(p)} files"

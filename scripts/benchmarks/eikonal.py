@@ -15,20 +15,21 @@ from hpcseis.geometry.layout import compact_order
 from hpcseis.physics.eikonal.mesh import EikonalMesh
 from hpcseis.physics.eikonal.solver import ShotPack, Traveltimes
 
-_PACK = 16  # one shot of each pack is checked for accuracy
+_PACK = 16  # one shot in so many is checked for accuracy
 _PEER = "eikonalfm_fields.py"
 
 
 def _our_fields(velocity: Floats, spacing: float, nodes: Floats) -> list[Traveltimes]:
-    """`velocity` is (y, x, depth), and `nodes` are the sources' indices in it."""
+    """Those of the checked shots. `velocity` is (y, x, depth); `nodes` are the sources' indices."""
     y, x, depth = (spacing * np.arange(count) for count in velocity.shape)
     mesh = EikonalMesh(Grid(x, y, depth, np.zeros(velocity.shape[:2])))
     slowness = mesh.cast(1 / velocity)
     corners = np.array([[0, 0, 0], [x[-1], y[-1], 0]])  # so that every shot solves every node
-    receivers, lane = np.tile(corners, (_PACK, 1)), np.repeat(np.arange(_PACK), 2)
-    sources = spacing * nodes[:, [1, 0, 2]] * [1, 1, -1]
-    packs = np.split(sources, len(sources) // _PACK)
-    return [Traveltimes(ShotPack(mesh, pack, receivers, lane), slowness) for pack in packs]
+    size = _PACK if len(y) == 1 else 1  # as an inversion packs shots of this size
+    receivers, lane = np.tile(corners, (size, 1)), np.repeat(np.arange(size), 2)
+    packs = np.split(spacing * nodes[:, [1, 0, 2]] * [1, 1, -1], len(nodes) // size)
+    solved = (Traveltimes(ShotPack(mesh, pack, receivers, lane), slowness) for pack in packs)
+    return [each for number, each in enumerate(solved) if number * size % _PACK == 0]
 
 
 def _compare(
@@ -107,23 +108,21 @@ def _along(columns: int) -> Any:
     return np.outer(np.linspace(10, columns - 11, 6 * _PACK).astype(int), [0, 1, 0])
 
 
-def _volume(python: Path) -> Row:
-    """A 16 x 16 pattern of shots, packed as in an inversion; and, as a detail, its worst case."""
+def _volumes(python: Path) -> list[Row]:
+    """A 16 x 16 pattern of shots, packed as in an inversion; and 16 of them at random."""
     lines = np.arange(5, 96, 6)
     nodes = np.stack(np.meshgrid(lines, lines, [0]), axis=-1).reshape(-1, 3)
     shape = (100, 100, 50)
     row = _gradient("smooth 3-D, 50 x 100 x 100", python, shape, nodes[compact_order(nodes)], 800)
     scattered = np.random.default_rng(0).permutation(nodes)[:_PACK]
-    return row | {
-        "ratio_for_16_scattered_shots": _gradient("", python, shape, scattered, 800)["ratio"]
-    }
+    return [row, _gradient("the same, 16 scattered shots", python, shape, scattered, 800)]
 
 
 def run() -> list[Row]:
     python = peer_python("eikonalfm")
     with one_core():
         rows = [_gradient("smooth 2-D, 160 x 600", python, (1, 600, 160), _along(600), 2400)]
-        rows.append(_volume(python))
+        rows += _volumes(python)
         if path := public_file("models/marmousi2/marmousi_II_marine.vp"):
             rows.append(_marmousi(python, path))
     return rows

@@ -13,21 +13,27 @@ import numpy as np
 import pandas as pd
 
 import hpcseis
-from benchmarks._harness import Row
+from benchmarks._harness import Row, public_file
 from benchmarks._ranks import tomo_on
-from benchmarks._surveys import ELLIPSES, FOOTHILLS, Section, dense_line_picks, ellipse_picks
+from benchmarks._surveys import (
+    ELLIPSES,
+    FOOTHILLS,
+    Section,
+    dense_line_picks,
+    ellipse_picks,
+    overthrust,
+    overthrust_picks,
+)
 from hpcseis.data.grid import Floats
 from hpcseis.data.model import Model
+from hpcseis.messages import muted
 
-_FRACTIONS = (0.02, 0.05, 0.1, 0.25)
+_FRACTION = 0.1
 _SEEDS = (0, 1, 2)
-# About 30 gradients for each method, as in his test. A round takes three or four.
-_ITERATIONS = {"saa": 24, "sa": 7, "saa+": 9, "sa+": 7}
 _CLEAN_ERROR = 0.001
 _HIS_GRID = {"spacing": 12.5, "depth": 1280}
-_STEPS = (5.0, 10.0, 20.0, 40.0)  # between receivers, in m
+_STEPS = (5.0, 40.0)  # between receivers, in m
 _SOLVERS = {"adjoint": 300, "lsqr": 12, "backprojection": 12}  # and their most iterations
-_SMOOTHER = {"horizontal_smoothing": 75, "vertical_smoothing": 12}
 
 
 class Inversion(NamedTuple):
@@ -67,38 +73,34 @@ def compare(case: str, runs: list[Inversion], full: Inversion, section: Section)
     }
 
 
-def ellipses(noise: float) -> list[Row]:
-    picks, name = ellipse_picks(noise), f"ellipses, {noise:.0%} noise"
-    options = _HIS_GRID | ({} if noise else {"error": _CLEAN_ERROR})
-    invert(picks, iterations=0, **options)  # loads the kernels
-    full = invert(picks, **options)
-    rows = [compare(f"{name}, all shots", [full], full, ELLIPSES)]
-    variants: dict[str, dict[str, Any]] = {
-        method: {"sampling": method, "iterations": most} for method, most in _ITERATIONS.items()
-    }
-    variants["smoother sa"] = variants["sa"] | _SMOOTHER
-    for fraction in _FRACTIONS:
-        for label, own in variants.items():
-            runs = [invert(picks, fraction=fraction, seed=n, **options, **own) for n in _SEEDS]
-            rows.append(compare(f"{name}, {label} at {fraction:.0%}", runs, full, ELLIPSES))
-    for method in ("sa", "sa+"):
-        ended = invert(picks, sampling=method, fraction=0.1, **options)
-        rows.append(compare(f"{name}, {method} at 10%, to its own end", [ended], full, ELLIPSES))
+def sampled(name: str, section: Section, picks: pd.DataFrame, **options: Any) -> list[Row]:
+    """Each method runs to its own end. The dense line is slow, and gets one seed."""
+    with muted():
+        invert(picks[:3000], sampling="sa+", iterations=1)  # loads the kernels
+        full = invert(picks, **options)
+        rows = [compare(f"{name}, all shots", [full], full, section)]
+        seeds = _SEEDS if len(picks) < 300_000 else _SEEDS[:1]
+        for method in ("sa+", "sa", "saa+", "saa"):
+            own = {"sampling": method, "fraction": _FRACTION, **options}
+            runs = [invert(picks, seed=n, **own) for n in (seeds if "aa" not in method else [0])]
+            rows.append(compare(f"{name}, {method}", runs, full, section))
     return rows
+
+
+def ellipses(shots: int, noise: float) -> list[Row]:
+    name, options = f"ellipses, {shots} shots, {noise:.0%} noise", _HIS_GRID
+    stated = {} if noise else {"error": _CLEAN_ERROR}
+    return sampled(name, ELLIPSES, ellipse_picks(noise, shots=shots), **options, **stated)
+
+
+def thrusts() -> list[Row]:
+    if not (path := public_file("models/overthrust/overthrust_true.vp")):
+        return []
+    return sampled("overthrust", section := overthrust(path), overthrust_picks(section))
 
 
 def dense_line() -> list[Row]:
-    picks = dense_line_picks()
-    invert(picks[:3000], iterations=0)  # loads the kernels
-    full = invert(picks)
-    rows = [compare(f"dense line, {len(picks)} picks, all shots", [full], full, FOOTHILLS)]
-    for method in ("sa+", "sa"):
-        for label, own in (("to its own end", {}), ("15 iterations", {"iterations": 15})):
-            run = invert(picks, sampling=method, fraction=0.016, **own)
-            rows.append(
-                compare(f"dense line, {method} on 32 shots, {label}", [run], full, FOOTHILLS)
-            )
-    return rows
+    return sampled("dense line", FOOTHILLS, dense_line_picks())
 
 
 def solvers(step: float) -> list[Row]:
@@ -131,6 +133,7 @@ def solvers(step: float) -> list[Row]:
 
 def run() -> list[Row]:
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        parts = [pool.submit(ellipses, noise) for noise in (0.0, 0.08)]
-        parts += [pool.submit(dense_line), *(pool.submit(solvers, step) for step in _STEPS)]
+        parts = [pool.submit(dense_line), pool.submit(thrusts)]
+        parts += [pool.submit(ellipses, *case) for case in ((300, 0.0), (100, 0.0), (100, 0.08))]
+        parts += [pool.submit(solvers, step) for step in _STEPS]
         return [row for part in parts for row in part.result()]

@@ -1,4 +1,4 @@
-"""A 3-D survey of over 30 million picks on 2 ranks, and scaling. It needs 4 GB of scratch files."""
+"""A 3-D survey of over 30 million picks on 2 ranks, and a line. It needs 4 GB of scratch files."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 import hpcseis
-from benchmarks import _area, _costs
+from benchmarks import _area
 from benchmarks._harness import Row
 from benchmarks._ranks import tomo_on
 from benchmarks._surveys import dense_line_picks, ellipse_picks
 from hpcseis.io.pick_chunks import Reading
 from hpcseis.io.pick_streaming import store_table
 
-_LARGE = {"sampling": "sa+", "fraction": 0.02, "spacing": 100, "depth": 600, "iterations": 20}
+_LARGE = {"sampling": "sa+", "fraction": 0.02, "spacing": 100, "depth": 600}
 
 
 def _recovered(model: hpcseis.Model) -> dict[str, float]:
@@ -87,4 +87,4 @@ def run() -> list[Row]:
         folder = Path(name)
         tables = {folder / "small.csv": 10, folder / "large.csv": 1}
         _area.write_picks(tables)
-        return [*map(survey, tables), efficiency(folder), many_ranks(folder), *_costs.measure()]
+        return [*map(survey, tables), efficiency(folder), many_ranks(folder)]

@@ -9,11 +9,16 @@ from scipy.optimize import brentq
 import hpcseis
 from copies import ERROR, TRUTH, NoisyCopies, unknowns
 from helpers import relative_rms
-from hpcseis.inversion import driver
+from hpcseis.inversion import constants, driver
+from hpcseis.inversion.ball import Ball
 from hpcseis.inversion.dictionary import Dictionary, onto_l1_ball
+from hpcseis.inversion.objective import Objective
+from hpcseis.inversion.parameters import Parameters
 from hpcseis.inversion.sampling import Sampling
-from hpcseis.numerics.robust import Fit
+from hpcseis.inversion.subproblem import Subproblem, solve
+from hpcseis.numerics.robust import Fit, Loss
 from hpcseis.parallel.world import World
+from two_waves import p_and_s_picks
 
 METHODS = ["saa", "sa", "saa+", "sa+"]
 QUICK = settings(deadline=None, derandomize=True, max_examples=40)
@@ -137,3 +142,42 @@ def test_the_bootstrap_is_least_sure_where_the_shots_disagree(hillside_picks, tm
 def test_a_fraction_without_sampling_is_refused(hillside_picks):
     with pytest.raises(hpcseis.InputError, match="--fraction needs --sampling"):
         hpcseis.tomo(hillside_picks, fraction=0.2)
+
+
+@pytest.mark.parametrize("shot_terms", [False, True])
+def test_products_are_the_change_of_the_gradient_whether_fields_are_kept_or_not(shot_terms):
+    terms, maps = p_and_s_picks()
+    term, loss = terms["vp"], Loss(1e6)
+    term.shot_terms = shot_terms
+    objective = Objective([term], Parameters({"vp": maps["vp"]}, World()), 1)
+    objective.use_draw(Sampling("sa", 0.5), 0)
+    zero, picks = np.zeros(objective.parameters.size), term.picks
+    # With no residuals, the Gauss-Newton matrix is the whole curvature.
+    picks.values = picks.arrivals.predict(objective.parameters.model(zero)["vp"])[0]
+    step = 0.02 * np.random.default_rng(0).normal(size=len(zero))
+    change = (objective(step, loss).gradient - objective(-step, loss).gradient) / 2
+    kept, anew = (objective.linearised(zero, loss, room).times(step) for room in (1e9, 0))
+    np.testing.assert_array_equal(kept, anew)
+    assert np.linalg.norm(kept - change) < 0.02 * np.linalg.norm(change)
+
+
+def test_the_subproblem_meets_a_direct_solve_and_as_a_lasso_stays_in_its_ball(monkeypatch):
+    objective = Objective([NoisyCopies()], Parameters(unknowns(), World()), 1)
+    objective.use_draw(Sampling(), 0)
+    size = objective.parameters.size
+    start = 0.05 * np.random.default_rng(0).normal(size=size)
+    here = objective.linearised(start, Loss(1e6), 1e9)
+    matrix = np.array([here.times(each) for each in np.eye(size)])
+    stretch = (np.diag(matrix) + 300) ** -0.5
+    problem = Subproblem(here, start, 100.0, stretch, damping=200.0)
+    update, misfit, _ = solve(objective, problem, 40)
+    exact = np.linalg.solve(matrix + 300 * np.eye(size), -here.gradient - 100 * start)
+    assert np.linalg.norm(update - exact) < 1e-4 * np.linalg.norm(exact)
+    assert misfit == pytest.approx(here.fit.misfit + (here.gradient + matrix @ update / 2) @ update)
+
+    monkeypatch.setattr(constants, "WIDER", 0.2)
+    ball = Ball(objective.parameters)
+    steepest = np.abs(ball.analyse(stretch * (here.gradient + 100 * start))).max()
+    held = solve(objective, problem, 1, ball=ball)
+    assert misfit < held.misfit < here.fit.misfit
+    assert ball.norm(ball.analyse(held.update / stretch)) < 1.05 * 0.4 * here.fit.misfit / steepest

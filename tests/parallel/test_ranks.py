@@ -1,18 +1,23 @@
 """Several ranks against one. Each body runs, and asserts, on every rank; see scripts/test."""
 
+import operator
+
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 
 import hpcseis
 from helpers import need, relative_rms
+from hpcseis.inversion import optimisers
 from hpcseis.inversion.objective import Objective
 from hpcseis.inversion.optimisers import load_petsc
 from hpcseis.inversion.parameters import Parameters
 from hpcseis.inversion.sampling import Sampling
+from hpcseis.inversion.slabs import Slabs
 from hpcseis.io import hdf5
 from hpcseis.numerics.robust import Loss
-from hpcseis.parallel import transfer
+from hpcseis.parallel import sharing, transfer
 from hpcseis.parallel.shots import across
 from hpcseis.parallel.world import World, world
 from two_waves import p_and_s_picks
@@ -131,3 +136,59 @@ def test_more_ranks_than_shots(alone, hillside_picks):
     few = hillside_picks[hillside_picks["source_x"].isin(shots)]
     serial = alone(hpcseis.tomo, few, quiet=True).model["vp"]
     assert relative_rms(hpcseis.tomo(few, quiet=True).model["vp"], serial) < 0.01
+
+
+@pytest.fixture(scope="module")
+def area_picks():
+    """Short offsets on a long area, so that no rank's window is the whole grid."""
+    stations = np.stack(np.meshgrid(np.arange(0, 60, 6.0), np.arange(0, 150, 6.0)), -1).reshape(
+        -1, 2
+    )
+    sources = stations[::9] + 1.5
+    offset = np.linalg.norm(stations - sources[:, None], axis=-1)
+    shot, heard = np.nonzero(offset < 30)
+    names = ["source_x", "source_y", "receiver_x", "receiver_y"]
+    table = pd.DataFrame(np.hstack([sources[shot], stations[heard]]), columns=names)
+    slower = 1 + 0.1 * np.sin((table["source_y"] + table["receiver_y"]) / 40)
+    times = slower * np.arcsinh(offset[shot, heard] / 20) / 20
+    return table.assign(source_z=0.0, receiver_z=0.0, time=times, error=2e-4)
+
+
+@pytest.mark.parametrize(("sampling", "petsc"), [("full", True), ("sa+", True), ("sa+", False)])
+def test_a_volume_in_slabs_is_that_of_one_rank(alone, area_picks, monkeypatch, sampling, petsc):
+    monkeypatch.setattr(sharing, "SHARED_FROM", 0)
+    if not petsc:
+        monkeypatch.setattr(optimisers, "load_petsc", lambda: None)
+    options = {"sampling": sampling, "iterations": 3, "spacing": 3, "quiet": True}
+    shared, serial = (each(hpcseis.tomo, area_picks, **options) for each in (operator.call, alone))
+    assert shared.summary["chi2"] < 0.3 * shared.summary["history"][0]["chi2"]
+    for name in ("vp", "coverage"):
+        assert isinstance(shared.model[name], np.memmap)
+        np.testing.assert_allclose(shared.model[name], serial.model[name], rtol=1e-3, atol=0.01)
+
+
+def test_a_window_is_fetched_from_the_slabs_and_added_back():
+    ranks, whole = world(), np.random.default_rng(0).normal(size=(5, 7, 3))
+    windows = [np.s_[1:4, 2:6], np.s_[0:0, 0:0], np.s_[3:5, 0:7]][: ranks.size]
+    slabs, total = Slabs(ranks, whole.shape), np.zeros_like(whole)
+    for window in windows:
+        total[window] += whole[window]
+    with slabs.exchange(mine := windows[ranks.rank]) as exchange:
+        np.testing.assert_array_equal(exchange.fetch(whole[slabs.rows]), whole[mine])
+        np.testing.assert_allclose(exchange.add_up(whole[mine]), total[slabs.rows])
+
+
+@pytest.mark.parametrize("has_room", [True, False])
+def test_a_rank_changes_only_its_own_view_of_a_shared_array(monkeypatch, has_room):
+    monkeypatch.setattr(sharing, "SHARED_FROM", 0)
+    if not has_room:
+        monkeypatch.setattr(sharing, "_reserve", lambda size: None)
+
+    def fill(array, share):
+        array[share(10)] = np.arange(10.0)[share(10)]
+
+    array = sharing.one_copy(world(), (10,), fill)
+    assert isinstance(array, np.memmap) == has_room
+    array += 1
+    world().barrier()
+    np.testing.assert_array_equal(array, np.arange(1.0, 11))

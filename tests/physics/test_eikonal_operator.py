@@ -78,6 +78,21 @@ def test_a_shot_does_not_depend_on_its_pack(is_3d):
     np.testing.assert_allclose(together, np.concatenate(alone), rtol=1e-12)
 
 
+def test_nor_on_where_the_window_of_its_pack_begins():
+    grid, slowness, *_ = random_case(3, True)
+    plan = np.array([[12.5, 12.5, 0], [13.5, 11.5, 0], [6, 7, 0], [19, 18, 0], [17, 13, 0]])
+    plan[:, 2] = grid.ground_at(plan)
+    sources, receivers, mesh = plan[:3], plan[[3, 4, 4]], EikonalMesh(grid)
+    together = Traveltimes(ShotPack(mesh, sources, receivers, np.arange(3)), slowness)
+    for n in range(2):
+        pack = ShotPack(mesh, sources[[n]], receivers[[n]], np.zeros(1, int))
+        own = np.full(grid.shape, np.inf)
+        own[together.pack.window] = together.mean_slowness(n)
+        np.testing.assert_array_equal(
+            Traveltimes(pack, slowness).mean_slowness(0), own[pack.window]
+        )
+
+
 def test_reciprocity():
     grid, slowness, stations, _, _ = random_case(4, False, shots=8)
     times = Traveltimes(pack_of(grid, stations, stations), slowness).times.reshape(8, 8)

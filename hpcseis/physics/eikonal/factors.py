@@ -14,7 +14,7 @@ import numpy as np
 from hpcseis.jit import inlined, kernel
 from hpcseis.jit.simd import Packed, aligned_full, any_lane, fill, lanes, load, store, where, width
 from hpcseis.jit.transposing import BLOCK, scatter
-from hpcseis.physics.eikonal.fields import FIRST, HALO, Array, TauFields, Geometry
+from hpcseis.physics.eikonal.fields import FIRST, HALO, Array, Geometry, TauFields
 from hpcseis.physics.eikonal.lanes import (
     NOTES,
     OWNER,

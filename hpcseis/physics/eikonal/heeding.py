@@ -11,8 +11,8 @@ from hpcseis.jit.simd import any_lane, fill, lane_span, load, sqrt, width
 from hpcseis.physics.eikonal.fields import (
     HALO,
     PLACE,
-    TauFields,
     Geometry,
+    TauFields,
     from_high,
     sides,
     toward,

@@ -22,8 +22,8 @@ from hpcseis.physics.eikonal.fields import (
     HIGH_Y,
     PLACE,
     Array,
-    TauFields,
     Geometry,
+    TauFields,
     sides,
     toward,
 )

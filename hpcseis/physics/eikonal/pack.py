@@ -113,7 +113,8 @@ class ShotPack:
         first = np.r_[0, np.cumsum(np.prod(padded, axis=1))]
         shift = halo - self._corners
         origin = first[:-1] + shift[:, 0] * padded[:, 1] + shift[:, 1]
-        own = np.column_stack([origin, padded, np.rint(self.sources[:, :2]).astype(int) + shift])
+        nearest = (self.sources[:, :2] + 0.5).astype(int)  # a tie must not go by the window's start
+        own = np.column_stack([origin, padded, nearest + shift])
         shots = np.column_stack([first, np.pad(own, ((0, 1), (0, 0)))])
         place = np.full(first[-1], -1, np.int32)
         numbers = np.arange(np.prod(self.shape[:2])).reshape(self.shape[:2])

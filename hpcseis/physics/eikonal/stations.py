@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from hpcseis.jit import inlined, kernel
-from hpcseis.physics.eikonal.fields import FIXED, ORIGIN, STRIDE, Array, TauFields, Geometry
+from hpcseis.physics.eikonal.fields import FIXED, ORIGIN, STRIDE, Array, Geometry, TauFields
 from hpcseis.physics.eikonal.front import Front, ask_for
 
 

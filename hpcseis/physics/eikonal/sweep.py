@@ -19,8 +19,8 @@ from hpcseis.physics.eikonal.fields import (
     HIGH_DEPTH,
     HIGH_X,
     HIGH_Y,
-    TauFields,
     Geometry,
+    TauFields,
 )
 from hpcseis.physics.eikonal.front import VISITS, Front, ask_for, ready, take
 from hpcseis.physics.eikonal.heeding import tell_neighbours
