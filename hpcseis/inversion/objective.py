@@ -40,6 +40,11 @@ class _Share:
     def __init__(self, term: Term, world: World, threads: int) -> None:
         self._term, self._world, self._threads = term, world, threads
         self.costs = np.array(term.shot_costs, float)
+        self._products: list[tuple[Window, Product]] = []
+
+    def forget(self) -> None:
+        """Let go of what the last evaluation has kept."""
+        self._products.clear()
 
     def draw(self, sampling: Sampling, number: int) -> None:
         self.shots, self._uneven = sampling.draw(len(self.costs), number), 0
@@ -55,36 +60,39 @@ class _Share:
         return in_threads(work, items, max(1, min(self._threads, len(items))))
 
     def _add(self, totals: Totals, window: Window, gradients: Properties) -> None:
+        """It uses up the `gradients`."""
         for name in gradients.keys() & totals.keys():
-            totals[name][window] += self._inflation * gradients[name]
+            gradients[name] *= self._inflation
+            totals[name][window] += gradients[name]
+        gradients.clear()
 
     @property
     def _inflation(self) -> float:
         """The drawn shots stand for all."""
         return len(self.costs) / len(self.shots)
 
-    def add(self, model: Seen, loss: Loss, totals: Totals, room: float | None) -> Floats:
+    def add(self, model: Seen, loss: Loss, totals: Totals, room: float) -> Floats:
         """Collective. Add to this rank's gradients; return the sums of its fit.
 
-        With `room`, it gets ready to `add_products`: up to so many bytes are kept, and the other
-        batches are solved again for each product.
+        Up to `room` bytes are kept for `add_products`; other batches are solved for each product.
         """
-
-        def solve(batch: Any) -> Contribution:
-            return self._term.contribution(model, batch, loss)
+        held: list[int] = []
 
         def anew(batch: Any, change: Seen) -> Properties:
-            return solve(batch).curvature(change)
+            return self._term.contribution(model, batch, loss).curvature(change)
+
+        def solve(batch: Any) -> Contribution:
+            part = self._term.contribution(model, batch, loss)
+            held.append(part.held_bytes)
+            if room and sum(held) <= room:
+                return part
+            return part._replace(curvature=functools.partial(anew, batch))
 
         sums, began = Fit.empty().sums, time.monotonic()
-        self._products: list[tuple[Window, Product]] = []
-        for batch, part in zip(self._batches, self._each(solve, self._batches), strict=True):
+        for part in self._each(solve, self._batches):
             self._add(totals, part.window, part.gradients)
             sums += self._inflation * Fit.of(part.residuals, part.errors, loss).sums
-            if room is not None:
-                room -= part.held_bytes
-                product = part.curvature if room >= 0 else functools.partial(anew, batch)
-                self._products.append((part.window, product))
+            self._products.append((part.window, part.curvature))
         if not all(
             np.isfinite(each).all() for each in (sums, *(t.values for t in totals.values()))
         ):
@@ -133,6 +141,7 @@ class Objective:
         return float(self.world.sum(np.array([one @ two]))[0])
 
     def close(self) -> None:
+        self._shares.clear()
         self.parameters.slabs.close()
         if self._exchange:
             self._exchange.close()
@@ -162,10 +171,12 @@ class Objective:
         result = work(seen, totals)
         return result, {name: exchange.add_up(each.values) for name, each in totals.items()}
 
-    def linearised(self, variables: Floats, loss: Loss, room: float | None) -> Linearisation:
+    def linearised(self, variables: Floats, loss: Loss, room: float) -> Linearisation:
         """It holds until the next evaluation, and keeps up to `room` bytes for its products."""
+        for share in self._shares:
+            share.forget()
         parameters, shares, exchange = self.parameters, self._shares, self._placed()
-        model, each = parameters.model(variables), room and room / len(shares)
+        model, each = parameters.model(variables), room / len(shares)
         sums, gradients = self._through(
             exchange, model, lambda seen, totals: [s.add(seen, loss, totals, each) for s in shares]
         )
@@ -184,4 +195,4 @@ class Objective:
         return Linearisation(fit, parameters.pull_back(slopes, gradients), times)
 
     def __call__(self, variables: Floats, loss: Loss) -> Evaluation:
-        return Evaluation(*self.linearised(variables, loss, None)[:2])
+        return Evaluation(*self.linearised(variables, loss, 0.0)[:2])

@@ -13,7 +13,7 @@ import threading
 import time
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,7 @@ from hpcseis.parallel.world import World, world
 from hpcseis.physics.eikonal.survey import Shots
 
 _HIS_SHOTS, _HIS_SECONDS = 7407, 3.9
-_HIS_GRID = {"spacing": 10, "depth": 5700}  # 60 rows
+_HIS_GRID = {"spacing": 10, "depth": 3900}  # 60 rows
 _SMALL_GRID = {"spacing": 40, "depth": 1500}
 _LATENCY, _BANDWIDTH = 2e-6, 1e9  # assumed for a rank's share of a network: s, and bytes per s
 _SMALL_SUMS = 30  # over all ranks, in a step of L-BFGS
@@ -47,13 +47,30 @@ def _picks(sources: np.ndarray, reach: float) -> pd.DataFrame:
     return table.assign(time=np.arcsinh(offset[shot, heard] / 1000) / 1.5)
 
 
+def _own_bytes() -> float:
+    """Without the libraries and the arrays that the ranks of a machine share."""
+    return 1024.0 * int(Path("/proc/self/status").read_text().split("RssAnon:")[1].split()[0])
+
+
+class _Costs(NamedTuple):
+    """Measured on his grid, in seconds, nodes and bytes."""
+
+    shot: float
+    per_node: float  # of a slab: mapping and smoothing, there and back
+    copying: float  # of the messages, within a rank
+    nodes: float
+    window: float  # of one shot
+    fixed_bytes: float  # that a rank with a shot holds, besides the fields and the work on its slab
+    bytes_per_node: float  # of that work
+
+
 class _Meter:
     """This rank's work and bytes in the latest gradient, and the peak of its own memory."""
 
     def __init__(self) -> None:
         self.found: dict[str, float] = defaultdict(float)
         self.latest: dict[str, float] = {}
-        self.peak = 0.0
+        self.peak = self.before = 0.0
         self._wrap(TimeTerm, "contribution", "shots")
         for owner, name in ((slabs._Scatter, "fetch"), (slabs._Scatter, "add_up")):
             self._wrap(owner, name, "messages", counted=True)
@@ -62,6 +79,7 @@ class _Meter:
 
         def measured(objective: Objective, *given: Any) -> Any:
             self.found.clear()
+            self.before = self.before or _own_bytes()
             began, result = time.thread_time(), gradient(objective, *given)
             rest = time.thread_time() - began - self.found["shots"] - self.found["messages"]
             window, own = objective._placed().shape, objective.parameters.slabs
@@ -90,8 +108,7 @@ class _Meter:
 
     def _watch(self) -> None:
         while True:
-            own = Path("/proc/self/status").read_text().split("RssAnon:")[1].split()[0]
-            self.peak = max(self.peak, 1024.0 * int(own))
+            self.peak = max(self.peak, _own_bytes())
             time.sleep(0.02)
 
 
@@ -99,16 +116,16 @@ def _measure(case: str) -> None:
     """A whole `tomo` that takes no step, with its figures; rank 0 prints what each rank found."""
     if case == "his":
         table, grid = _picks(_area.stations(np.array([2000.0, 6000.0])), _area.REACH), _HIS_GRID
-        inverting._SLAB_VECTORS = (
-            20  # with no step there is no history, which 16 ranks lack room for
-        )
+        # Only four of the ranks have a shot, and with no step there is no history.
+        setattr(World, "memory", 2**33)  # noqa: B010
     else:
         table, grid = _picks(_area.stations(np.linspace(500, 7500, 8)), 1000.0), _SMALL_GRID
     meter = _Meter()
     with tempfile.TemporaryDirectory() as folder:
         output = world().collect(folder)[0]
         hpcseis.tomo(table, output=output, iterations=0, error=0.001, threads=1, quiet=True, **grid)
-        found = world().collect(meter.latest | {"peak": meter.peak, "fields": meter.fields})
+        memory = {"peak": meter.peak, "before": meter.before, "fields": meter.fields}
+        found = world().collect(meter.latest | memory)
     if world().is_root:
         print(json.dumps(found))
 
@@ -149,22 +166,23 @@ def his_grid(ranks: list[dict[str, float]]) -> list[Row]:
         "fields_gigabytes": 1e-9 * busy[0]["fields"],
         "own_gigabytes_besides_fields": 1e-9 * besides,
     }
-    costs = shot, per_node, nodes, _most(busy, "window"), besides
-    return [row, *(projection(*costs, count) for count in (64, 512, 1024, 2048, 4096))]
+    working = min(each["peak"] - each["before"] for each in idle)
+    copying, window = min(each["messages"] for each in busy), _most(busy, "window")
+    slab = _most(ranks, "slab")
+    costs = _Costs(shot, per_node, copying, nodes, window, besides - working, working / slab)
+    return [row, *(projection(costs, count) for count in (64, 512, 1024, 2048, 4096))]
 
 
-def projection(
-    shot: float, per_node: float, nodes: float, window: float, besides: float, ranks: int
-) -> Row:
+def projection(costs: _Costs, ranks: int) -> Row:
     """A rank's shots are neighbours, 93 m apart. A slab is at least one row of the grid."""
+    shot, per_node, copying, nodes, window, fixed_bytes, bytes_per_node = costs
     shots, rows = math.ceil(_HIS_SHOTS / ranks), math.ceil(801 / ranks)
     slab, grown = nodes * rows / 801, (math.sqrt(window / 60) + 9.3 * math.sqrt(shots)) ** 2 * 60
     moved = 8 * (2 * min(grown, nodes) + 4 * slab)
     messages = 6 * min(ranks, 801) + _SMALL_SUMS * math.log2(ranks)
     network = moved / _BANDWIDTH + messages * _LATENCY
-    # The window is copied and cleared as the slab is mapped and smoothed: at most as slowly.
-    total = shots * shot + per_node * slab + 0.1 * per_node * grown + network
-    history = 8 * inverting._SLAB_VECTORS * slab
+    total = shots * shot + per_node * slab + copying * grown / window + network
+    spread = (8 * inverting._SLAB_VECTORS + bytes_per_node) * slab
     return {
         "case": f"PROJECTION, not a run: one gradient of his survey on {ranks} ranks",
         "peer": "one rank",
@@ -172,7 +190,7 @@ def projection(
         "efficiency": speed / ranks,
         "seconds": total,
         "assumed_network_seconds": network,
-        "gigabytes_besides_fields": 1e-9 * (besides + history + 8 * 4 * (grown - window)),
+        "gigabytes_besides_fields": 1e-9 * (fixed_bytes + spread + 8 * 4 * (grown - window)),
     }
 
 

@@ -83,17 +83,21 @@ class ArrivalTerm(ABC):
         pulls = np.where(given, loss.slope(residuals) / errors, 0)
         weights, pack = np.where(given, loss.weight(residuals) / errors**2, 0), solved.pack
 
+        def pulled(by_pick: Floats, tolerance: float = 0.0) -> Properties:
+            gradient = solved.transpose(by_pick, tolerance)
+            gradient *= by_slowness
+            return {self.name: gradient}
+
         def curvature(change: Seen) -> Properties:
             slowness = Region(pack.window, by_slowness * change[self.name][pack.window])
             moved = solved.forward(slowness, c.PRODUCT_TOLERANCE)
             if self.shot_terms:
                 moved -= group_means(moved, weights, pack.lane)[pack.lane]
-            return {self.name: solved.transpose(weights * moved, c.PRODUCT_TOLERANCE) * by_slowness}
+            return pulled(weights * moved, c.PRODUCT_TOLERANCE)
 
-        gradients = {self.name: solved.transpose(pulls) * by_slowness}
         held = pack.bytes_needed + c.BYTES_PER_RECEIVER * len(pulls)
         return Contribution(
-            residuals[given], errors[given], gradients, pack.window, curvature, held
+            residuals[given], errors[given], pulled(pulls), pack.window, curvature, held
         )
 
     def assess(self, unknown: Floats, loss: Loss) -> Assessment:
@@ -147,4 +151,5 @@ class TimeTerm(ArrivalTerm):
 
     def paths(self, unknown: Gridded, batch: Batch) -> Paths:
         solved = solve_in(unknown, batch)
-        return Paths(solved, solved.times, -1 / unknown[batch.pack.window] ** 2)
+        slope = np.square(unknown[batch.pack.window])
+        return Paths(solved, solved.times, np.divide(-1, slope, out=slope))
