@@ -41,14 +41,14 @@ def invert(terms: Sequence[Term], unknowns: Unknowns, settings: Settings, world:
     if sampling.method != "full":
         again = "drawn anew for each iteration" if sampling.redraws else "drawn once"
         say(f"Sampling: {objective.drawn} of {objective.shots} shots, {again}.")
-    kind: type[Descent] = Rounds if sampling.redraws or sampling.is_sparse else QuasiNewton
+    kind: type[Descent] = Rounds if sampling.has_rounds else QuasiNewton
     if settings.linear_steps:
         kind, settings = GaussNewton, replace(settings, checkpoint=None)
+    name = kind.name(objective, settings)
     with ExitStack() as stack:
         request = StopRequest(settings.deadline)
         if settings.checkpoint:
             stack.enter_context(request)
-        name = kind.name(objective, settings)
         checkpoints = Checkpoints(settings, parameters, name, request)
         state = checkpoints.load() or _first_state(objective, settings)
         schedule = Schedule(settings, **copy.deepcopy(state.schedule))

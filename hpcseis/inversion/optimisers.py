@@ -5,6 +5,7 @@ Each rank gives and gets its part `owned` of the vectors.
 
 from __future__ import annotations
 
+import functools
 import importlib.util
 from collections.abc import Callable
 from typing import Any, Protocol
@@ -111,8 +112,12 @@ class SciPy:
         )
 
 
+@functools.cache
 def load_petsc() -> Any:
-    """The PETSc module, or None if it is not installed. Raises ImportError if it is unusable."""
+    """The PETSc module, or None if it is not installed. Raises ImportError if it is unusable.
+
+    The first call resets the handlers of signals, so it must come before a `StopRequest`.
+    """
     if importlib.util.find_spec("petsc4py") is None:
         return None
     from petsc4py import PETSc

@@ -24,6 +24,10 @@ class Sampling:
     def is_sparse(self) -> bool:
         return self.method.endswith("+")
 
+    @property
+    def has_rounds(self) -> bool:
+        return self.redraws or self.is_sparse
+
     def size(self, count: int) -> int:
         """The shots in a draw from `count`."""
         if self.method == "full":

@@ -25,13 +25,13 @@ class Slabs:
         self.world, self.shape, self.rows = world, shape, world.share(shape[0])
         self.own_shape = (self.rows.stop - self.rows.start, *shape[1:])
         self._across: Exchange | None = None
+        self._petsc = petsc_everywhere(world) if world.size > 1 else None
 
     def exchange(self, window: Window) -> Exchange:
         """Between the slabs and this rank's window. Close it after use."""
         if self.world.size == 1:
             return Exchange(self, window)
-        petsc = petsc_everywhere(self.world)
-        return _Scatter(self, window, petsc) if petsc else _ThroughWhole(self, window)
+        return _Scatter(self, window, self._petsc) if self._petsc else _ThroughWhole(self, window)
 
     def along_y(self, own: Floats, transform: Callable[[Floats], Floats]) -> Floats:
         """Apply what needs all of y at once, to this rank's share of x."""

@@ -6,6 +6,7 @@ import math
 
 from hpcseis.errors import InputError
 from hpcseis.inversion import Outcome, Settings
+from hpcseis.inversion.optimisers import petsc_everywhere
 from hpcseis.inversion.sampling import Sampling
 from hpcseis.inversion.schedule import FITTED, OUT_OF_ITERATIONS, STALLED, START_FITS
 from hpcseis.messages import say, warn
@@ -28,19 +29,23 @@ def check_memory(
     per_thread: float,
     threads: int,
     others: dict[str, float],
+    keepable: float,
 ) -> tuple[int, float]:
     """Collective. Say how many bytes a rank needs at most, or refuse the run.
 
     `nodes` are the grid's shape and those in this rank's window. Returns the threads that there
-    is room for, and the bytes that kept fields may take besides.
+    is room for, and how many of the `keepable` bytes of fields may be kept besides.
     """
     world, ((rows, *row), window) = context.world, nodes
-    slab = -(-rows // world.size) * math.prod(row)
+    slabs = world.size if world.size > 1 and petsc_everywhere(world) else 1
+    slab = -(-rows // slabs) * math.prod(row)
     model = 8 * (_WINDOW_VECTORS * max(world.collect(window)) + _SLAB_VECTORS * slab)
     needs = {"program": _PROGRAM_BYTES, "model": model} | others
     available = min(world.collect(world.memory))
     threads = int(max(1, min(threads, (available - sum(needs.values())) // per_thread)))
     needs["fields"] = threads * per_thread
+    kept = min(keepable, _KEPT_SHARE * max(available - sum(needs.values()), 0))
+    needs["fields"] += kept
     total = sum(needs.values())
     parts = ", ".join(f"{name} {size / 2**30:.2f}" for name, size in needs.items())
     if total > available:
@@ -50,7 +55,7 @@ def check_memory(
         )
     say(f"Memory: up to {total / 2**30:.2f} of {available / 2**30:.1f} GiB per rank ({parts}).")
     context.summary["memory_estimate"] = round(total)
-    return threads, _KEPT_SHARE * (available - total)
+    return threads, kept
 
 
 def driver_settings(

@@ -68,10 +68,11 @@ class PickTable:
     def digest(self) -> list[NDArray[Any]]:
         return [self.layout.sources, self.layout.receivers, self.values, self.errors]
 
-    def check_memory(self, frame: Model, more: float) -> float:
+    def check_memory(self, frame: Model, more: float, kept_shots: int = 0) -> float:
         """Say what the run needs with `more` bytes, or refuse it; use the threads that fit.
 
-        The result is to be added to `frame`. Returns the bytes that are left for kept fields.
+        The result is to be added to `frame`. Returns the bytes that a rank may take for its share
+        of the fields of `kept_shots`.
         """
         arrivals, world, shots = self.arrivals, self.context.world, self.arrivals.shots
         mine, grid = share_shots(shots.costs, world.rank, world.size), arrivals.grid
@@ -79,8 +80,10 @@ class PickTable:
         sizes = 8.0 * len(grid.depth) * grid.surface.size, 8.0 * len(frame.z) * frame.surface.size
         output = c.NEW_PROPERTIES * sum(size * copies_per_rank(world, size) for size in sizes)
         needs = {"picks": self.bytes + more, "output": output + sizes[1] * len(frame.properties)}
+        each = shots.kept_bytes + c.BYTES_PER_RECEIVER * self.total / len(shots.costs)
+        nodes, keepable = (grid.shape, window), -(-kept_shots // world.size) * each
         arrivals.threads, room = check_memory(
-            self.context, (grid.shape, window), shots.pack_bytes, arrivals.threads, needs
+            self.context, nodes, shots.pack_bytes, arrivals.threads, needs, keepable
         )
         return room
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from hpcseis.data.model import with_properties
 from hpcseis.geometry.extent import covering
 from hpcseis.geometry.layout import lay_out_under
 from hpcseis.inversion import Settings, bootstrap, invert
+from hpcseis.inversion.sampling import Sampling
 from hpcseis.inversion.schedule import FITTED
 from hpcseis.messages import say, warn
 from hpcseis.methods.context import Context
@@ -68,10 +70,14 @@ def invert_times(
     steps = c.LINEAR_STEPS[options.solver]
     term = RayTerm(picks, name) if steps else TimeTerm(picks, name, options.shot_terms)
     rays = term.bytes / context.world.size if isinstance(term, RayTerm) else 0.0
-    room = picks.check_memory(frame, more=rays + _held(start))
+    sampling = Sampling(options.sampling, options.fraction)
+    kept_shots = sampling.size(len(layout.shots)) * sampling.has_rounds
+    room = picks.check_memory(frame, rays + _held(start), kept_shots)
     fingerprint = context.fingerprint(*picks.digest, grid.surface, start.velocity)
     settings = driver_settings(context, options, fingerprint, picks.arrivals.threads, MILLISECONDS)
-    settings = replace(settings, judges_all=False, linear_steps=steps, room=room)
+    settings = replace(
+        settings, judges_all=False, linear_steps=steps, room=math.inf if steps else room
+    )
     outcome = invert([term], start.unknowns(name), settings, context.world)
     velocity, loss = outcome.model[name], outcome.loss
     if outcome.stop_reason == FITTED and options.robust and options.sampling == "full":

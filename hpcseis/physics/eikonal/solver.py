@@ -66,9 +66,7 @@ class Traveltimes:
         pack, geometry, model = self.pack, self._geometry, self._padded(change)
         field, front = self._linear_field(), empty_front(geometry)
         stations.couple_sources(geometry, field, model, pack.sources, front, False)
-        least = np.full(
-            pack.count, max(tolerance, 0.1 * self._tolerance) * float(np.abs(model).max())
-        )
+        least = np.full(pack.count, self._least(tolerance) * float(np.abs(model).max()))
         linear.forward(geometry, self._linearised(), front, field, model, least)
         return self._read(field)
 
@@ -78,10 +76,13 @@ class Traveltimes:
         field, front = self._linear_field(), empty_front(geometry, inward=True)
         seeds = weights * pack.distance
         stations.spread_receivers(geometry, field, pack.receivers, pack.lane, seeds, front)
-        least = max(tolerance, 0.1 * self._tolerance) * pack.largest_per_shot(seeds)
+        least = self._least(tolerance) * pack.largest_per_shot(seeds)
         linear.transposed(geometry, self._linearised(), front, field, model, least)
         stations.couple_sources(geometry, field, model, pack.sources, front, True)
         return model
+
+    def _least(self, tolerance: float) -> float:
+        return max(tolerance, 0.1 * self._tolerance)
 
     def _padded(self, values: Gridded) -> NDArray[Any]:
         mesh, (*plan, rows) = self.pack.mesh, self.pack.shape

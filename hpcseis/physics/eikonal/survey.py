@@ -61,6 +61,7 @@ class Shots:
         largest = np.argsort(self._bytes)[-self._most :]
         columns = min(self._columns[largest].sum(), mesh.grid.surface.size)
         self.pack_bytes = int(self._bytes[largest].sum() + WINDOW_BYTES * columns * rows)
+        self.kept_bytes = int((self._bytes + WINDOW_BYTES * self._columns * rows).max())  # a shot
 
     def window(self, shots: NDArray[np.intp]) -> Window:
         """One that holds those of these shots."""

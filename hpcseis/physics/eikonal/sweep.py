@@ -108,10 +108,8 @@ def _visit(geometry: Geometry, fields: TauFields, work: Lanes, tolerance: float)
                 take_block(geometry, fields, work, row - row % BLOCK)
             changed = _solve_row(geometry, work, column, row, due, tolerance)
             if any_lane(changed):
-                first, last = (
-                    where(changed, lower(first, level), first),
-                    where(changed, higher(last, level), last),
-                )
+                first = where(changed, lower(first, level), first)
+                last = where(changed, higher(last, level), last)
                 end = where(changed, higher(end, ahead + HALO), end)
         highest, lowest = lower(highest, first), higher(lowest, last)
         top, bottom = (first, last) if turn else (lower(top, first), higher(bottom, last))
