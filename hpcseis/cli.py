@@ -143,12 +143,14 @@ def main() -> None:
     prepare_environment()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a batch script names files by their own bytes
         sys.stdout.reconfigure(errors="surrogateescape")
+    has_failed = False
     try:
         try:
             _app(sys.argv[1:])(sys.argv[1:], exit_on_error=False, print_error=False)
         except CycloptsError as error:
             raise InputError(f"{str(error).strip()} See --help.") from error
     except (Exception, KeyboardInterrupt) as error:
+        has_failed = True
         # An error that gets this far was raised on every rank.
         if launched_as()[0] == 0:
             print(readable(describe(error)), file=sys.stderr, flush=True)
@@ -156,4 +158,7 @@ def main() -> None:
             sys.exit(0)  # failing first would make the launcher kill rank 0 before it has spoken
         sys.exit(exit_code(error))
     finally:
-        gc.freeze()  # the collections at exit would take a quarter of a second
+        # The collections at exit take a quarter of a second. After a failure they are needed, to
+        # close a file in MPI-IO before MPI ends.
+        if not has_failed:
+            gc.freeze()
