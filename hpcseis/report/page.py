@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import base64
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from hpcseis.data import Model
 from hpcseis.io.files import replacing
 from hpcseis.messages import readable
 
@@ -25,6 +28,8 @@ class Chapter:
     title: str
     folder: Path
     summary: dict[str, Any]
+    model: Model | None = None
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     @property
     def numbers(self) -> dict[str, Any]:

@@ -190,7 +190,7 @@ class Run(Context):
     def _conclude(self, output: Path, text: str) -> None:
         staged, summary = staging(output), json.loads(text)
         if self.options.figures:
-            own = Chapter(self.command.name, staged, summary)
+            own = Chapter(self.command.name, staged, summary, self._model, self._tables)
             write_report(staged / "report.html", own, self._steps)
         write_text(staged / "summary.json", text + "\n")
         publish_staged(output)
