@@ -6,14 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, grey_closing
 
 from hpcseis.data import Floats, Model
-from hpcseis.data.model import coverage_of
+from hpcseis.data.seen import opacity
 from hpcseis.geometry.layout import Layout
 from hpcseis.report.style import DIVERGING, LABELS, SEQUENTIAL, WIDTH, Figure, new_figure
 
-_FAINTEST = 0.12
 _MOST_COLUMNS = 270  # along each side of a map, which is about 400 pixels wide
 _PANEL_HEIGHT, _STACKED_HEIGHT = (2.2, 5.0), (1.4, 2.8)  # inches
 
@@ -26,19 +24,6 @@ def thinned(model: Model) -> Model:
     properties = {name: values[:, y, x] for name, values in model.properties.items()}
     surface = model.surface[y, x]
     return replace(model, x=model.x[x], y=model.y[y], surface=surface, properties=properties)
-
-
-def opacity(model: Model, name: str = "vp") -> Floats:
-    """1 where the data see a property, fading to nearly nothing where they do not."""
-    if (coverage := coverage_of(model, name)) is None:
-        return np.ones((len(model.z), *model.surface.shape))
-    ground = np.isfinite(coverage)
-    seen = gaussian_filter(np.minimum(np.nan_to_num(coverage), 1), 1.5)
-    seen /= np.maximum(gaussian_filter(1.0 * ground, 1.5), 1e-6)
-    # Rays that cross a layer steeply still time it, so all above a seen cell is partly seen.
-    seen = np.maximum(seen, 0.27 * np.maximum.accumulate(seen[::-1], axis=0)[::-1])
-    seen = grey_closing(seen, 5, mode="nearest")  # a gap between two rays is no blind spot
-    return np.clip(seen / 0.3, _FAINTEST, 1)
 
 
 def colour_range(values: Floats, alpha: Floats, name: str = "") -> dict[str, Any]:
