@@ -6,7 +6,7 @@ from hpcseis.options._shared import StepOptions
 COMMAND = Command(
     "demo",
     90,
-    "Simulate a small survey, run the whole chain on it, and compare with the truth.",
+    "Simulate a hammer line, run `auto` on it, and compare the results with the truth.",
     StepOptions,
-    writes=("hammer.h5", "drop-weight.h5", "truth.h5", "job.toml", "model.h5"),
+    writes=("hammer.h5", "drop-weight.h5", "truth.h5", "job.toml", "model.h5", "sites.csv"),
 )

@@ -37,6 +37,19 @@ def statics_figure(table: pd.DataFrame, ground: Floats, datum: Floats, base: flo
     return figure
 
 
+def true_statics_figure(table: pd.DataFrame) -> Figure:
+    """Statics beside those in the columns true_p_static and true_s_static."""
+    figure, panels = new_figure(3.6)
+    axes = panels[0, 0]
+    for name in (name for name in _LABELS if f"true_{name}" in table):
+        (line,) = axes.plot(table["x"], 1e3 * table[name], ".", label=_LABELS[name])
+        axes.plot(table["x"], 1e3 * table[f"true_{name}"], color=line.get_color(), label="True")
+    axes.set(xlabel="Distance (m)", ylabel="One-way static (ms)")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    axes.grid(alpha=0.3)
+    return figure
+
+
 def stacks_figure(distance: Floats, times: Floats, before: Samples, after: Samples) -> Figure:
     figure, panels = new_figure(5.5, 1, 2, sharex=True, sharey=True)
     limit = float(np.quantile(np.abs([before, after]), 0.99)) or 1.0

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from hpcseis.data import Survey
+from hpcseis.data import Model, Survey
 from hpcseis.errors import InputError
 from hpcseis.io.files import as_list, paths_among
 from hpcseis.io.formats import open_recordings
@@ -42,11 +42,12 @@ def auto(
     inputs = {"records": records, "geometry": geometry, "topography": topography}
     inputs = {name: value for name, value in inputs.items() if as_list(value)}
     if run.output:
-        return _work(run, options, inputs, run.output)
+        choose_and_run(run, options, inputs, run.output)
+        return
     # Steps hand files to each other, so they need a folder even if nothing is to be kept.
     with tempfile.TemporaryDirectory() as folder:
         run.options = options.model_copy(update={"figures": False})
-        _work(run, options, inputs, Path(run.world.on_root(lambda: folder)))
+        choose_and_run(run, options, inputs, Path(run.world.on_root(lambda: folder)))
         run.world.barrier()
 
 
@@ -82,7 +83,9 @@ def _stored(run: Run, noise: Survey, folder: Path) -> Path:
     return folder / "survey.h5"
 
 
-def _work(run: Run, options: AutoOptions, inputs: dict[str, Any], output: Path) -> None:
+def choose_and_run(
+    run: Run, options: AutoOptions, inputs: dict[str, Any], output: Path
+) -> Model | None:
     deadline = run.began + options.wall_time if options.wall_time else None
     reading = options.model_dump(include=set(RecordsOptions.model_fields), exclude_defaults=True)
 
@@ -118,9 +121,10 @@ def _work(run: Run, options: AutoOptions, inputs: dict[str, Any], output: Path) 
         choose_steps(job, survey, options.component is not None)
 
     run.summary |= {"survey": " ".join(job.notes), "chosen": job.chosen, "skipped": job.skipped}
-    if conclude_job(run, job.read()) is None:
+    if (model := conclude_job(run, job.read())) is None:
         warn("no step could make a model. job.toml and the report say why.")
     made = [
         output / name / "sites.csv" for name in ("fwi1d", "rayleigh", "vs") if name in job.chosen
     ]
     run.keep_table("sites", pd.read_csv(made[0]) if made else pd.DataFrame(columns=["x", "z"]))
+    return model
