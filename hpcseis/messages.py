@@ -6,6 +6,7 @@ and keeps the warnings for its summary.
 
 from __future__ import annotations
 
+import enum
 import os
 import re
 import sys
@@ -32,10 +33,29 @@ def listing(names: Sequence[object], most: int = 6) -> str:
     return shown + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
+class Concern(enum.StrEnum):
+    """How much a warning matters. Reports list them in this order."""
+
+    HIGH = "high"  # the result may be wrong
+    MEDIUM = "medium"  # something was assumed, or limits the result
+    LOW = "low"  # it was dealt with
+
+
+class Caution(str):
+    """The text of a warning, which knows how much it matters."""
+
+    concern: Concern
+
+    def __new__(cls, text: str, concern: str = Concern.MEDIUM) -> Caution:
+        self = super().__new__(cls, text)
+        self.concern = Concern(concern)
+        return self
+
+
 class Listener:
     def __init__(self, *, notes: bool, cautions: bool, live: bool) -> None:
         self.notes, self.cautions, self.live = notes, cautions, live
-        self.warnings: list[str] = []
+        self.warnings: list[Caution] = []
         self._status: Status | None = None
 
     def show_progress(self, text: str) -> None:
@@ -89,12 +109,12 @@ def progress(text: str) -> None:
         _listeners[-1].show_progress(readable(text))
 
 
-def warn(text: str) -> None:
+def warn(text: str, concern: Concern = Concern.MEDIUM) -> None:
     text = readable(text)
     if not _listeners:
         warnings.warn(text, stacklevel=2)
     elif text not in _listeners[-1].warnings:
-        _listeners[-1].warnings.append(text)
+        _listeners[-1].warnings.append(Caution(text, concern))
         if _listeners[-1].cautions:
             _listeners[-1].end_progress()
             print(f"warning: {text}", file=sys.stderr, flush=True)

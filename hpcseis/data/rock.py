@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from hpcseis.data.grid import Floats
-from hpcseis.messages import warn
+from hpcseis.messages import Concern, warn
 
 VELOCITIES = (5.0, 30_000.0)  # m/s; well beyond those of peat and of any rock
 DENSITIES = (30.0, 20_000.0)  # kg/m3; those of new snow and of gold
@@ -32,6 +32,7 @@ def solid_vp(vp: Floats, vs: Floats, origin: str) -> Floats:
         return vp
     warn(
         f"{origin}: Vp is under {LEAST_VP_OVER_VS} Vs in places, as in no soil or rock. The "
-        "modelling raises it there; the model keeps it. Check the two velocities."
+        "modelling raises it there; the model keeps it. Check the two velocities.",
+        Concern.HIGH,
     )
     return np.maximum(vp, LEAST_VP_OVER_VS * vs)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,7 +11,18 @@ from hpcseis.data.grid import Floats
 from hpcseis.data.model import Model, coverage_of
 
 _FAINTEST = 0.12
+_MOST_COLUMNS = 270  # along each side of a map, which is about 400 pixels wide
 SEEN = 0.5  # the opacity from which a node counts as measured
+
+
+def thinned(model: Model, most: int = _MOST_COLUMNS) -> Model:
+    """A volume with no more columns than its maps can show, as fading it takes several copies."""
+    if model.y is None or (step := -(-max(model.surface.shape) // most)) == 1:
+        return model
+    y, x = (slice(None, None, min(step, count - 1)) for count in model.surface.shape)
+    properties = {name: values[:, y, x] for name, values in model.properties.items()}
+    surface = model.surface[y, x]
+    return replace(model, x=model.x[x], y=model.y[y], surface=surface, properties=properties)
 
 
 def opacity(model: Model, name: str = "vp") -> Floats:

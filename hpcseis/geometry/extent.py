@@ -19,7 +19,7 @@ from hpcseis.data.points import distinct_points, numbered_points
 from hpcseis.data.rock import ELASTIC_Q
 from hpcseis.geometry.ground import ground_from_stations
 from hpcseis.geometry.line import fit_line
-from hpcseis.messages import warn
+from hpcseis.messages import Concern, warn
 
 M = TypeVar("M", bound=Model | Layers)
 _FARTHEST = 1.5  # lengths of the model; beyond this it is in the wrong place
@@ -123,7 +123,8 @@ def covering(
     if gap > _AT_EDGE:
         warn(
             f"{outside(model, sources, receivers).sum()} of {len(sources)} {noun} lie outside "
-            f"{model.origin}. Its edge is continued under them, and has no coverage there."
+            f"{model.origin}. Its edge is continued under them, and has no coverage there.",
+            Concern.LOW,
         )
     if not moved.any():
         return model

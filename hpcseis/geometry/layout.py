@@ -16,7 +16,7 @@ from hpcseis.geometry.boreholes import in_strings, mostly_in_holes
 from hpcseis.geometry.ground import Ground, ground_from_stations, ground_through
 from hpcseis.geometry.line import fit_line, follows_line, station_spacing
 from hpcseis.geometry.wild_stations import refuse_spikes, refuse_stations
-from hpcseis.messages import say, warn
+from hpcseis.messages import Concern, say, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +120,8 @@ def _stand_on(
     least = -max(excess.max() for excess in above)
     if pairs.depths is None and least > tolerance and not in_strings(np.vstack(ends)).any():
         warn(
-            f"{pairs.origin}: all stations lie {least:.3g} m or more under the ground of {origin}."
+            f"{pairs.origin}: all stations lie {least:.3g} m or more under the ground of {origin}.",
+            Concern.HIGH,
         )
 
 
@@ -139,7 +140,10 @@ def _surveyed_ground(
             "Give the topography in the coordinates of the stations."
         )
     if gap > 2 * station_spacing(stations):
-        warn(f"{topography.origin}: the ground is extended {gap:.3g} m to reach the stations.")
+        warn(
+            f"{topography.origin}: the ground is extended {gap:.3g} m to reach the stations.",
+            Concern.LOW,
+        )
     y = positions[:, 1] if on_map else np.zeros(len(positions))
     surface = ground_through(np.column_stack([positions[:, 0], y, elevation]), on_map)
     return (lambda points: surface(line.to_map(points[:, 0]))) if line and on_map else surface

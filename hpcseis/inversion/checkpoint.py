@@ -18,7 +18,7 @@ from hpcseis.inversion.objective import Evaluation
 from hpcseis.inversion.parameters import Parameters
 from hpcseis.inversion.settings import Settings
 from hpcseis.io import hdf5
-from hpcseis.messages import say, warn
+from hpcseis.messages import Concern, say, warn
 from hpcseis.numerics.robust import Fit
 from hpcseis.parallel.stopping import StopRequest
 from hpcseis.parallel.world import World
@@ -110,7 +110,7 @@ class Checkpoints:
         if all(self._world.collect(state is not None)):
             say(f"Resuming from {self._path}.")
             return state
-        warn(f"{self._path} {problem}, so the inversion starts afresh.")
+        warn(f"{self._path} {problem}, so the inversion starts afresh.", Concern.LOW)
         return None
 
 
@@ -134,7 +134,8 @@ class NoteFile:
             return None
         if (notes := self._world.on_root(lambda: read(path))) is None:
             warn(
-                f"{path} is from other inputs, options or versions, so the inversion starts afresh."
+                f"{path} is from other inputs, options or versions, so the inversion starts afresh.",
+                Concern.LOW,
             )
         else:
             say(f"Resuming from {path}.")

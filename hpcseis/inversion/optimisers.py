@@ -14,7 +14,7 @@ import numpy as np
 
 from hpcseis.data import Floats
 from hpcseis.inversion import constants as c
-from hpcseis.messages import warn
+from hpcseis.messages import Concern, warn
 from hpcseis.parallel.world import World
 
 Function = Callable[[Floats], tuple[float, Floats]]
@@ -134,7 +134,10 @@ def petsc_everywhere(world: World) -> Any:
         petsc = load_petsc()
     except (ImportError, ValueError) as error:
         petsc = None
-        warn(f"PETSc is installed but unusable ({error}); using SciPy. See `hpcseis doctor`.")
+        warn(
+            f"PETSc is installed but unusable ({error}); using SciPy. See `hpcseis doctor`.",
+            Concern.LOW,
+        )
     return petsc if all(world.collect(petsc is not None)) else None
 
 

@@ -17,7 +17,7 @@ from hpcseis.io.curve_files import load_curve_file
 from hpcseis.io.positions import DEGREES, onto_map, refuse_wild_rows
 from hpcseis.io.table import Table, TableKind, TableSource, check_columns, doubtful, load_table
 from hpcseis.io.units import is_unit
-from hpcseis.messages import warn
+from hpcseis.messages import Concern, warn
 
 _HIGHEST_MODE = 999
 _FREQUENCIES = (1e-4, 1e7)  # Hz; from the free Earth to a laboratory
@@ -198,7 +198,8 @@ def read_curves(source: TableSource, wave: str | None = None, kind: str | None =
         )
         warn(
             f"{table.origin}: there is no fundamental mode{where}. It is mode 0 here; if these "
-            "modes count from 1, Vs will be far too low."
+            "modes count from 1, Vs will be far too low.",
+            Concern.HIGH,
         )
     return Curves(rows.reset_index(drop=True), table.origin)
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from hpcseis.errors import InputError
 from hpcseis.io.files import STAGING
 from hpcseis.io.ledger import discard, make_way, move_in, vacate
-from hpcseis.messages import warn
+from hpcseis.messages import Concern, warn
 
 
 def refuse_overwriting(targets: Iterable[Path], inputs: list[Path]) -> None:
@@ -83,7 +83,10 @@ class FolderLock:
                     f"{self._path.parent}: another job ({holder}) is writing into this folder. "
                     "Wait for it, or choose another -o."
                 ) from None
-            warn(f"{self._path.parent}: this file system has no locks; run one job at a time here.")
+            warn(
+                f"{self._path.parent}: this file system has no locks; run one job at a time here.",
+                Concern.LOW,
+            )
         if os.fstat(file).st_nlink == 0:  # its last holder removed it as we opened it
             os.close(file)
             return False

@@ -26,7 +26,7 @@ from hpcseis.io.segy_layout import (
 )
 from hpcseis.io.stations import is_miniseed, is_sac, open_station_file
 from hpcseis.io.traces import Recording
-from hpcseis.messages import listing, muted, warn
+from hpcseis.messages import Concern, listing, muted, warn
 
 # In a folder, a file with such a name is a record, and to pass over it would lose a shot.
 _RECORD_SUFFIXES = (
@@ -147,7 +147,7 @@ def _record_files(paths: Sequence[Path]) -> list[RecordFile]:
     for path in paths:
         for file in _in_folder(path) if path.is_dir() else [_identify_any(path)]:
             if found.setdefault(file.path.resolve(), file) is not file:
-                warn(f"{file.path} is given twice; it is read once.")
+                warn(f"{file.path} is given twice; it is read once.", Concern.LOW)
     return list(found.values())
 
 

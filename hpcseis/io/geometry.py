@@ -17,7 +17,7 @@ from hpcseis.io.sps import is_sps, read_sps
 from hpcseis.io.sps_geometry import apply_sps
 from hpcseis.io.table import Table, TableKind, TableSource, check_columns, load_table, write_table
 from hpcseis.io.traces import Integers, Traces
-from hpcseis.messages import listing, readable, say, warn
+from hpcseis.messages import Concern, listing, readable, say, warn
 
 _ENDS = ("source", "receiver")
 POSITIONS = tuple(f"{end}_{axis}" for end in _ENDS for axis in "xyz")
@@ -207,7 +207,10 @@ def _apply(table: Table, traces: Traces) -> None:
     mentioned = np.isin(group, group[listed])
     if ends and not mentioned.all():
         names = traces.names(np.flatnonzero(~mentioned))
-        warn(f"{table.origin} does not list {listing(names)}, so only the headers are used there.")
+        warn(
+            f"{table.origin} does not list {listing(names)}, so only the headers are used there.",
+            Concern.HIGH,
+        )
     if "receiver" in ends and (left := mentioned & ~listed).any():
         channels = listing(np.unique(traces.channel[left]).tolist())
         warn(f"{table.origin}: leaving out {left.sum()} traces with no row (channels {channels}).")

@@ -13,7 +13,7 @@ from hpcseis.errors import InputError
 from hpcseis.io import hdf5
 from hpcseis.io.units import factor_to_si
 from hpcseis.io.vocabulary import read_heading
-from hpcseis.messages import listing, warn
+from hpcseis.messages import Concern, listing, warn
 
 MAX_NODES = 2**30
 _GEOMETRY = ("x", "y", "z", "surface", "map_x", "map_y")
@@ -94,7 +94,7 @@ def _datasets(path: Path, file: h5py.File) -> dict[str, h5py.Dataset]:
         if n in _GEOMETRY or n in UNITS or d.ndim == 2 + ("y" in named)
     }
     if ignored := sorted(named.keys() - kept.keys()):
-        warn(f"{path}: ignoring the datasets {', '.join(ignored)}.")
+        warn(f"{path}: ignoring the datasets {', '.join(ignored)}.", Concern.LOW)
     for name, dataset in kept.items():
         if dataset.dtype.kind not in "fiu" or dataset.shape is None:
             raise InputError(f"{path}: `{name}` does not hold numbers.")

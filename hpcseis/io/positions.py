@@ -16,7 +16,7 @@ from hpcseis.geometry.wild_stations import find_wild
 from hpcseis.io.conventions import conventions
 from hpcseis.io.projection import look_like_degrees, project
 from hpcseis.io.table import Table
-from hpcseis.messages import warn
+from hpcseis.messages import Concern, warn
 
 ENDS = ("source_", "receiver_")
 DEGREES = ("longitude", "latitude")
@@ -45,7 +45,8 @@ def hidden_degrees(tables: Sequence[Table]) -> tuple[str, ...] | None:
     names = DEGREES if np.nanmax(np.abs(plan[:, 1])) <= 90 else DEGREES[::-1]
     warn(
         f"{tables[-1].origin}: x and y look like degrees, and are taken as {' and '.join(names)}. "
-        "If they are not, head them latitude and longitude, or `x [m]` and `y [m]`."
+        "If they are not, head them latitude and longitude, or `x [m]` and `y [m]`.",
+        Concern.HIGH,
     )
     return names
 

@@ -28,7 +28,7 @@ from hpcseis.io.segy import (
 )
 from hpcseis.io.segy_layout import IBM, IEEE, SAMPLE_TYPES, TraceLayout
 from hpcseis.io.traces import Integers, Traces
-from hpcseis.messages import progress, say, warn
+from hpcseis.messages import Concern, progress, say, warn
 from hpcseis.parallel.shots import in_threads
 from hpcseis.parallel.world import World
 
@@ -176,7 +176,10 @@ class SegyStream:
             values = np.where(sound[:, None], change(block).traces, samples)
             offset = int(offsets[number][self._traces.row[rows[0]]])
             if copy.write(offset, raw, values, statics[rows] * sound[:, None]):
-                warn(f"{copy.original}: its headers tell of statics already applied; these add on.")
+                warn(
+                    f"{copy.original}: its headers tell of statics already applied; these add on.",
+                    Concern.HIGH,
+                )
             return len(rows), int((~sound & (self._traces.component[rows] >= 0)).sum())
 
         counts, shown = np.zeros(2, int), 0

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcseis.errors import InputError
-from hpcseis.messages import warn
+from hpcseis.messages import Concern, warn
 
 TEXT_BYTES, FILE_HEADER_BYTES, TRACE_HEADER_BYTES = 3200, 3600, 240
 IBM, IEEE = 1, 5
@@ -175,7 +175,10 @@ def segy_layout(path: Path, file: BinaryIO, length: int, order: str) -> TraceLay
             offsets = evens[0]
         if offsets is not None:
             if count not in (0, len(offsets) - 1):
-                warn(f"{path}: its header claims {count} traces, but it holds {len(offsets) - 1}.")
+                warn(
+                    f"{path}: its header claims {count} traces, but it holds {len(offsets) - 1}.",
+                    Concern.HIGH,
+                )
             extended = header > TRACE_HEADER_BYTES and _is_extension(
                 file, first + TRACE_HEADER_BYTES
             )

@@ -18,7 +18,7 @@ from hpcseis.errors import InputError
 from hpcseis.io.files import partial_name, publish
 from hpcseis.io.segy import DEAD_KIND, KINDS, STATICS, TRACE_WORDS, header_type
 from hpcseis.io.segy_layout import FILE_HEADER_BYTES, IEEE, TEXT_BYTES, TRACE_HEADER_BYTES
-from hpcseis.messages import warn
+from hpcseis.messages import Concern, warn
 from hpcseis.parallel.shots import share_shots
 from hpcseis.parallel.world import World
 
@@ -137,7 +137,7 @@ def _usual_interval(path: Path, survey: Survey) -> float:
     elif not _is_whole(usual):
         warn(f"{path}: the interval of {usual:.7g} µs needs a program that reads SEG-Y revision 2.")
     if len({shot.samples for shot in survey.shots}) > 1:
-        warn(f"{path}: shorter records are padded with zeros.")
+        warn(f"{path}: shorter records are padded with zeros.", Concern.LOW)
     return usual
 
 

@@ -16,7 +16,7 @@ from hpcseis.io.conventions import conventions
 from hpcseis.io.files import replacing
 from hpcseis.io.table import Table, TableKind, check_columns, table_from_rows
 from hpcseis.io.vocabulary import read_heading
-from hpcseis.messages import warn
+from hpcseis.messages import Concern, warn
 
 _STATIONS = TableKind(("x",), ("depth", *positions.DEGREES), ("y", "z"), bare=("xyz",))
 _PICKS = TableKind(
@@ -98,7 +98,8 @@ def read_sgt(path: Path, lines: Sequence[str], *, needs_times: bool) -> Table:
         warn(
             f"{path}, line {end + 1}: the block after the picks is not read"
             + conventions().advice("topography", "; see --topography")
-            + "."
+            + ".",
+            Concern.LOW,
         )
     for name in ("s", "g", *["time"] * needs_times):
         if name not in picks:

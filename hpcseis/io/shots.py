@@ -12,7 +12,7 @@ from hpcseis.data.survey import COMPONENTS
 from hpcseis.errors import InputError
 from hpcseis.io.survey import MAX_GATHER_SAMPLES
 from hpcseis.io.traces import Integers, Traces, components_among, count_within, groups_in_order
-from hpcseis.messages import listing, say, warn
+from hpcseis.messages import Concern, listing, say, warn
 
 _SAME_PLACE = 3  # decimals of a metre
 _TOOL_LEVELS = 4  # a longer string of receivers is a gather of its own
@@ -51,7 +51,10 @@ def _record(traces: Traces, rows: Integers, passive: bool) -> _FieldRecord:
     exact = ((begin - t0) / dt[0]).clip(-(2.0**40), 2.0**40)
     shifts = exact.round().astype(np.int64)
     if np.abs(exact - shifts).max() > 0.05:
-        warn(f"{name}: the traces start at different times, and are aligned to the nearest sample.")
+        warn(
+            f"{name}: the traces start at different times, and are aligned to the nearest sample.",
+            Concern.LOW,
+        )
     length = int((shifts + samples).min() if by_clock else (shifts + samples).max())
     if length < 1 or length * len(rows) > MAX_GATHER_SAMPLES:
         raise InputError(

@@ -27,7 +27,7 @@ from hpcseis.io.numbers import decimal_mark, is_number, parse_number
 from hpcseis.io.table_text import Rows, find_table, rows_of, table_lines
 from hpcseis.io.units import FOOT, LENGTH_POWERS, factor_to_si, is_unit, length_in
 from hpcseis.io.vocabulary import may_mean, read_heading
-from hpcseis.messages import listing, warn
+from hpcseis.messages import Concern, listing, warn
 
 TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
 
@@ -290,7 +290,8 @@ def check_columns(table: Table, kind: TableKind) -> list[str]:
         shown = listing([f"'{table.headings[name]}'" for name in unknown], 20)
         warn(
             f"{table.origin}: not understood, and so not used: the "
-            f"column{'s' * bool(unknown[1:])} {shown}."
+            f"column{'s' * bool(unknown[1:])} {shown}.",
+            Concern.LOW,
         )
     return unknown
 

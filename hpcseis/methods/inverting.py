@@ -9,7 +9,7 @@ from hpcseis.inversion import Outcome, Settings
 from hpcseis.inversion.optimisers import petsc_everywhere
 from hpcseis.inversion.sampling import Sampling
 from hpcseis.inversion.schedule import FITTED, OUT_OF_ITERATIONS, STALLED, START_FITS
-from hpcseis.messages import say, warn
+from hpcseis.messages import Concern, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.options._inversion import InversionOptions
 
@@ -89,14 +89,23 @@ def report_outcome(context: Context, outcome: Outcome, unit: tuple[str, float]) 
         f"chi2 {fit.chi2:.2f}, {fit.count - fit.used} outliers among {fit.count}."
     )
     if reason == FITTED and fit.chi2 > _POOR_FIT:
-        warn(f"the drawn shots fit, but chi2 of all is {fit.chi2:.2f}; raise --fraction.")
+        warn(
+            f"the drawn shots fit, but chi2 of all is {fit.chi2:.2f}; raise --fraction.",
+            Concern.HIGH,
+        )
     elif reason == STALLED and fit.chi2 > _POOR_FIT:
         sampled = getattr(context.options, "sampling", "full") != "full"
         cause = "the errors are probably too small" + ", or --fraction is" * sampled
-        warn(f"the fit stalls at {rms}, chi2 {fit.chi2:.2f}: {cause}.")
+        warn(f"the fit stalls at {rms}, chi2 {fit.chi2:.2f}: {cause}.", Concern.HIGH)
     elif reason == OUT_OF_ITERATIONS and fit.chi2 > _POOR_FIT:
-        warn(f"chi2 is still {fit.chi2:.2f} at the iteration limit; raise --iterations.")
+        warn(
+            f"chi2 is still {fit.chi2:.2f} at the iteration limit; raise --iterations.",
+            Concern.HIGH,
+        )
     elif reason == START_FITS:
         warn(f"the start model already fits to {rms}, within the errors, so it is the result.")
     if fit.used < (1 - _USUAL_OUTLIERS) * fit.count:
-        warn(f"{1 - fit.used / fit.count:.0%} of the data are outliers; see predicted.csv.")
+        warn(
+            f"{1 - fit.used / fit.count:.0%} of the data are outliers; see predicted.csv.",
+            Concern.HIGH,
+        )

@@ -16,7 +16,7 @@ _RANGES = {
     (1e-4, 1e7, "Hz"): "frequency reference_frequency",
     (0, 1e7, "Hz"): "min_frequency",
     (1e-4, 1e12, "Hz"): "max_frequency",
-    (1, 1e5, "m/s"): "nmo_velocity replacement_vp replacement_vs",
+    (1, 1e5, "m/s"): "nmo_velocity replacement_vp replacement_vs depth_to_vp depth_to_vs",
     (1e-6, 1e5, "m/s"): "min_velocity",
     (1, 1e12, "m/s"): "max_velocity",
     (1e-9, 10, "s"): "sample_interval time_step error",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Literal, Self
 
-from pydantic import PositiveInt, model_validator
+from pydantic import PositiveFloat, PositiveInt, model_validator
 
 from hpcseis.options._command import Options, flag, optional
 
@@ -32,6 +32,18 @@ class StepOptions(Options):
                 first, second = flag(f"min_{name}"), flag(f"max_{name}")
                 raise ValueError(f"{first} {low:g} must be below {second} {high:g}.")
         return self
+
+
+class AnswerOptions(Options):
+    depth_to_vp: PositiveFloat | None = None
+    """Report the depth to this Vp, in m/s. Default: a round value where Vp rises most sharply."""
+    depth_to_vs: PositiveFloat | None = None
+    """The same for Vs."""
+
+    @property
+    def depths(self) -> dict[str, float]:
+        wanted = {"vp": self.depth_to_vp, "vs": self.depth_to_vs}
+        return {name: velocity for name, velocity in wanted.items() if velocity}
 
 
 class TableOptions(Options):

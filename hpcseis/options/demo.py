@@ -8,5 +8,13 @@ COMMAND = Command(
     90,
     "Simulate a hammer line, run `auto` on it, and compare the results with the truth.",
     StepOptions,
-    writes=("hammer.h5", "drop-weight.h5", "truth.h5", "job.toml", "model.h5", "sites.csv"),
+    writes=(
+        "hammer.h5",
+        "drop-weight.h5",
+        "truth.h5",
+        "job.toml",
+        "model.h5",
+        "sites.csv",
+        "depths.csv",
+    ),
 )

@@ -5,10 +5,10 @@ from pathlib import Path
 from pydantic import PositiveFloat
 
 from hpcseis.options._command import Command, Input
-from hpcseis.options._shared import StepOptions
+from hpcseis.options._shared import AnswerOptions, StepOptions
 
 
-class RunOptions(StepOptions):
+class RunOptions(AnswerOptions, StepOptions):
     output: Path | None = None
     """The folder to write into. Default: the job's `output`, or JOB-results beside the file."""
     dry_run: bool = False
@@ -23,6 +23,6 @@ COMMAND = Command(
     "Run the steps of a job file. A second run redoes only what changed or did not finish.",
     RunOptions,
     (Input("job", "The job file."),),
-    writes=("model.h5",),
+    writes=("model.h5", "sites.csv", "depths.csv"),
     folder=False,
 )

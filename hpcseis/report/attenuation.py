@@ -9,21 +9,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hpcseis.data import Floats, Model
+from hpcseis.data.seen import round_levels
 from hpcseis.geometry.layout import Layout
 from hpcseis.methods.tstar.shots import KEPT, Example
 from hpcseis.report import sections
-from hpcseis.report.style import LABELS, Figure, new_figure
+from hpcseis.report.style import LABELS, SEQUENTIAL, Figure, new_figure
 
 _MOST_POINTS = 20_000
 _DISSIPATION_COLOURS = "magma_r"
-
-
-def _down_to_coverage(model: Model) -> Model:
-    seen = np.flatnonzero((model["coverage"] > 0.3).reshape(len(model.z), -1).any(axis=1))
-    lowest = np.searchsorted(-model.z, -model.surface.min())
-    rows = int(1.25 * max(seen.max(initial=0), lowest)) + 3
-    properties = {name: values[:rows] for name, values in model.properties.items()}
-    return replace(model, z=model.z[:rows], properties=properties)
 
 
 def q_figure(model: Model, name: str, layout: Layout | None = None) -> Figure:
@@ -32,25 +25,21 @@ def q_figure(model: Model, name: str, layout: Layout | None = None) -> Figure:
 
     shown = {key: values for key, values in model.properties.items() if key.startswith(name)}
     model = replace(model, properties=shown | {"coverage": model[f"{name}_coverage"]})
-    model = _down_to_coverage(model)
     alpha, quality, label = sections.opacity(model), model[name], LABELS[name]
     seen = np.isfinite(quality) & (alpha >= min(0.5, alpha.max()))
     low, high = np.quantile(quality[seen], [0.002, 0.995]) * [0.9, 1.1]
     colours = {"vmin": 0, "vmax": 1 / low, "cmap": _DISSIPATION_COLOURS}
     if model.y is not None:
         return sections._slices(model, 1 / quality, alpha, f"1 / {label}", layout, **colours)
+    contoured = {"norm": LogNorm(low, high), "cmap": SEQUENTIAL, "levels": round_levels(low, high)}
     panels = [
         (model, 1 / quality, alpha, f"1 / {label}", colours),
-        (model, quality, alpha, label, {"norm": LogNorm(low, high), "cmap": "viridis"}),
+        (model, quality, alpha, label, contoured),
     ]
     if f"{name}_error" in model:
         error = 100 * model[f"{name}_error"] / quality
         panels.append((model, error, alpha, "Error (%)", {"vmin": 0, "vmax": 100, "cmap": "Reds"}))
-    figure = sections.section_panels(panels, layout)
-    scale = figure.axes[1].child_axes[0].yaxis
-    scale.set_major_formatter("{x:g}")
-    scale.set_minor_formatter("{x:g}" if high < 8 * low else "")
-    return figure
+    return sections.section_panels(panels, layout)
 
 
 def fit_figure(layout: Layout, observed: Floats, path: Floats, used: NDArray[np.bool_]) -> Figure:

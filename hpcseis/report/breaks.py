@@ -54,7 +54,8 @@ def gathers_figure(
     for axes, index in zip(panels.flat, shots, strict=False):
         gather, own = survey.gather(index), survey.rows(index)
         _draw_gather(axes, gather, time[own] + delays[index], error[own], wavelet)
-        title = f"Shot {index + 1}: {gather.name}\n{verdicts[index]}"
+        title = f"Shot {index + 1}: {gather.name}".removesuffix(f": shot {index + 1}")
+        title += f"\n{verdicts[index]}"
         axes.set_title(title, fontsize="medium", parse_math=False)
     for axes in panels.flat[len(shots) :]:
         axes.set_visible(False)

@@ -92,7 +92,7 @@ def fit_figure(fitted: pd.DataFrame) -> Figure:
 def section_figure(section: Model, name: str, x: Floats, reach: Floats) -> Figure:
     """Faded beyond NAME_coverage, with the places of the profiles marked."""
     alpha = opacity(section, name)
-    colours = colour_range(section[name], alpha)
+    colours = colour_range(section[name], alpha, name)
     figure = section_panels([(section, section[name], alpha, LABELS[name], colours)], None)
     axes, ground = figure.axes[0], np.interp(x, section.x, section.surface)
     axes.plot(x, ground, "v", color="black", markersize=4, label="Profiles")

@@ -19,7 +19,8 @@ def statics_figure(table: pd.DataFrame, ground: Floats, datum: Floats, base: flo
         for axes, name in zip(panels.flat, names, strict=True):
             dots = axes.scatter(table["x"], table["y"], size, 1e3 * table[name], cmap=SEQUENTIAL)
             axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
-            figure.colorbar(dots, label=f"{_LABELS[name]} (ms)")
+            place = axes.inset_axes((1.03, 0, 0.03, 1))
+            figure.colorbar(dots, cax=place, label=f"{_LABELS[name]} (ms)")
         return figure
     figure, panels = new_figure(6, 2, sharex=True, height_ratios=(2, 1))
     times, section = panels.flat

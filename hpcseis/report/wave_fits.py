@@ -15,6 +15,7 @@ from hpcseis.methods.waveform.rayleigh import Record
 from hpcseis.methods.waveform.verdict import WaveResult
 from hpcseis.report import sections
 from hpcseis.report.fits import convergence_figure
+from hpcseis.report.records import draw_traces
 from hpcseis.report.style import DIVERGING, LABELS, SEQUENTIAL, Figure, new_figure
 
 _MOST_WIGGLES = 36
@@ -39,7 +40,7 @@ def sections_figure(start: Model, model: Model, name: str, layout: Layout) -> Fi
         low, high = 0.95 * colours["vmin"], min(colours["vmax"], 30 * colours["vmin"])
         panels = [
             (1 / values, f"1 / {label}", {"vmin": 0, "vmax": 1 / low, "cmap": "magma_r"}),
-            (values, label, {"norm": LogNorm(low, high), "cmap": SEQUENTIAL}),
+            (values, label, colours | {"norm": LogNorm(low, high)}),
         ]
     return sections.section_panels([(model, p[0], alpha, p[1], p[2]) for p in panels], layout)
 
@@ -136,25 +137,19 @@ def dispersion_figure(table: pd.DataFrame) -> Figure:
 
 
 def gathers_figure(record: Record, simulated: list[Floats], name: str) -> Figure:
-    """The record, under the simulations of the start and of the result. Traces are scaled alike."""
-    figure, axes = new_figure(6, 1, 2, sharex=True, sharey=True)
-    rows, window = (
-        slice(None, None, len(record) // _MOST_WIGGLES + 1),
-        record.window(0),
-    )
-    x, times = record.receivers[rows, 0], 1e3 * record.times
-    gap = 0.7 * (float(np.median(np.diff(x))) or 1.0)
-    for panel, traces, title in zip(axes[0], simulated, ("Start", "Result"), strict=True):
-        shown = ((record.traces, "black", "Observed"), (traces, "C3", "Simulated"))
-        for values, colour, label in shown:
-            scaled = (values / np.abs(window * values).max(axis=1, keepdims=True))[rows]
-            lines = panel.plot((x[:, None] + gap * scaled.clip(-1.5, 1.5)).T, times, colour, lw=0.7)
-            lines[0].set_label(label)
-        for edge, label in ((record.onset, "Surface wave"), (record.end, "")):
-            panel.plot(record.receivers[:, 0], 1e3 * edge, "C0_", label=label)
-        panel.set(title=title, xlabel="Receiver position (m)", ylim=times[[-1, 0]])
-    axes[0, 0].set_ylabel("Time (ms)")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    """The record beside the simulations of the result and the start. Traces are scaled alike."""
+    figure, axes = new_figure(6, 1, 3, sharex=True, sharey=True)
+    rows, window = slice(None, None, len(record) // _MOST_WIGGLES + 1), record.window(0)
+    shown = {"Observed": record.traces, "Predicted": simulated[1], "Start": simulated[0]}
+    x = record.receivers[:, 0]
+    for panel, (title, values) in zip(axes[0], shown.items(), strict=True):
+        peaks = np.abs(window * values).max(axis=1, keepdims=True)
+        draw_traces(panel, x[rows], record.times, (values / np.where(peaks, peaks, 1))[rows])
+        for edge, label in ((record.onset, "The window of the surface wave"), (record.end, "")):
+            panel.plot(x, 1e3 * edge, "C0_", label=label)
+        panel.set(title=title, xlabel="Receiver position (m)")
+        panel.label_outer()
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center")
     figure.suptitle(name, fontsize="medium", parse_math=False)
     return figure
 

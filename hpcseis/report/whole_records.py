@@ -14,10 +14,11 @@ from hpcseis.methods.whole_records.synthetics import ShotComparison
 from hpcseis.numerics.fits import spread_over
 from hpcseis.report.curves import FREQUENCY, staircase
 from hpcseis.report.profiles import one_legend
+from hpcseis.report.records import draw_traces
 from hpcseis.report.sections import colour_range, opacity, section_panels
-from hpcseis.report.style import LABELS, SEQUENTIAL, Figure, new_figure, plain_log
+from hpcseis.report.style import LABELS, SEQUENTIAL, Figure, fix_margins, new_figure, plain_log
 
-_MOST_WIGGLES, _MOST_PROFILES = 24, 5
+_MOST_WIGGLES, _MOST_PROFILES = 36, 5
 _LABELLED = (1, 2, 5)
 
 
@@ -27,7 +28,7 @@ def layered_sections_figure(model: Model, sites: pd.DataFrame | None = None) -> 
         alpha = opacity(model, name)
         label = LABELS[name] + ", assumed" * (not np.nanmax(model[f"{name}_coverage"]))
         panels.append((model, model[name], alpha, label, colour_range(model[name], alpha, name)))
-    figure = section_panels(panels, None)
+    figure = section_panels(panels, None, 2 if len(panels) == 4 else 1)
     if sites is not None:
         figure.axes[0].plot(sites["x"], sites["z"], "v", color="black", markersize=4)
     return figure
@@ -78,21 +79,18 @@ def layers_figure(profiles: Sequence[Profile]) -> Figure:
 
 def shots_figure(shots: Sequence[ShotComparison]) -> Figure:
     """Both traces of a pair have one scale, so a wrong Q shows as a wrong size."""
-    figure, axes = new_figure(8, 1, len(shots))
-    for shot, panel in zip(shots, axes[0], strict=True):
+    figure, axes = new_figure(3.3 * len(shots) + 0.4, len(shots), 2)
+    for shot, panels in zip(shots, axes, strict=True):
         rows = slice(None, None, -(-len(shot.distance) // _MOST_WIGGLES))
-        distance, traces = shot.distance[rows], shot.traces[:, rows]
-        gap = 0.7 * float(np.ptp(distance)) / (len(distance) - 1)
-        scaled = traces / np.abs(traces[0]).max(axis=1, keepdims=True)
-        for each, colour, label in zip(
-            scaled, ("black", "C3"), ("Observed", "Predicted"), strict=True
-        ):
-            wiggles = (distance[:, None] + gap * each.clip(-2, 2)).T
-            panel.plot(wiggles, 1e3 * shot.times, colour, lw=0.6)[0].set_label(label)
-        panel.set(xlabel="Offset (m)", ylim=1e3 * shot.times[[-1, 0]])
-        panel.set_title(shot.name, fontsize="medium", parse_math=False)
-    axes[0, 0].set_ylabel("Time (ms)")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+        peaks = np.abs(shot.traces[0, rows]).max(axis=1, keepdims=True)
+        scaled = shot.traces[:, rows] / np.where(peaks, peaks, np.inf)
+        for panel, traces, title in zip(panels, scaled, ("observed", "predicted"), strict=True):
+            draw_traces(panel, shot.distance[rows], shot.times, traces)
+            panel.set_title(f"{shot.name}, {title}", fontsize="medium", parse_math=False)
+        panels[1].set(ylabel="", yticklabels=[])
+    for panel in axes[-1]:
+        panel.set_xlabel("Offset (m)")
+    fix_margins(figure, 0.35, (0.04, 0.22))
     return figure
 
 

@@ -16,7 +16,7 @@ from hpcseis.io.hdf5 import is_hdf5
 from hpcseis.io.toml import Document, read_toml
 from hpcseis.options import command_names
 from hpcseis.options._command import Command, Input, OptionError, load_command, suggestion
-from hpcseis.options._shared import RUNNING
+from hpcseis.options._shared import RUNNING, AnswerOptions
 
 FORMAT_VERSION = 1
 # The file through which a step hands an input of this name to later steps.
@@ -53,6 +53,7 @@ class Job:
     path: Path
     output: Path
     steps: list[Step]
+    depth_to: dict[str, float] = field(default_factory=dict)  # velocities, by property
 
     @property
     def files(self) -> list[Path]:
@@ -107,7 +108,7 @@ class _Planner:
 
     def share(self, key: str, value: Any) -> None:
         if (name := _normal(key)) not in self.input_names:
-            known = [*self.input_names, "output"]
+            known = [*self.input_names, "output", *AnswerOptions.model_fields]
             advice = suggestion(name, known) or " Options go under the [heading] of their step."
             raise InputError(f"{self.document.place(None, key)}: unknown key {key}.{advice}")
         self.shared[name] = _files(self.document, None, key, value)
@@ -217,6 +218,16 @@ class _Planner:
         return any(path.is_file() and is_hdf5(path) for path in self.shared.get("records", [])[:1])
 
 
+def _depths(document: Document, values: dict[str, Any]) -> dict[str, float]:
+    """Takes their keys out of `values`."""
+    spelt = {_normal(key): key for key in values if _normal(key) in AnswerOptions.model_fields}
+    try:
+        return load_command("run").checked({n: values.pop(key) for n, key in spelt.items()}).depths
+    except OptionError as error:
+        place = document.place(None, spelt.get(error.option))
+        raise InputError(f"{place}: {error.in_job_file}") from error
+
+
 def read_job(path: Path, output: Path | None = None) -> Job:
     """Read a job file and check all of it. `output` overrides the folder that it names."""
     document = read_toml(path)
@@ -227,6 +238,7 @@ def read_job(path: Path, output: Path | None = None) -> Job:
     folder = values.pop("output", f"{path.stem}-results")
     if not isinstance(folder, str) or not folder:
         raise InputError(f"{document.place(None, 'output')}: output must be a folder, in quotes.")
+    depths = _depths(document, values)
     for key, value in values.items():
         if isinstance(value, dict):
             planner.add(key, value)
@@ -236,4 +248,4 @@ def read_job(path: Path, output: Path | None = None) -> Job:
         raise InputError(f"{path}: the job has no step. Add headings such as [pick] and [tomo].")
     for name in sorted(planner.unused):
         raise InputError(f"{document.place(None, name)}: no step of this job would use {name}.")
-    return Job(path, output or path.parent / at_home(folder), planner.steps)
+    return Job(path, output or path.parent / at_home(folder), planner.steps, depths)

@@ -33,13 +33,14 @@ from hpcseis.io.ledger import began_as_ours, vacate
 from hpcseis.io.model import write_model
 from hpcseis.io.projection import crs_name
 from hpcseis.io.table import with_crs, write_table
-from hpcseis.messages import Listener, listening, say, warn
+from hpcseis.messages import Caution, Listener, listening, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.options._command import Command
 from hpcseis.options._shared import StepOptions
 from hpcseis.parallel.failure import failing_together
 from hpcseis.parallel.stopping import noting_batch_warning
 from hpcseis.parallel.world import world
+from hpcseis.report.concerns import cautions_of
 from hpcseis.report.page import Chapter, template, write_report
 from hpcseis.report.style import Figure
 from hpcseis.runtime.late import LateStep, LateSteps, leave_late, may_be_late
@@ -101,7 +102,8 @@ class Run(Context):
     def include(self, name: str, folder: Path, summary: dict[str, Any]) -> None:
         """Make a finished step part of this run's summary and report."""
         told = {text for earlier in self._steps for text in earlier.summary["warnings"]}
-        self._listener.warnings += [f"{name}: {w}" for w in summary["warnings"] if w not in told]
+        new = (each for each in cautions_of(summary) if each not in told)
+        self._listener.warnings += [Caution(f"{name}: {each}", each.concern) for each in new]
         self._steps.append(Chapter(name, folder, summary))
         conventions().crs = summary.get("crs") or conventions().crs
         self.summary.setdefault("steps", {})[name] = self._steps[-1].numbers
@@ -147,7 +149,7 @@ class Run(Context):
             self.world.on_root(lambda: make_way_for_staged(output, last))
         for theirs in self.world.collect(list(self._listener.warnings)):
             for text in theirs:
-                warn(text)
+                warn(text, text.concern)
         summary = {
             "format_version": SUMMARY_VERSION,
             "command": self.command.name,
@@ -157,7 +159,8 @@ class Run(Context):
             "ranks": self.world.size,
             "hdf5_writer": "mpi-io" if hdf5.uses_mpi_io(self.world) else "one rank",
             "seconds": time.monotonic() - self.began,
-            "warnings": self._listener.warnings,
+            "warnings": [str(each) for each in self._listener.warnings],
+            "warning_levels": [each.concern.value for each in self._listener.warnings],
             "figures": list(figures),
             **({"crs": crs} if (crs := conventions().crs) else {}),
         } | self.summary

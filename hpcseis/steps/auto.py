@@ -16,19 +16,20 @@ from hpcseis.io.formats import open_recordings
 from hpcseis.io.survey import is_survey, read_survey, write_survey
 from hpcseis.io.table import TableSource
 from hpcseis.io.traces import Traces
-from hpcseis.messages import muted, readable, warn
+from hpcseis.messages import Concern, muted, readable, warn
 from hpcseis.methods.planning.auto import choose_steps
 from hpcseis.methods.planning.noise import choose_noise_steps, is_noise
 from hpcseis.methods.records.loading import GeometrySource, RecordsSource, load_survey
 from hpcseis.options._command import flag
 from hpcseis.options._records import ReceiverOptions, RecordsOptions
-from hpcseis.options._shared import StepOptions
+from hpcseis.options._shared import AnswerOptions, StepOptions
 from hpcseis.options.auto import COMMAND, AutoOptions
+from hpcseis.runtime.conclusion import conclude_job
 from hpcseis.runtime.growing import GrowingJob, refuse_edited
 from hpcseis.runtime.plan import Job, Step
 from hpcseis.runtime.run import Run, step
 from hpcseis.steps.import_ import import_
-from hpcseis.steps.run import bring_up_to_date, conclude_job, refuse_harm
+from hpcseis.steps.run import bring_up_to_date, refuse_harm
 
 
 @step(COMMAND)
@@ -58,6 +59,7 @@ def _is_of_noise(run: Run, options: AutoOptions, inputs: dict[str, Any], on_disk
     of_shots = options.model_fields_set - {
         *ReceiverOptions.model_fields,
         *StepOptions.model_fields,
+        *AnswerOptions.model_fields,
         "wall_time",
     }
     if (
@@ -112,7 +114,8 @@ def choose_and_run(
     files = {
         name: [readable(os.path.abspath(p)) for p in paths_among(v)] for name, v in inputs.items()
     }
-    job = GrowingJob(run.world, output, files, run_step)
+    wanted = {f"depth_to_{name}": velocity for name, velocity in options.depths.items()}
+    job = GrowingJob(run.world, output, files | wanted, run_step)
     if of_noise:
         choose_noise_steps(job, noise, **reading)
     else:
@@ -122,9 +125,7 @@ def choose_and_run(
 
     run.summary |= {"survey": " ".join(job.notes), "chosen": job.chosen, "skipped": job.skipped}
     if (model := conclude_job(run, job.read())) is None:
-        warn("no step could make a model. job.toml and the report say why.")
-    made = [
-        output / name / "sites.csv" for name in ("fwi1d", "rayleigh", "vs") if name in job.chosen
-    ]
-    run.keep_table("sites", pd.read_csv(made[0]) if made else pd.DataFrame(columns=["x", "z"]))
+        warn("no step could make a model. job.toml and the report say why.", Concern.HIGH)
+    if not job.chosen.keys() & {"fwi1d", "rayleigh", "vs"}:
+        run.keep_table("sites", pd.DataFrame(columns=["x", "z"]))
     return model

@@ -62,6 +62,8 @@ def _score_model(run: Run, truth: Model, model: Model) -> None:
             continue
         off = f"{100 * each['median']:.1f} % at the median node, and {100 * each['rms']:.1f} % RMS"
         say(f"  {name.capitalize()} is off by {off}.")
+    shown = [name for name in ("vs", "vp", "qs") if found[name]]
+    run.keep_figure("truth", partial(sections.comparison_figure, truth, model, *shown))
     for name in (name for name in found if name in model):
         run.keep_figure(f"true-{name}", partial(sections.comparison_figure, truth, model, name))
 

@@ -10,7 +10,7 @@ import pandas as pd
 from hpcseis.data import Floats, Survey
 from hpcseis.io.sgt import write_sgt
 from hpcseis.io.table import TableSource
-from hpcseis.messages import listing, say, warn
+from hpcseis.messages import Concern, listing, say, warn
 from hpcseis.methods.first_breaks.constants import UPHOLE_ERROR
 from hpcseis.methods.first_breaks.pick import pick_survey
 from hpcseis.methods.records.loading import GeometrySource, RecordsSource, load_survey
@@ -49,7 +49,10 @@ def _with_upholes(survey: Survey, table: pd.DataFrame) -> pd.DataFrame:
     """An uphole time is a pick at the top of the shot hole. It gets the channel 0."""
     shots = {n: shot for n, shot in enumerate(survey.shots, 1) if shot.uphole_time}
     if lacking := [shot.name for shot in shots.values() if not shot.source_depth]:
-        warn(f"{listing(lacking, 3)}: an uphole time is not used, as the hole has no depth.")
+        warn(
+            f"{listing(lacking, 3)}: an uphole time is not used, as the hole has no depth.",
+            Concern.LOW,
+        )
     if not (shots := {n: shot for n, shot in shots.items() if shot.source_depth}):
         return table
     say(f"{len(shots)} uphole times are added to the picks.")

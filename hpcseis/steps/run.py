@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,10 @@ from hpcseis.data import Model
 from hpcseis.errors import InputError, Stopped
 from hpcseis.io.folder import refuse_overwriting
 from hpcseis.io.ledger import vacate
-from hpcseis.io.model import read_model
 from hpcseis.messages import say
 from hpcseis.options.run import COMMAND, RunOptions
 from hpcseis.parallel.stopping import StopRequest
-from hpcseis.report.sections import properties_figure
+from hpcseis.runtime.conclusion import conclude_job
 from hpcseis.runtime.estimate import StepCost, estimate_job
 from hpcseis.runtime.garbage import uncollected
 from hpcseis.runtime.plan import Job, Step, read_job
@@ -26,6 +26,7 @@ from hpcseis.runtime.state import StepRecord
 @step(COMMAND)
 def run(outer: Run, options: RunOptions, job: str | Path) -> Result:
     plan = outer.world.on_root(lambda: read_job(Path(job), options.output))
+    plan = replace(plan, depth_to=plan.depth_to | options.depths)
     if options.dry_run:
         estimates = estimate_job(outer, plan)
         return Result({"plan": outer.world.on_root(lambda: _describe(plan, estimates, outer))})
@@ -45,19 +46,7 @@ def run_steps(run: Run, job: Job, wall_time: float | None = None) -> Model | Non
 
 def refuse_harm(job: Job) -> None:
     targets = [job.output / s.name / name for s in job.steps for name in s.command.writes]
-    refuse_overwriting([job.output / "model.h5", *targets], job.files)
-
-
-def conclude_job(run: Run, job: Job) -> Model | None:
-    for name in (each.name for each in job.steps):
-        run.include(name, job.output / name, run.late.summary_in(job.output / name))
-    paths = [job.output / each.name / "model.h5" for each in job.steps]
-    if (last := next(filter(Path.exists, reversed(paths)), None)) is None:
-        return None
-    model = read_model(last)
-    run.keep_model(model)
-    run.keep_figure("properties", lambda: properties_figure(model))
-    return model
+    refuse_overwriting([*(job.output / name for name in COMMAND.writes), *targets], job.files)
 
 
 def bring_up_to_date(

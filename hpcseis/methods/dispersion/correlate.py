@@ -14,7 +14,7 @@ from hpcseis.data import Flag, Floats, Gather, Samples, Survey
 from hpcseis.errors import InputError
 from hpcseis.geometry.line import station_spacing
 from hpcseis.io.survey import store_survey
-from hpcseis.messages import progress, say, warn
+from hpcseis.messages import Concern, progress, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.dispersion import constants as c
 from hpcseis.numerics.spectra import Spectra, divided
@@ -217,7 +217,10 @@ def virtual_shots(
     if not len(made):
         raise InputError(f"{records.origin}: no two stations are live at the same time.")
     if len(dead := np.flatnonzero(~folds.any(axis=0))):
-        warn(f"left out {len(dead)} dead stations, the first at x = {stations[dead[0], 0]:g} m.")
+        warn(
+            f"left out {len(dead)} dead stations, the first at x = {stations[dead[0], 0]:g} m.",
+            Concern.LOW,
+        )
 
     def virtual_shot(n: int) -> Gather:
         return Gather(
@@ -233,7 +236,7 @@ def virtual_shots(
     one_way = [abs(_onward_share(means, sources, stations, way) - 0.5) + 0.5 for way in ways]
     is_flat = np.ptp(stations[:, :2] @ ways[1]) <= 0.1 * np.ptp(stations[:, :2] @ ways[0])
     if one_sided := bool(max(one_way[: 2 - is_flat]) > c.ONE_WAY):
-        warn(f"{records.origin}: {OBLIQUE_NOISE}")
+        warn(f"{records.origin}: {OBLIQUE_NOISE}", Concern.HIGH)
     survey = store_survey(
         context.output and context.output / "survey.h5",
         [virtual_shot(n).shot for n in made],

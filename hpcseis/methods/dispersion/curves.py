@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hpcseis.data import Floats
 from hpcseis.data.curves import curve_rows
-from hpcseis.messages import say, warn
+from hpcseis.messages import Concern, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.dispersion import constants as c
 from hpcseis.methods.dispersion.group import group_branch
@@ -97,7 +97,10 @@ def describe(
     context: Context, places: list[LocalCurves], curves: pd.DataFrame, named: Callable[[float], str]
 ) -> None:
     if empty := sorted({place.x for place in places} - set(curves["x"])):
-        warn(f"no curve at {len(empty)} of {len(places)} places, the first at {named(empty[0])}.")
+        warn(
+            f"no curve at {len(empty)} of {len(places)} places, the first at {named(empty[0])}.",
+            Concern.LOW,
+        )
     for (kind, mode), rows in curves.groupby(["kind", "mode"], sort=False):
         low, high = (rows[["frequency", "velocity"]].agg(end) for end in ("min", "max"))
         say(

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hpcseis.data import Floats, Survey
 from hpcseis.errors import InputError
-from hpcseis.messages import muted, say, warn
+from hpcseis.messages import Concern, muted, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.dispersion import constants as c
 from hpcseis.methods.dispersion.correlate import OBLIQUE_NOISE
@@ -78,7 +78,10 @@ def measure_dispersion(context: Context, options: DispersionOptions, survey: Sur
 
     most = c.SPREAD_SHOTS if gather == "spread" else c.SIGNAL_SHOTS
     if gather == "spread" and len(shots.shots) > most:
-        warn(f"one curve takes at most {most} of the {len(shots.shots)} shots, evenly spread.")
+        warn(
+            f"one curve takes at most {most} of the {len(shots.shots)} shots, evenly spread.",
+            Concern.LOW,
+        )
     panels = shots.of(shots.shots[:: -(-len(shots.shots) // most)])
     if not panels:
         raise InputError(f"{survey.origin}: too few live traces. See `hpcseis info`.")
@@ -117,13 +120,14 @@ def measure_dispersion(context: Context, options: DispersionOptions, survey: Sur
         warn(
             f"{survey.origin}: the waves run at about {usual:.2g} m/s, which is impossible in any "
             "ground. Check the sample interval, and the unit of the positions: if they are "
-            "seconds of arc, read the raw files with --header-unit arcsec."
+            "seconds of arc, read the raw files with --header-unit arcsec.",
+            Concern.HIGH,
         )
     describe(context, places, curves, lambda x: f"x = {x:g} m")
     if len(places) > 1:
         context.summary["apertures"] = [[place.x, place.aperture] for place in places]
     if shots.virtual and (survey.one_sided or np.isnan(spreads.distance).any()):
-        warn(f"{survey.origin}: {OBLIQUE_NOISE}")
+        warn(f"{survey.origin}: {OBLIQUE_NOISE}", Concern.HIGH)
     phase = found[found["kind"] == "phase"]
     separated = separate(context, waves, phase, options.keep) if options.keep else None
     return Dispersion(curves, places, separated, shots.shots[0])

@@ -13,7 +13,7 @@ from hpcseis.data import Floats, Gather, Survey
 from hpcseis.data.curves import attenuation_rows, curve_rows
 from hpcseis.errors import InputError
 from hpcseis.geometry.spreads import FEWEST_TRACES, Spreads
-from hpcseis.messages import say, warn
+from hpcseis.messages import Concern, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.dispersion import constants as c
 from hpcseis.methods.dispersion.arrivals import find_arrivals
@@ -149,7 +149,10 @@ def _typical(context: Context, records: SurfaceWaves, found: list[_Found]) -> Ty
         f"{wave.offset:.3g} cycles/m."
     )
     if misfit.mean() > 0.5:
-        warn("One wave explains less than half of the traces. See traces.png, and `dispersion`.")
+        warn(
+            "One wave explains less than half of the traces. See traces.png, and `dispersion`.",
+            Concern.HIGH,
+        )
     return TypicalSide(side, wave, observed, predicted)
 
 
@@ -203,7 +206,8 @@ def measure_propagation(
     if (tables["attenuation"].eval("alpha < -2 * error")).mean() > 0.3:
         warn(
             "Amplitudes grow with distance at many frequencies. Check for gain in the records, "
-            "the source positions, and --source-type."
+            "the source positions, and --source-type.",
+            Concern.HIGH,
         )
     context.summary |= {"curves": tables["curves"]["x"].nunique(), "sides": len(waves)}
     return tables, costs, _typical(context, records, found)

@@ -11,7 +11,7 @@ from hpcseis.data import Floats, Gather, Survey
 from hpcseis.data.rock import VELOCITIES
 from hpcseis.errors import InputError
 from hpcseis.geometry.line import station_spacing
-from hpcseis.messages import listing, progress, say, warn
+from hpcseis.messages import Concern, listing, progress, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.first_breaks import constants as c
 from hpcseis.methods.first_breaks.blocks import blocks_of, part_of
@@ -113,16 +113,19 @@ def _tell_of_records(context: Context, survey: Survey, wavelet: Signature) -> No
     if air := wavelet.nuisances.air_wave:
         say(f"An air wave of {air.speed:.0f} m/s is taken off the traces that show it.")
     if wavelet.after_p:
-        warn("A weak P wave runs ahead on these cross-line records. The S wave is picked.")
+        warn(
+            "A weak P wave runs ahead on these cross-line records. The S wave is picked.",
+            Concern.LOW,
+        )
 
 
 def _tell_verdict(context: Context, survey: Survey, verdict: PickVerdict) -> None:
     named = [(shot.name, each) for shot, each in zip(survey.shots, verdict.shots, strict=True)]
     for text in sorted(set(verdict.shots) - {GOOD}):
         names = listing([name for name, each in named if each == text])
-        warn(f"The picks of {names} are {text}.")
+        warn(f"The picks of {names} are {text}.", Concern.HIGH)
     for doubt in verdict.doubts:
-        warn(doubt)
+        warn(doubt, Concern.HIGH)
     word = DOUBTFUL if verdict.doubts else GOOD
     count = len(named) - verdict.shots.count(GOOD)
     say(f"Verdict: {word}. Shots in doubt: {count} of {len(named)}.")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from hpcseis.data import Floats, Survey
 from hpcseis.errors import InputError
-from hpcseis.messages import listing, say, warn
+from hpcseis.messages import Concern, listing, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.passive import constants as c
 from hpcseis.methods.passive.array import Array, headings
@@ -193,7 +193,7 @@ def _tell_of_curve(curve: ArrayCurve) -> dict[str, object]:
     title = f"{curve.wave.title()} waves on {len(curve.array.plan)} stations, which see "
     title += f"wavelengths of {1 / high:.3g} to {1 / low:.3g} m"
     if points.empty:
-        warn(f"{title}: no curve stands out of the noise.")
+        warn(f"{title}: no curve stands out of the noise.", Concern.HIGH)
         return entry
     east, north = (
         -curve.directions.sum(axis=0) @ headings(curve.directions.shape[1]) / curve.directions.sum()

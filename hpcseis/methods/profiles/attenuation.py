@@ -12,7 +12,7 @@ from scipy.ndimage import binary_opening
 from hpcseis.data import Floats, Gather, Layers, Model, Survey, rock
 from hpcseis.errors import InputError
 from hpcseis.geometry.corridors import Area, Corridor
-from hpcseis.messages import say, warn
+from hpcseis.messages import Concern, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.profiles import constants as c
 from hpcseis.methods.profiles.decay import Mode, TraceSpectra, combined, is_equalised, mode_decay
@@ -119,7 +119,8 @@ def _is_scaled(gather: Gather, survey: Survey) -> bool:
     if found := is_equalised(gather):
         warn(
             f"{survey.origin}: gathers whose traces were all scaled to one size are left "
-            "out. Attenuation needs true amplitudes, with no gain or normalisation."
+            "out. Attenuation needs true amplitudes, with no gain or normalisation.",
+            Concern.HIGH,
         )
     return found
 

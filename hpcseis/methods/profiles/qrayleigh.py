@@ -15,7 +15,7 @@ from hpcseis.errors import InputError
 from hpcseis.geometry.corridors import Area
 from hpcseis.geometry.extent import covering
 from hpcseis.geometry.layout import Layout
-from hpcseis.messages import say, warn
+from hpcseis.messages import Concern, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.profiles import constants as c
 from hpcseis.methods.profiles import section as sections
@@ -208,5 +208,6 @@ def _judge(context: Context, places: list[QSite], rows: pd.DataFrame) -> None:
     if chi2 > c.POOR_ALPHA_FIT:
         warn(
             f"layered Q fits alpha poorly (chi² {chi2:.3g}). Other modes, scattering or wrong "
-            "velocities are likely; try a narrower band."
+            "velocities are likely; try a narrower band.",
+            Concern.HIGH,
         )

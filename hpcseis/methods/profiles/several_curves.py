@@ -9,7 +9,7 @@ import pandas as pd
 
 from hpcseis.data import Curves
 from hpcseis.errors import InputError
-from hpcseis.messages import listing, say, warn
+from hpcseis.messages import Concern, listing, say, warn
 from hpcseis.methods.profiles import constants as c
 
 _CURVE = ["wave", "mode", "kind"]
@@ -31,7 +31,8 @@ def _check_overlap(deep: Curves, others: pd.DataFrame) -> None:
             warn(
                 f"{deep.origin} is {abs(ratio - 1):.0%} {'faster' if ratio > 1 else 'slower'} "
                 "than the other curves where they overlap. They may be of other modes, or of "
-                "other ground."
+                "other ground.",
+                Concern.HIGH,
             )
 
 

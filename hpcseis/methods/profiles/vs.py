@@ -14,7 +14,7 @@ from hpcseis.data.curves import Place, place_keys
 from hpcseis.data.model import grid_under
 from hpcseis.errors import InputError
 from hpcseis.io.table import TableSource
-from hpcseis.messages import say, warn
+from hpcseis.messages import Concern, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.profiles import constants as c
 from hpcseis.methods.profiles import section as sections
@@ -249,7 +249,8 @@ def _as_solid(
         warn(
             f"In {share:.0%} of the resolved section the curves ask for a Vs that the Vp of "
             f"{frame.origin} does not allow. There Vp is raised to {rock.LEAST_VP_OVER_VS} Vs. "
-            "Check the picks and modes."
+            "Check the picks and modes.",
+            Concern.HIGH,
         )
         found["vp"] = np.where(raised, rock.LEAST_VP_OVER_VS * found["vs"], frame["vp"])
         most = np.where(raised, found["vs"], most)
@@ -325,5 +326,6 @@ def _report(context: Context, sites: list[Site], fitted: pd.DataFrame, table: pd
         where = f" at {len(poor)} of {len(sites)} places, the first at {poor[0]}"
         warn(
             f"The fit is poor{where * (len(sites) > 1)}. See fit.png: a curve may mix modes, or "
-            "belong to a wave that leaks from a stiff top layer."
+            "belong to a wave that leaks from a stiff top layer.",
+            Concern.HIGH,
         )

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcseis.data import Floats, Gather, Samples, Shot, Survey
-from hpcseis.messages import listing, say, warn
+from hpcseis.messages import Concern, listing, say, warn
 from hpcseis.methods.records import constants as c
 from hpcseis.methods.records.likeness import Likeness, compare
 from hpcseis.numerics.fits import spread_over
@@ -184,7 +184,8 @@ def _tell(shots: list[Shot], verdicts: list[_Verdict], aligns_quietly: bool) -> 
         warn(
             f"Blows with the same positions are unlike, so they are not one shot, and are kept "
             f"apart: {kinds}.{more} Their positions cannot all be right. Correct them with "
-            "--geometry, or with --spread-spacing if the spread moved with the source."
+            "--geometry, or with --spread-spacing if the spread moved with the source.",
+            Concern.HIGH,
         )
 
 
@@ -221,7 +222,8 @@ def stack_blows(
             warn(
                 f"{listing([survey.shots[n].name for n in pairs[0]])} are opposite shear blows. "
                 "Each holds a P wave too, which may be picked for the S wave. Without --no-stack "
-                "it cancels."
+                "it cancels.",
+                Concern.HIGH,
             )
         _warn_of_sampling(list(survey.shots))
         return survey, False

@@ -16,7 +16,7 @@ from hpcseis.io.numbers import is_number
 from hpcseis.io.table import TableKind, read_table
 from hpcseis.io.table_text import table_lines
 from hpcseis.io.traces import Integers, Recording, Traces
-from hpcseis.messages import listing, say, warn
+from hpcseis.messages import Concern, listing, say, warn
 from hpcseis.methods.records import constants as c
 from hpcseis.methods.records.header_checks import gather_evidence, time_at_source
 from hpcseis.methods.records.likeness import compare
@@ -128,7 +128,8 @@ def _detected(traces: Traces, rows: Integers, asked: bool) -> Floats:
     if min(len(onsets), len(find_onsets(loudest, dt))) >= c.FEWEST_BLOWS:
         warn(
             f"{name} has {len(onsets)} separate bursts. If they are blows, split it with "
-            "--blow-times auto."
+            "--blow-times auto.",
+            Concern.HIGH,
         )
     return np.zeros(0)
 
@@ -222,7 +223,8 @@ def timed_from_source(survey: Survey) -> Survey:
     ]
     warn(
         "the times of the blows are estimated from the records, and may be several ms off. That "
-        "spoils first breaks, but not surface waves. Give --blow-times if you know them."
+        "spoils first breaks, but not surface waves. Give --blow-times if you know them.",
+        Concern.HIGH,
     )
     return replace(
         survey, shots=shots, read=lambda n, name: replace(survey.read(n, name), t0=shots[n].t0)

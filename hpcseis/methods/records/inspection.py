@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hpcseis.data import Flag, Gather, Survey
-from hpcseis.messages import listing, warn
+from hpcseis.messages import Concern, listing, warn
 from hpcseis.methods.records.header_checks import Evidence, contradictions, gather_evidence
 from hpcseis.parallel.world import World
 
@@ -37,7 +37,7 @@ class Inspection:
         self.flags = {name: world.sum(values) for name, values in self.flags.items()}
         evidence = {n: each for part in world.collect(self._evidence) for n, each in part.items()}
         for message in contradictions([evidence[n] for n in sorted(evidence)]):
-            warn(message)
+            warn(message, Concern.HIGH)
         counts = {}
         for flag, (word, treatment) in _TREATMENT.items():
             rows = np.concatenate([np.flatnonzero(v & int(flag)) for v in self.flags.values()])
@@ -47,7 +47,8 @@ class Inspection:
                 names = [self.survey.shots[n].name for n in np.unique(shots)]
                 warn(
                     f"{len(rows)} {word} traces {treatment}: channel "
-                    f"{listing(np.unique(channels).tolist())} of {listing(names, 3)}."
+                    f"{listing(np.unique(channels).tolist())} of {listing(names, 3)}.",
+                    Concern.LOW,
                 )
         return counts
 

@@ -20,7 +20,7 @@ from hpcseis.io.shots import assemble
 from hpcseis.io.survey import is_survey, read_survey
 from hpcseis.io.table import TableSource
 from hpcseis.io.topography import read_topography
-from hpcseis.messages import listing, muted, warn
+from hpcseis.messages import Concern, listing, muted, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.records import constants as c
 from hpcseis.methods.records.blows import stack_blows
@@ -135,7 +135,10 @@ def load_survey(
 def _check_sources(survey: Survey) -> None:
     shots = (gather_evidence(survey.gather(n)) for n in spread_over(len(survey), c.CHECKED_SHOTS))
     if faults := [fault for shot in shots if shot and (fault := misplaced_source(shot))]:
-        warn(faults[0] + f" The like holds for {len(faults) - 1} more shots." * bool(faults[1:]))
+        warn(
+            faults[0] + f" The like holds for {len(faults) - 1} more shots." * bool(faults[1:]),
+            Concern.HIGH,
+        )
 
 
 def _warn_of_statics(survey: Survey) -> None:
@@ -144,7 +147,8 @@ def _warn_of_statics(survey: Survey) -> None:
         warn(
             f"{survey.origin}: the headers say that statics of {total.min():.3g} to "
             f"{total.max():.3g} ms are applied, so the times are not those of the stations. "
-            "To undo them, read the raw files with --undo-statics."
+            "To undo them, read the raw files with --undo-statics.",
+            Concern.HIGH,
         )
 
 

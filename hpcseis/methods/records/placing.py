@@ -21,7 +21,7 @@ from hpcseis.io.projection import look_like_degrees, project
 from hpcseis.io.table import TableSource
 from hpcseis.io.traces import AUXILIARY, Integers, Recording, Traces, count_within
 from hpcseis.io.units import factor_to_si
-from hpcseis.messages import listing, say, warn
+from hpcseis.messages import Concern, listing, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.records import constants as c
 from hpcseis.methods.records.continuous import split_at_blows
@@ -159,7 +159,8 @@ def _set_times(traces: Traces, options: RecordsOptions, passive: bool) -> None:
     if (late := lags > traces.dt / 20).any():
         warn(
             f"{listing(traces.names(np.flatnonzero(late)), 3)}: stations start up to "
-            f"{1e3 * lags.max():.4g} ms after the first, and are aligned by their clocks."
+            f"{1e3 * lags.max():.4g} ms after the first, and are aligned by their clocks.",
+            Concern.LOW,
         )
 
 

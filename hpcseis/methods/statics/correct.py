@@ -23,7 +23,7 @@ from hpcseis.io.statics import read_statics
 from hpcseis.io.table import TableSource
 from hpcseis.io.topography import read_topography
 from hpcseis.io.traces import Integers, Traces, components_among
-from hpcseis.messages import muted, say, warn
+from hpcseis.messages import Concern, muted, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.records.loading import GeometrySource, RecordsSource, load_survey
 from hpcseis.methods.records.placing import locate_traces
@@ -85,7 +85,8 @@ def _look_up_statics(stations: _StationCorrections, source: TableSource) -> None
         if stations.has_elevations and statics.points[:, 2].any() and apart > c.SAME_ELEVATION:
             warn(
                 f"{statics.origin} is for elevations up to {apart:.1f} m from the records'. "
-                "For shots in holes, run `statics` with the records' survey.h5 as --geometry."
+                "For shots in holes, run `statics` with the records' survey.h5 as --geometry.",
+                Concern.HIGH,
             )
     total = 1e3 * stations.of_traces("static").sum(axis=1)
     say(f"Statics shift the traces by {total.min():.1f} to {total.max():.1f} ms.")

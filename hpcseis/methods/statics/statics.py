@@ -15,7 +15,7 @@ from hpcseis.data.model import continued_upward, coverage_of
 from hpcseis.geometry.extent import covering
 from hpcseis.geometry.layout import lay_out_under
 from hpcseis.geometry.line import station_spacing
-from hpcseis.messages import say, warn
+from hpcseis.messages import Concern, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.statics import constants as c
 from hpcseis.options.statics import StaticsOptions
@@ -103,7 +103,7 @@ def _stations(
 ) -> tuple[Floats, Floats, bool, Line | None]:
     """Rows of (x, y, z), the ground over them, whether they cover an area, and their line."""
     if isinstance(medium, Model) and topography:
-        warn(f"{topography.origin} is not used: {medium.origin} has its own ground.")
+        warn(f"{topography.origin} is not used: {medium.origin} has its own ground.", Concern.LOW)
     if pairs is not None:
         layout = lay_out_under(pairs, medium, None if isinstance(medium, Model) else topography)
         points = np.unique(layout.stations, axis=0)
@@ -169,12 +169,12 @@ def compute_statics(
     for wave in "ps":
         name, column = f"v{wave}", f"{wave}_static"
         if name not in medium.properties:
-            warn(f"{medium.origin} has no {name}, so {column} is left blank.")
+            warn(f"{medium.origin} has no {name}, so {column} is left blank.", Concern.LOW)
             table[column] = np.nan
             continue
         seen = coverage_of(medium, name) if isinstance(medium, Model) else None
         if seen is not None and not np.nanmax(seen):
-            warn(f"{name} in {medium.origin} is only assumed, and so is {column}.")
+            warn(f"{name} in {medium.origin} is only assumed, and so is {column}.", Concern.HIGH)
         velocity = getattr(options, f"replacement_{name}")
         velocity = velocity or _replacement(medium, name, points, base)
         context.resolve(**{f"replacement_{name}": velocity})

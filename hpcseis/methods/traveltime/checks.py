@@ -13,7 +13,7 @@ from hpcseis.data import Floats, Picks
 from hpcseis.data.points import numbered_points
 from hpcseis.errors import InputError
 from hpcseis.geometry.layout import Layout
-from hpcseis.messages import say, warn
+from hpcseis.messages import Concern, say, warn
 from hpcseis.methods.traveltime import constants as c
 from hpcseis.methods.traveltime.hole_profile import Ends, HoleProfile
 from hpcseis.numerics.fits import Roughness
@@ -68,7 +68,8 @@ def check_times(picks: Picks, times: Floats) -> None:
     if len(triggers) and (delay := np.median(triggers)) > c.LATE_AT_SOURCE * np.nanmedian(times):
         warn(
             f"{origin}: picks at zero offset are {1e3 * delay:.3g} ms late (median). If all "
-            "picks share that delay, subtract it: it makes the top of the model too slow."
+            "picks share that delay, subtract it: it makes the top of the model too slow.",
+            Concern.HIGH,
         )
 
 

@@ -18,7 +18,7 @@ from hpcseis.geometry.gridding import (
 )
 from hpcseis.geometry.layout import Layout
 from hpcseis.inversion import LogMap, Smoothness, Unknowns
-from hpcseis.messages import say, warn
+from hpcseis.messages import Concern, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.traveltime import constants as c
 from hpcseis.methods.traveltime.delay_times import find_weathering
@@ -82,7 +82,8 @@ def choose_start(
     if options.spacing and options.spacing < c.NEEDLESSLY_FINE * layout.spacing:
         warn(
             f"--spacing {options.spacing:g} is slow, and the stations are {layout.spacing:.3g} m "
-            "apart."
+            "apart.",
+            Concern.LOW,
         )
     picked = np.isfinite(times)
     profile = fit_profile(layout.distance[picked], times[picked])

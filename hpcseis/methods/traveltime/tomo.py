@@ -16,7 +16,7 @@ from hpcseis.geometry.layout import lay_out_under
 from hpcseis.inversion import Settings, bootstrap, invert
 from hpcseis.inversion.sampling import Sampling
 from hpcseis.inversion.schedule import FITTED
-from hpcseis.messages import say, warn
+from hpcseis.messages import Concern, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.inverting import MILLISECONDS, driver_settings, report_outcome
 from hpcseis.methods.traveltime import constants as c
@@ -94,7 +94,7 @@ def invert_times(
     if options.bootstrap:
         each = bootstrap([term], start.unknowns(name), settings, context.world, options.bootstrap)
         added[f"{name}_uncertainty"] = each[name]
-    stale = (f"{name}_uncertainty", f"{name}_coverage")
+    stale = (f"{name}_uncertainty", f"{name}_error", f"{name}_coverage")
     kept = {key: each for key, each in frame.properties.items() if key not in stale}
     shared = functools.partial(one_copy, context.world)
     model, board = with_properties(replace(frame, properties=kept), grid, added, shared), None
@@ -122,7 +122,10 @@ def _warn_of_mistimed_shots(picks: PickTable, found: Assessment, allowed: bool) 
         told.append(f"{place} {1e3 * abs(shift):.2g} ms {'early' if shift > 0 else 'late'}")
     if told:
         remedy = "" if allowed else " --shot-terms allows for that."
-        warn(f"{len(told)} shots look mistimed or misplaced: {'; '.join(told[:10])}.{remedy}")
+        warn(
+            f"{len(told)} shots look mistimed or misplaced: {'; '.join(told[:10])}.{remedy}",
+            Concern.HIGH,
+        )
 
 
 def _checkerboard(

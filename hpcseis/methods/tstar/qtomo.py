@@ -14,7 +14,7 @@ from hpcseis.geometry.layout import Layout
 from hpcseis.geometry.medium import place_in_medium
 from hpcseis.inversion import LinearMap, Selection, Smoothness, Unknowns, invert
 from hpcseis.io.pick_store import Columns
-from hpcseis.messages import muted, say, warn
+from hpcseis.messages import Concern, muted, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.inverting import MILLISECONDS, driver_settings, report_outcome
 from hpcseis.methods.traveltime.picks import PickTable
@@ -170,7 +170,8 @@ def _judge(
     if explained < c.EXPLAINED:
         warn(
             f"Q explains only {max(explained, 0):.0%} of the misfit of t*. Trust the mean, "
-            f"{trend}, and not the detail."
+            f"{trend}, and not the detail.",
+            Concern.HIGH,
         )
     if relative is not None:
         usual = context.summary["q_relative_error"] = float(np.average(relative, weights=weights))

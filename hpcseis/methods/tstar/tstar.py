@@ -12,7 +12,7 @@ from hpcseis.data.survey import with_rows
 from hpcseis.errors import InputError
 from hpcseis.geometry.extent import covering, outside
 from hpcseis.geometry.medium import place_in_medium
-from hpcseis.messages import say, warn
+from hpcseis.messages import Concern, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.traveltime.arrivals import FirstArrivals
 from hpcseis.methods.tstar import constants as c
@@ -202,7 +202,8 @@ def _judge(context: Context, rows: pd.DataFrame, share: float, cycles: float) ->
         warn(
             f"the first arrivals have run only {cycles:.1f} wavelengths (median). Over so few, the "
             "ground's surface and its layers change a spectrum as much as Q does: take any Q from "
-            "these t* as apparent, and compare it with that of fwi1d."
+            "these t* as apparent, and compare it with that of fwi1d.",
+            Concern.HIGH,
         )
     if share < c.FEW_KEPT:
         warn(f"only {share:.0%} of the traces give a t*; rejected.csv tells why.")

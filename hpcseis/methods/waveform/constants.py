@@ -105,6 +105,7 @@ LAST_ITERATIONS = 2  # with all shots
 MANY_OUTLIERS = 0.2  # of the data; they call for a warning
 LEAST_SPREAD = 0.25  # of the usual, for errors: small bodies may hide where the data show none
 HIDDEN_STEP = (0.25, 0.4)  # of the depth either way, and of the change over that, as an error
+RINGING = (0.2, 2.0)  # of a step, as an error; and how far it is felt, in the logarithm of depth
 UNMEASURED = 0.3  # of the records; what a fit of a few measurements counts as leaving unexplained
 COVERAGE_SPREADS = (0.5, 2.0, 1.0)  # times the usual
 LEARNT = (0.15, 0.5)  # coverage rises as the data take these shares off such a spread

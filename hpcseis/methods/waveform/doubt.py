@@ -14,6 +14,16 @@ from hpcseis.methods.whole_records import constants as layered
 from hpcseis.numerics.least_squares import positive_inverse
 
 
+def _ringing(change: Floats, depth: Floats) -> Floats:
+    """Smooth changes overshoot on both sides of a true step, however well the records are fitted.
+
+    `change` is that of log velocity around each node, shaped (x, depth).
+    """
+    steps, level = change * np.interp(change, layered.TRUE_STEP, (0, 1)), np.log(depth + depth[1])
+    felt = (1 - np.abs(level[:, None] - level) / c.RINGING[1]).clip(0) ** 2
+    return np.asarray(c.RINGING[0] * (steps[:, None] * felt).max(axis=2))
+
+
 def assess(
     ground: Ground2d,
     prior: Prior,
@@ -56,7 +66,9 @@ def assess(
         error /= 1 if name[0] == "v" else np.maximum(values[key], c.SLIGHT_LOSS / 10)
         least = np.hypot(layered.LEAST_ERRORS[name], layered.MISFIT_ERRORS[name] * missed)
         speed = "vp" if name == "vp" else "vs"
-        least = np.hypot(least, unseen * np.log(below[speed] / above[speed]))
+        change = np.abs(np.log(below[speed] / above[speed]))
+        least = np.hypot(least, unseen * change)
+        least = np.hypot(least, _ringing(change, depth)) if name == speed else least
         own = shapes * (field == number)
         learnt = 1 - deviation(own, after) / deviation(own, before)
         coverage = np.interp(learnt, c.LEARNT, (0, 1)) * np.interp(

@@ -13,7 +13,7 @@ from hpcseis.errors import InputError
 from hpcseis.geometry.extent import covering
 from hpcseis.geometry.gridding import check_scale
 from hpcseis.geometry.layout import Layout
-from hpcseis.messages import muted, say, warn
+from hpcseis.messages import Concern, muted, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.records.surface_waves import SurfaceWaves
 from hpcseis.methods.waveform import constants as c
@@ -141,7 +141,8 @@ class Section:
         if self._width and self._width > 1.5 * WIDTH * self.shortest:
             warn(
                 f"--spacing {options.spacing:g} is too coarse for waves of {self.shortest:.2g} m. "
-                f"The default is {WIDTH * self.shortest / ORDER:.2g} m at the top of the band."
+                f"The default is {WIDTH * self.shortest / ORDER:.2g} m at the top of the band.",
+                Concern.HIGH,
             )
         context.resolve(
             depth=self.finest.bottom,

@@ -12,7 +12,7 @@ import pandas as pd
 from hpcseis.data import Model
 from hpcseis.geometry.layout import Layout
 from hpcseis.inversion import Outcome
-from hpcseis.messages import say, warn
+from hpcseis.messages import Concern, say, warn
 from hpcseis.methods.waveform import constants as c
 from hpcseis.methods.waveform.checking import Verdict2d
 from hpcseis.methods.waveform.line import LineFit, Stretch
@@ -63,7 +63,10 @@ def _tell_check(line: LineFit, finished: Finished) -> None:
         part = f" on {len(kept)} of {len(finished)} stretches" * (len(kept) < len(finished))
         say(f"No change predicts left-out shots better{part}, so the start is handed on.")
     if len(kept) + len(gains) < len(finished) and line.options.check:
-        warn(f"with fewer than {c.FEWEST_TO_CHECK} shot points, the result could not be checked.")
+        warn(
+            f"with fewer than {c.FEWEST_TO_CHECK} shot points, the result could not be checked.",
+            Concern.HIGH,
+        )
 
 
 def conclude(
@@ -78,7 +81,10 @@ def conclude(
     say(f"Stopped after {len(longest.history) - 1} iterations: {longest.reason}.")
     _tell_check(line, finished)
     if fit.used < (1 - c.MANY_OUTLIERS) * fit.count:
-        warn(f"{1 - fit.used / fit.count:.0%} of the data are outliers; see predicted.csv.")
+        warn(
+            f"{1 - fit.used / fit.count:.0%} of the data are outliers; see predicted.csv.",
+            Concern.HIGH,
+        )
     (start, model), table = section_models(section, finished), _table(line, finished)
     return WaveResult(
         start, model, section.found, table, section.line.layout, longest.history, unit

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpcseis.errors import InputError
-from hpcseis.messages import warn
+from hpcseis.messages import Concern, warn
 from hpcseis.methods.whole_records import constants as c
 from hpcseis.methods.whole_records.guides import Guides
 
@@ -52,5 +52,5 @@ def checked(guides: Guides, origin: str, refuses: bool = True) -> Guides:
     if found is (Pairing.S_WAVES if guides.love else Pairing.P_WAVES):
         return guides
     remedy = " For SH records, give --component y." * (found is Pairing.S_WAVES)
-    warn(f"{origin}: {found.value}. The fit goes on without the picks.{remedy}")
+    warn(f"{origin}: {found.value}. The fit goes on without the picks.{remedy}", Concern.HIGH)
     return replace(guides, picks=guides.picks[:0])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hpcseis.data import rock
-from hpcseis.messages import say, warn
+from hpcseis.messages import Concern, say, warn
 from hpcseis.methods.context import Context
 from hpcseis.methods.waveform.verdict import WaveResult
 from hpcseis.methods.whole_records import constants as c
@@ -91,13 +91,15 @@ def tell(
         where = f" at {tied} of {len(places)} places" * (tied < len(places))
         warn(
             f"The records do not resolve Qp{where}. It is assumed to be {rock.QP_OVER_QS:g} Qs, "
-            "and its coverage is 0."
+            "and its coverage is 0.",
+            Concern.LOW,
         )
     if len(poor := sites["x"][sites["explained"] < c.POOR_FIT]):
         warn(
             f"At {len(poor)} of {len(places)} places, the first at x = {poor.iloc[0]:g} m, layers "
             f"explain under {c.POOR_FIT:.0%} of the records. The ground scatters or changes "
-            "quickly there, so Qs counts scattering as loss. See gathers.png."
+            "quickly there, so Qs counts scattering as loss. See gathers.png.",
+            Concern.HIGH,
         )
 
 
@@ -128,5 +130,6 @@ def tell_section(context: Context, result: WaveResult) -> None:
     if explained < c.POOR_FIT:
         warn(
             f"The section explains only {explained:.0%} of the records. The ground scatters, or "
-            "the start is too far off, so Qs counts scattering as loss. See gathers.png."
+            "the start is too far off, so Qs counts scattering as loss. See gathers.png.",
+            Concern.HIGH,
         )

@@ -10,7 +10,7 @@ import numpy as np
 from hpcseis.data import Floats
 from hpcseis.data.rock import RAYLEIGH_OVER_VS
 from hpcseis.errors import InputError
-from hpcseis.messages import warn
+from hpcseis.messages import Concern, warn
 from hpcseis.physics.waves.attenuation import ELASTIC, Relaxation, fewest_mechanisms, fit_relaxation
 from hpcseis.physics.waves.medium import Medium
 from hpcseis.physics.waves.mesh import Scheme
@@ -146,7 +146,8 @@ def choose_scheme(medium: Medium, demand: Demand) -> Scheme:
         warn(
             f"--spacing {spacing:g} is too coarse: the slowest wave has {shortest / spacing:.1f} "
             f"points per wavelength at {top:.3g} Hz, and will be distorted. The default is "
-            f"{_rounded_down(shortest / points):g} m."
+            f"{_rounded_down(shortest / points):g} m.",
+            Concern.HIGH,
         )
     if (steepness := _steepness(medium, spacing)) > _STEEPEST:
         angle = np.degrees(np.arctan(steepness))
@@ -159,7 +160,10 @@ def choose_scheme(medium: Medium, demand: Demand) -> Scheme:
     turn = np.sqrt(24 * accuracy.phase / (2 * np.pi * cycles * 1.3))
     dt = demand.time_step or min(limit, turn / (2 * np.pi * 1.3 * demand.dominant))
     if dt > limit / _SAFETY:
-        warn(f"--time-step {dt:g} is above the limit of stability, about {limit:.3g} s.")
+        warn(
+            f"--time-step {dt:g} is above the limit of stability, about {limit:.3g} s.",
+            Concern.HIGH,
+        )
     if demand.duration / dt > MAX_STEPS:
         raise InputError(
             f"a shot would take {demand.duration / dt:.3g} time steps, and the limit is "

@@ -1,0 +1,76 @@
+"""A model as columns that hang from its ground, and which of their values are measured."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hpcseis.data import Floats, Model
+from hpcseis.data.model import PHYSICAL
+from hpcseis.data.seen import is_seen, thinned
+from hpcseis.methods.answer import constants as c
+
+
+def span(values: Any) -> dict[str, float] | None:
+    values = np.asarray(values, float)
+    if not (known := values[np.isfinite(values)]).size:
+        return None
+    return dict(zip(("low", "median", "high"), np.quantile(known, c.SPAN).tolist(), strict=True))
+
+
+def _has_own_data(model: Model, name: str) -> bool:
+    """`coverage` alone is that of P rays, and says nothing of what came with a start model."""
+    if f"{name}_coverage" in model:
+        return True
+    if name != "vp" or "coverage" not in model:
+        return False
+    return not np.array_equal(model["coverage"], model.properties.get("vs_coverage", 0), True)
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Arrays are shaped (depth, column). Below the model, its deepest values go on."""
+
+    depth: Floats  # m below the ground
+    places: dict[str, Floats]  # x, perhaps y, and z of each column
+    values: dict[str, Floats]
+    errors: dict[str, Floats]  # relative
+    reach: dict[str, Floats]  # the depth to which data see each column; 0 if not at all
+
+    def seen(self, name: str) -> Floats:
+        """NaN below the reach."""
+        inside = (self.depth[:, None] <= self.reach[name]) & (self.reach[name] > 0)
+        return np.where(inside, self.values[name], np.nan)
+
+
+def _hung(model: Model, values: Floats, depth: Floats) -> Floats:
+    found, flat = [], values.reshape(len(model.z), -1).T
+    for ground, column in zip(model.surface.ravel(), flat, strict=True):
+        known = np.isfinite(column)
+        at = np.interp(depth, ground - model.z[known], column[known]) if known.any() else np.nan
+        found.append(np.broadcast_to(at, depth.shape))
+    return np.transpose(found)
+
+
+def columns_of(whole: Model) -> Columns:
+    model = thinned(whole, c.MOST_COLUMNS)
+    below = -np.subtract.outer(model.z, model.surface).reshape(len(model.z), -1)
+    names = [name for name in PHYSICAL if name in model]
+    reach = {name: np.zeros(below.shape[1]) for name in names}
+    for name in (name for name in names if _has_own_data(model, name)):
+        deepest = np.where(is_seen(model, name).reshape(below.shape), below, 0).max(axis=0)
+        reach[name] = deepest * (np.mean(deepest > 0) >= c.LEAST_SEEN)
+    # Close near the ground, where layers are thin.
+    depth = below.max() * np.linspace(0, 1, c.LEVELS) ** 1.5
+    errors = {
+        name: _hung(model, model[key] / model[name], depth)
+        for name in names
+        for key in (f"{name}_uncertainty", f"{name}_error")
+        if key in model
+    }
+    x, y = np.meshgrid(model.x, 0.0 if model.y is None else model.y)
+    places = {"x": x.ravel()} | ({} if model.y is None else {"y": y.ravel()})
+    values = {name: _hung(model, model[name], depth) for name in names}
+    return Columns(depth, places | {"z": model.surface.ravel()}, values, errors, reach)
