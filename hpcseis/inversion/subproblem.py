@@ -49,7 +49,7 @@ class _Lasso:
         self._step = wanted = ball.analyse(step / stretch)
         if ball.norm(self._codes + wanted) <= self._radius:
             return step
-        # A Newton step along the curve, to lower the misfit by `excess` (his eq. 3.57).
+        # A Newton step along the curve, to lower the misfit by `excess` (Huang 2021, eq. 3.57).
         steepest = ball.analyse(stretch * gradient)
         self._radius += c.WIDER * 2 * max(excess, 0) / max(ball.largest(steepest), 1e-300)
         if ball.norm(self._codes + wanted) <= self._radius:

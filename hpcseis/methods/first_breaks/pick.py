@@ -1,4 +1,11 @@
-"""`pick`: the first breaks of a survey, checked by its stacks and by reciprocity."""
+"""`pick`: the first breaks of a survey, checked by its stacks and by reciprocity.
+
+`reading` chooses the period, polarity and phase on a few pilot shots. `path` follows that lobe
+outward, on a tree that links each receiver to the closest one nearer the source, so lines and
+patches are treated alike. `lobe` lets the stacks of all shots overrule the pilots. `passes` fits
+the `delay_model` and picks again near its times, and `reciprocity` then corrects triggers and
+widens the errors. The share of the variance that cancels in reciprocal pairs is the correlation.
+"""
 
 from __future__ import annotations
 
