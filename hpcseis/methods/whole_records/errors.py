@@ -1,4 +1,9 @@
-"""How far a profile can be believed, at each depth and on average."""
+"""How far a profile can be believed, at each depth and on average.
+
+Errors are those of the linearised fit with twice as many layers, no ties and a broader belief. To
+these are added the chance that a node lies across an interface, the spread of other starts that fit
+as well, and a floor that grows with the unexplained share.
+"""
 
 from __future__ import annotations
 
