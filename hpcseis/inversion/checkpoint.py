@@ -134,7 +134,7 @@ class NoteFile:
             return None
         if (notes := self._world.on_root(lambda: read(path))) is None:
             warn(
-                f"{path} is from other inputs, options or versions, so the inversion starts afresh.",
+                f"{path} is of other inputs, options or versions, so the inversion starts afresh.",
                 Concern.LOW,
             )
         else:

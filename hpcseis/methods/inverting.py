@@ -96,7 +96,7 @@ def report_outcome(context: Context, outcome: Outcome, unit: tuple[str, float]) 
     elif reason == STALLED and fit.chi2 > _POOR_FIT:
         sampled = getattr(context.options, "sampling", "full") != "full"
         cause = "the errors are probably too small" + ", or --fraction is" * sampled
-        warn(f"the fit stalls at {rms}, chi2 {fit.chi2:.2f}: {cause}.", Concern.HIGH)
+        warn(f"the fit stalls at {rms}, chi2 {fit.chi2:.2f}: {cause}.")
     elif reason == OUT_OF_ITERATIONS and fit.chi2 > _POOR_FIT:
         warn(
             f"chi2 is still {fit.chi2:.2f} at the iteration limit; raise --iterations.",

@@ -14,7 +14,7 @@ from hpcseis.methods.profiles.q_profiles import QSite
 from hpcseis.numerics.fits import spread_over
 from hpcseis.report.curves import FREQUENCY, staircase
 from hpcseis.report.sections import colour_range, opacity, section_panels
-from hpcseis.report.style import LABELS, Figure, new_figure
+from hpcseis.report.style import LABELS, Figure, new_figure, plain_log
 
 
 def place_panels(x: Sequence[Place], columns: int, rows: int, height: float) -> tuple[Figure, Any]:
@@ -113,7 +113,8 @@ def _draw_q(axes: Any, layers: Layers, reach: float) -> None:
     axes.plot(held["qp"].repeat(2), depth, "C1:", label="Qp")
     own = held["resolved"] > 0
     axes.plot(qs[own], (edges[:-1] + edges[1:])[own] / 2, "C0o", label="Resolved")
-    axes.set(xscale="log", xlabel="Q", ylim=(edges[-1], 0))
+    axes.set(xlabel="Q", ylim=(edges[-1], 0))
+    plain_log(axes, "x", (1, 3))
     axes.set_xlim(min(low.min(), 5) / 1.2, 1.5 * max(qs.max(), 100))
 
 

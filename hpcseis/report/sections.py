@@ -17,7 +17,7 @@ from hpcseis.report.style import DIVERGING, LABELS, SEQUENTIAL, WIDTH, Figure, n
 
 # A section: its model, values, opacity, label and colours.
 Panel: TypeAlias = tuple[Model, Floats, Floats, str, dict[str, Any]]
-_PANEL_HEIGHT, _STACKED_HEIGHT = (1.9, 4.5), (1.4, 2.8)  # inches
+_PANEL_HEIGHT, _STACKED_HEIGHT = (1.9, 3.2), (1.4, 2.8)  # inches
 _MARGINS = (0.8, 1.05, 1.15)  # inches: left, right and between columns
 _MARGIN = 0.08  # of the seen depth, that is shown below it
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import Any
 
 Summary = dict[str, Any]
@@ -14,6 +15,12 @@ def rounded(value: float | None, digits: int = 3) -> str:
         return "\u2013"
     places = digits - 1 - math.floor(math.log10(abs(value) or 1))
     return f"{round(value, places):,.{max(places, 0)}f}".replace("-", "\u2212")
+
+
+def as_sentence(warning: str) -> str:
+    """A capital for a first word, but not for a name such as that of a file."""
+    is_word = re.match(r"(the|a|no|all|with|left|one|only|every|too|opposite|traces) ", warning)
+    return warning[0].upper() + warning[1:] if is_word else warning
 
 
 def between(span: dict[str, float], digits: int = 3, factor: float = 1.0) -> str:
@@ -40,7 +47,9 @@ def of_depth(each: Summary) -> str:
     name = f"{NAMES[each['property']]} {each['velocity']:,g} m/s"
     if not each["depth"]:
         return f"{name} is not reached in the {rounded(each['seen_to'], 2)} m that the data see."
-    error = f"\u00a0±\u00a0{rounded(each['error'], 1 + (each['error'] > 1))}" if each["error"] else ""
+    error = (
+        f"\u00a0±\u00a0{rounded(each['error'], 1 + (each['error'] > 1))}" if each["error"] else ""
+    )
     share = f"under {100 * each['reached']:.0f} % of the survey, " * (each["reached"] < 0.95)
     median, ends = rounded(each["depth"]["median"], 2), between(each["depth"], 2)
     varies = f"; that varies from {ends} m" * (ends != median)

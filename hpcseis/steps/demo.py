@@ -62,6 +62,9 @@ def _score_model(run: Run, truth: Model, model: Model) -> None:
             continue
         off = f"{100 * each['median']:.1f} % at the median node, and {100 * each['rms']:.1f} % RMS"
         say(f"  {name.capitalize()} is off by {off}.")
+    if vs30 := run.summary["answer"]["vs30"]:
+        run.summary["vs30_score"] = {"found": vs30["median"], "true": scores.true_vs30()}
+        say("  Vs30 is {found:.0f} m/s, for a true {true:.0f}.".format(**run.summary["vs30_score"]))
     shown = [name for name in ("vs", "vp", "qs") if found[name]]
     run.keep_figure("truth", partial(sections.comparison_figure, truth, model, *shown))
     for name in (name for name in found if name in model):

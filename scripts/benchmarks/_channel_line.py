@@ -1,4 +1,4 @@
-"""The made-up line of the demo: a slow, lossy channel under a gentle hill."""
+"""A made-up line over smooth ground: a slow, lossy channel under a gentle hill."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A made-up hillside with a fast and a slow body, for the demo, the tests and the benchmarks."""
+"""A made-up hillside with a fast and a slow body, for the tests and the benchmarks."""
 
 from __future__ import annotations
 

@@ -1,6 +1,6 @@
 """This code against the first release, as whole commands on 2 ranks.
 
-It needs the project's git history. HPCSEIS_SITES=2,demo runs only those.
+It needs the project's git history. HPCSEIS_SITES=2,5 runs only those.
 """
 
 from __future__ import annotations
@@ -13,15 +13,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from unittest.mock import patch
 
-import numpy as np
-
 import hpcseis
 from benchmarks import _sites
 from benchmarks._commands import RELEASED_CHAIN, on_two_ranks, run_chain, summary_in
 from benchmarks._harness import ROOT, Row
 from benchmarks.sites import scores
-from hpcseis.data.model import grid_under, sample, with_properties
-from hpcseis.steps.demo import model_error
 
 _COMMIT = "5220c47"
 _WAVES = ("wd", "wqs")
@@ -68,20 +64,6 @@ def _site(seed: int, folder: Path) -> Row:
     return row
 
 
-def _demo(folder: Path) -> Row:
-    with _released():
-        on_two_ranks("demo", "-o", folder / "old", "--no-figures")
-    on_two_ranks("demo", "-o", folder / "new", "--no-figures")
-    row = _wave_steps(folder / "old", folder / "new")
-    old, new = (hpcseis.read_model(folder / each / "wqs" / "model.h5") for each in ("old", "new"))
-    # Each has its own coverage, so both are scored where the release claims to see.
-    grid = grid_under(new, np.linspace(0, new.surface.max() - new.z[-1], 4 * len(new.z)))
-    moved = with_properties(old, grid, {name: sample(new, name, grid) for name in ("vs", "qs")})
-    for title, model in (("released", old), ("ours", moved)):
-        row |= {f"{title}_{name}_rms": model_error(model, name) for name in ("vs", "qs")}
-    return row
-
-
 def _compile(folder: Path) -> None:
     site, brief = _sites.draw(3), "iterations = 1\nmax_frequency = 25"
     records = _sites.shot_records(site, _sites.clean_traces(site), 3)
@@ -96,11 +78,10 @@ def run() -> list[Row]:
     rows: list[Row] = []
     with tempfile.TemporaryDirectory() as folder:
         _compile(Path(folder))
-    for case in os.environ.get("HPCSEIS_SITES", "0,1,2,3,4,5,demo").split(","):
+    for case in os.environ.get("HPCSEIS_SITES", "0,1,2,3,4,5").split(","):
         with tempfile.TemporaryDirectory() as folder:
-            found = _demo(Path(folder)) if case == "demo" else _site(int(case), Path(folder))
-        title = "the demo" if case == "demo" else f"site {case}"
-        rows.append({"case": f"wd and wqs on {title}", "peer": "the release"} | found)
+            found = _site(int(case), Path(folder))
+        rows.append({"case": f"wd and wqs on site {case}", "peer": "the release"} | found)
         print(rows[-1], flush=True)
     if sites := [row for row in rows if "auto" in row]:
         for case, ours, theirs in (

@@ -1,4 +1,4 @@
-"""Statics and Q compensation from our own models of the demo's line, against the truth."""
+"""Statics and Q compensation from our own models of a line over a channel, against the truth."""
 
 from __future__ import annotations
 
@@ -11,34 +11,34 @@ import pandas as pd
 import segyio
 
 import hpcseis
+from benchmarks import _channel_line
 from benchmarks._harness import Row
 from hpcseis.data.grid import Floats
 from hpcseis.data.model import Model
 from hpcseis.data.survey import Gather
 from hpcseis.methods.statics.filters import centroid_frequency
-from hpcseis.methods.waveform import demo_line
 
 _BASE, _REFLECTOR = 16.0, -60.0  # depth, and elevation
 _SETTING = {"datum": 100, "base_depth": _BASE, "replacement_vp": 1500, "replacement_vs": 480}
 _DT, _TIMES = 0.001, 0.001 * np.arange(900)
-_PAIRS = demo_line.stations(36)
+_PAIRS = _channel_line.stations(36)
 _X = np.unique(_PAIRS[["source_x", "receiver_x"]])
-_STATIONS = pd.DataFrame({"x": _X, "z": demo_line.ground(_X)})
+_STATIONS = pd.DataFrame({"x": _X, "z": _channel_line.ground(_X)})
 
 
 def _true_statics(wave: str) -> Floats:
     """By quadrature of the formula of the model, which shares no code with `statics`."""
     depth = (np.arange(2000)[:, None] + 0.5) * _BASE / 2000
-    delay = _BASE * np.mean(1 / demo_line.true_values(f"v{wave}", _X, depth), axis=0)
-    return (_SETTING["datum"] - demo_line.ground(_X) + _BASE) / _SETTING[
+    delay = _BASE * np.mean(1 / _channel_line.true_values(f"v{wave}", _X, depth), axis=0)
+    return (_SETTING["datum"] - _channel_line.ground(_X) + _BASE) / _SETTING[
         f"replacement_v{wave}"
     ] - delay
 
 
 def _recorded(name: str) -> list[Gather]:
-    setting = demo_line.simulation(name)
-    clean = hpcseis.simulate(demo_line.true_model(), demo_line.stations(), **setting).survey
-    return [demo_line.with_noise(clean.gather(n), n) for n in range(len(clean))]
+    setting = _channel_line.simulation(name)
+    clean = hpcseis.simulate(_channel_line.true_model(), _channel_line.stations(), **setting).survey
+    return [_channel_line.with_noise(clean.gather(n), n) for n in range(len(clean))]
 
 
 def _inverted(records: list[list[Gather]], step: int) -> dict[str, Model]:
@@ -55,15 +55,15 @@ def _inverted(records: list[list[Gather]], step: int) -> dict[str, Model]:
 
 def _converted_times() -> Floats:
     """Down as P and up as S from a flat reflector, along the fastest bent rays."""
-    x, z = np.arange(-10, demo_line.LENGTH + 10.1, 1.0), np.arange(105, _REFLECTOR - 2, -0.5)
-    ground = demo_line.ground(x)
+    x, z = np.arange(-10, _channel_line.LENGTH + 10.1, 1.0), np.arange(105, _REFLECTOR - 2, -0.5)
+    ground = _channel_line.ground(x)
     legs = []
     for wave, end in (("p", "source"), ("s", "receiver")):
-        velocity = demo_line.true_values(f"v{wave}", x, ground - z[:, None])
+        velocity = _channel_line.true_values(f"v{wave}", x, ground - z[:, None])
         model = Model(x=x, z=z, surface=ground, properties={"vp": velocity})
         stations, number = np.unique(_PAIRS[f"{end}_x"], return_inverse=True)
         top, below = (part.ravel() for part in np.meshgrid(stations, x, indexing="ij"))
-        table = {"source_x": top, "source_z": demo_line.ground(top), "receiver_x": below}
+        table = {"source_x": top, "source_z": _channel_line.ground(top), "receiver_x": below}
         table["receiver_z"] = np.full(len(top), _REFLECTOR)
         times = hpcseis.traveltime(model, table, quiet=True).tables["picks"]["time"]
         legs.append(times.to_numpy().reshape(len(stations), -1)[number])
@@ -79,7 +79,7 @@ def _roughness(arrivals: Floats, statics: pd.DataFrame | None, folder: Path) -> 
             Gather(
                 traces=traces[rows],
                 dt=_DT,
-                source=np.array([x, 0, demo_line.ground(x)]),
+                source=np.array([x, 0, _channel_line.ground(x)]),
                 receivers=np.insert(_PAIRS.iloc[rows, 2:].to_numpy(), 1, 0, axis=1),
             )
             for x, rows in _PAIRS.groupby("source_x").indices.items()
@@ -143,7 +143,7 @@ def _compensation(folder: Path) -> Row:
 
 
 def run() -> list[Row]:
-    records = [_recorded(name) for name in demo_line.RECORDINGS]
+    records = [_recorded(name) for name in _channel_line.RECORDINGS]
     arrivals = _converted_times()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

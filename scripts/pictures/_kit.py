@@ -19,8 +19,6 @@ def picture(make: Maker) -> Maker:
 
 
 def keep(figure: Path, name: str) -> None:
-    """With a palette, which makes the file a third of the size."""
     _FOLDER.mkdir(exist_ok=True)
     with Image.open(figure) as image:
-        colours = image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=1)
-        colours.save(_FOLDER / f"{name}.png", optimize=True)
+        image.convert("RGB").save(_FOLDER / f"{name}.png", optimize=True)

@@ -5,6 +5,7 @@ SPAN = (0.05, 0.5, 0.95)  # the quantiles that are given of a quantity along the
 LEAST_SEEN = 0.02  # of the columns; a property that is seen under fewer is only assumed
 ROUGH = 0.25  # the usual relative error from which a property is called rough
 UNRESOLVED = 1.0  # and that from which it is not resolved: 1/Q may then as well be zero
+THIN = 0.1  # of the seen depth: a skin of topsoil is not the interface that is looked for
 BLUR = 0.1  # the least error of a depth, as a share of it: no method places an interface better
 
 INTERVALS = (0, 1, 2, 5, 10, 15, 20, 30, 50, 75, 100, 150, 200, 300, 500, 1000, 2000, 5000)  # m

@@ -57,9 +57,11 @@ def usual_velocities(columns: Columns, name: str) -> list[float]:
     rising = np.fmax.accumulate(seen, axis=0)
     levels = round_levels(float(np.nanmedian(rising[0])), float(np.nanmedian(rising[-1])))
 
+    thin = c.THIN * float(np.median(columns.reach[name][columns.reach[name] > 0]))
+
     def width(level: float) -> float:
         """The depth over which velocity rises by a half, as a share of its depth."""
         top, base = (_first_reaching(columns.depth, seen, level * f) for f in (1 / 1.22, 1.22))
-        return float(np.median(np.nan_to_num((base - top) / (base + top + 1e-9), nan=1)))
+        return float(np.median(np.nan_to_num((base - top + thin) / (base + top + thin), nan=1)))
 
     return sorted(levels.tolist(), key=width)

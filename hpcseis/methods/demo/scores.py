@@ -9,7 +9,8 @@ import pandas as pd
 
 from hpcseis.data import Floats, Model
 from hpcseis.data.seen import opacity
-from hpcseis.methods.demo.ground import surface, true_values
+from hpcseis.methods.demo.ground import LENGTH, surface, true_values
+from hpcseis.methods.profiles.constants import VS30_DEPTH
 
 _WELL_SEEN = 0.9
 _STEPS = 2000  # of the true vertical time
@@ -18,10 +19,9 @@ _STEPS = 2000  # of the true vertical time
 def model_scores(model: Model, name: str) -> dict[str, float] | None:
     """Relative errors where the data see a property well; for Q, those of 1/Q."""
     true = true_values(name, model.x, model.surface - model.z[:, None])
-    if (
-        name not in model
-        or not (seen := (opacity(model, name) > _WELL_SEEN) & (model[name] > 0)).any()
-    ):
+    if name not in model:
+        return None
+    if not (seen := (opacity(model, name) > _WELL_SEEN) & (model[name] > 0)).any():
         return None
     off = np.abs((model[name] / true)[seen] ** (-1 if name[0] == "q" else 1) - 1)
     scores = {"rms": float(np.sqrt(np.mean(off**2))), "median": float(np.median(off))}
@@ -31,12 +31,20 @@ def model_scores(model: Model, name: str) -> dict[str, float] | None:
     return scores
 
 
+def _vertical_time(x: Floats, name: str, base: float) -> Floats:
+    depth = np.outer((np.arange(_STEPS) + 0.5) * base / _STEPS, np.ones(len(x)))
+    return np.asarray(base * np.mean(1 / true_values(name, x, depth), axis=0))
+
+
+def true_vs30() -> float:
+    """The median along the spread."""
+    return float(np.median(VS30_DEPTH / _vertical_time(np.arange(LENGTH), "vs", VS30_DEPTH)))
+
+
 def true_statics(x: Floats, name: str, options: dict[str, Any]) -> Floats:
     """For the datum, base and replacement velocity in the `options` that `statics` used."""
-    base = options["base_depth"]
-    depth = np.outer((np.arange(_STEPS) + 0.5) * base / _STEPS, np.ones(len(x)))
-    delay = base * np.mean(1 / true_values(name, x, depth), axis=0)
-    return (options["datum"] - surface(x) + base) / options[f"replacement_{name}"] - delay
+    base, velocity = options["base_depth"], options[f"replacement_{name}"]
+    return (options["datum"] - surface(x) + base) / velocity - _vertical_time(x, name, base)
 
 
 def with_true_statics(table: pd.DataFrame, options: dict[str, Any]) -> pd.DataFrame:
