@@ -54,7 +54,9 @@ def _contour(axes: Any, x: Floats, z: Floats, values: Floats, scale: Any, **colo
     """`values` are NaN where no line may run. A `marked` level is drawn boldly."""
     low, high = np.nanmin(values, initial=np.inf), np.nanmax(values, initial=-np.inf)
     marked = colours.get("marked")
-    levels = sorted(v for v in {*colours.get("levels", ()), marked or low} if low < v < high)
+    levels: list[Any] = sorted(
+        v for v in {*colours.get("levels", ()), marked or low} if low < v < high
+    )
     if not levels:
         return
     inks = ["#d7301f" if v == marked else "w" if scale.norm(v) < 0.55 else "k" for v in levels]
@@ -114,7 +116,7 @@ def _colour_bar(figure: Figure, panel: Any, scale: Any, label: str, columns: int
     place = panel.inset_axes((1 + 0.015 * columns, 0, 0.018 * columns, 1))
     bar = figure.colorbar(scale, cax=place, label=label)
     if isinstance(scale.norm, LogNorm):  # it is read best in plain numbers
-        ticks = round_levels(0.999 * scale.norm.vmin, 1.001 * scale.norm.vmax)
+        ticks = round_levels(*np.multiply(scale.get_clim(), (0.999, 1.001)))
         bar.set_ticks(ticks.tolist(), labels=[f"{tick:g}" for tick in ticks])
         bar.minorticks_off()
 

@@ -80,10 +80,12 @@ def of_classes(each: Summary) -> list[str]:
     return [f"The site class is {best}.", *doubt * bool(others)]
 
 
-def of_statics(each: Summary) -> list[str]:
+def of_statics(each: Summary, properties: Summary | None) -> list[str]:
+    assumed = [name for name, own in (properties or {}).items() if own["status"] == "assumed"]
     found = [
         f"{wave.upper()} statics run from {between(each[wave], 3, 1e3)} ms, with a replacement "
         f"velocity of {rounded(each[wave]['replacement'])} m/s."
+        + " They rest on an assumed velocity." * (f"v{wave}" in assumed)
         for wave in "ps"
         if wave in each
     ]

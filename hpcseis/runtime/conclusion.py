@@ -53,7 +53,7 @@ def conclude_job(run: Run, job: Job) -> Model | None:
     """Give the run the last model of the steps, and their reports."""
     for name in (each.name for each in job.steps):
         run.include(name, job.output / name, run.late.summary_in(job.output / name))
-    model = (path := _last(job, "model.h5")) and read_model(path)
+    model = read_model(path) if (path := _last(job, "model.h5")) else None
     if model:
         run.keep_model(model)
         _tell_of_model(run, job, model)

@@ -148,8 +148,8 @@ class Run(Context):
             self.world.barrier()
             self.world.on_root(lambda: make_way_for_staged(output, last))
         for theirs in self.world.collect(list(self._listener.warnings)):
-            for text in theirs:
-                warn(text, text.concern)
+            for caution in theirs:
+                warn(caution, caution.concern)
         summary = {
             "format_version": SUMMARY_VERSION,
             "command": self.command.name,

@@ -56,12 +56,9 @@ def _is_of_noise(run: Run, options: AutoOptions, inputs: dict[str, Any], on_disk
     if options.passive is not None:
         return options.passive
     paths = paths_among(inputs["records"])
-    of_shots = options.model_fields_set - {
-        *ReceiverOptions.model_fields,
-        *StepOptions.model_fields,
-        *AnswerOptions.model_fields,
-        "wall_time",
-    }
+    for_any = (ReceiverOptions, StepOptions, AnswerOptions)
+    of_shots = options.model_fields_set.difference(*(each.model_fields for each in for_any))
+    of_shots.discard("wall_time")
     if (
         any(getattr(options, name) != AutoOptions.model_fields[name].default for name in of_shots)
         or not on_disk
