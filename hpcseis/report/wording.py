@@ -85,7 +85,8 @@ def of_statics(each: Summary, properties: Summary | None) -> list[str]:
     found = [
         f"{wave.upper()} statics run from {between(each[wave], 3, 1e3)} ms, with a replacement "
         f"velocity of {rounded(each[wave]['replacement'])} m/s."
-        + " They rest on an assumed velocity." * (f"v{wave}" in assumed)
+        + " They rest on an assumed velocity."
+        * (f"v{wave}" in assumed)
         for wave in "ps"
         if wave in each
     ]
