@@ -30,6 +30,19 @@ def test_physics_knows_no_ranks_files_or_figures(package):
     assert importers(package, ["hpcseis.parallel", "matplotlib", "h5py"]) == []
 
 
+def test_only_methods_for_the_user_reach_up_from_the_containers():
+    """`Model.plot` and the like need figures and files, so they load `interactive` when called.
+
+    That module stands above all layers, and nothing else in the package may use it.
+    """
+    users = {"_repr_html_", "plot", "save", "to_xarray"}
+    for path in PACKAGE.rglob("*.py"):
+        text = path.read_text()
+        for found in re.finditer(r"^( *)(from|import) hpcseis\b.*\binteractive\b", text, re.M):
+            within = re.findall(r"def (\w+)", text[: found.start()])[-1:]
+            assert path.parent.name == "data" and found[1] and set(within) <= users, path
+
+
 def test_the_driver_knows_no_geophysics():
     assert importers("inversion", ["hpcseis.physics", "hpcseis.geometry"]) == []
 

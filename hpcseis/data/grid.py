@@ -4,14 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from hpcseis.errors import InputError
 
 Floats = NDArray[np.float64]
 # It is given an array, and the part of a length that it is to fill.
 Fill = Callable[[Floats, Callable[[int], slice]], None]
 Window = tuple[slice, slice]  # of a grid's columns, in y and in x
+
+
+def as_numbers(values: Any, place: str, kind: type = float) -> NDArray[Any]:
+    """What a user gives as an array."""
+    try:
+        return np.asarray(values, kind)
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"{place} must be an array of numbers, with rows of one length."
+        ) from error
 
 
 def fractional_index(axis: Floats, values: Floats) -> Floats:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcseis.data.grid import Fill, Floats, Grid, fractional_index
+from hpcseis.data.grid import Fill, Floats, Grid, as_numbers, fractional_index
 from hpcseis.data.line import Line
 from hpcseis.errors import InputError
 
@@ -18,7 +21,7 @@ PHYSICAL = ("vp", "vs", "rho", "qp", "qs")
 _ON_GROUND = 1e-6  # a node this many metres above the ground still belongs to it
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Model:
     """Properties on a rectangular grid, in SI units, NaN above the ground.
 
@@ -32,8 +35,8 @@ class Model:
     surface: Floats
     properties: dict[str, Floats]
     y: Floats | None = None
-    line: Line | None = field(default=None, repr=False)  # where a section lies on the map
-    origin: str = field(default="the model", repr=False)  # for messages
+    line: Line | None = None  # where a section lies on the map
+    origin: str = "the model"  # for messages
     crs: str | None = None  # the map system, if it is known
 
     def __post_init__(self) -> None:
@@ -45,6 +48,12 @@ class Model:
         if not (np.isfinite(surface) & (surface >= self.z[-1])).all():
             raise InputError(f"{self.origin}: `surface` must be finite and above the lowest z.")
         object.__setattr__(self, "surface", surface)
+        if not isinstance(self.properties, Mapping) or not all(
+            isinstance(name, str) for name in self.properties
+        ):
+            raise InputError(
+                f"{self.origin}: `properties` must be a dict of arrays by their names."
+            )
         properties = {name: self._blanked(name, each) for name, each in self.properties.items()}
         object.__setattr__(self, "properties", properties)
 
@@ -61,7 +70,7 @@ class Model:
         return values
 
     def _checked_axis(self, name: str) -> Floats:
-        axis = np.asarray(getattr(self, name), float)
+        axis = as_numbers(getattr(self, name), f"{self.origin}: `{name}`")
         sign, order = (-1, "descend") if name == "z" else (1, "ascend")
         valid = axis.ndim == 1 and len(axis) > 1 and np.isfinite(axis).all()
         if not (valid and (sign * np.diff(axis) > 0).all()):
@@ -72,7 +81,7 @@ class Model:
         return axis
 
     def _shaped(self, name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
-        array = np.asarray(values, float)
+        array = as_numbers(values, f"{self.origin}: `{name}`")
         if array.shape != shape:
             raise InputError(
                 f"{self.origin}: `{name}` has shape {array.shape}, but the axes need {shape}. "
@@ -85,6 +94,41 @@ class Model:
 
     def __contains__(self, name: str) -> bool:
         return name in self.properties
+
+    def __repr__(self) -> str:
+        nodes = " x ".join(str(len(axis)) for axis in (self.x, self.y, self.z) if axis is not None)
+        names = list(self.properties)
+        held = ", ".join(names[:6]) + f" and {len(names) - 6} more" * bool(names[6:])
+        return (
+            f"<Model of {held or 'nothing'}: {nodes} nodes, "
+            f"x {self.x[0]:.7g} to {self.x[-1]:.7g} m, z {self.z[-1]:.5g} to {self.z[0]:.5g} m>"
+        )
+
+    def _repr_html_(self) -> str:
+        from hpcseis import interactive
+
+        return interactive.model_html(self)
+
+    def plot(self, *names: str | Sequence[str]) -> Any:
+        """A matplotlib Figure of these properties, or of all. A volume is cut open."""
+        from hpcseis import interactive
+
+        return interactive.plot(self, names)
+
+    def save(self, path: str | os.PathLike[str] = "model.h5", property: str | None = None) -> Path:
+        """Write a .h5 file, model.h5 in a folder, or any format of `export`, by the suffix.
+
+        `property` is as in `export`. Under MPI, every rank makes the call.
+        """
+        from hpcseis import interactive
+
+        return interactive.save(self, path, property)
+
+    def to_xarray(self) -> Any:
+        """A copy as the Dataset that xarray would read from its model.h5."""
+        from hpcseis import interactive
+
+        return interactive.to_xarray(self)
 
 
 def coverage_of(model: Model, name: str) -> Floats | None:

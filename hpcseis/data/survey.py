@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hpcseis.data.grid import Floats
+from hpcseis.data.grid import Floats, as_numbers
 from hpcseis.data.line import Topography
 from hpcseis.data.picks import Pairs
 from hpcseis.errors import InputError
@@ -33,7 +33,7 @@ class Flag(enum.IntFlag):
 
 
 def _as_points(values: Any, origin: str) -> Floats:
-    points = np.asarray(values, float)
+    points = as_numbers(values, f"{origin}: positions")
     if points.ndim != 2 or points.shape[1] != 3 or not np.isfinite(points).all():
         raise InputError(f"{origin}: positions must be finite, as (x, y, elevation).")
     return points
@@ -82,7 +82,7 @@ class Shot:
         return Gather(traces=traces, flags=flags, component=component, **same)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Gather:
     """One component of one shot, as it was recorded. Measure on `live()`.
 
@@ -101,19 +101,34 @@ class Gather:
 
     def __post_init__(self) -> None:
         origin, put = self.name or "the gather", functools.partial(object.__setattr__, self)
-        put("traces", np.asarray(self.traces, np.float32))
+        put("traces", as_numbers(self.traces, f"{origin}: traces", np.float32))
         put("source", _as_points([self.source], origin)[0])
         put("receivers", _as_points(self.receivers, origin))
         put("flags", np.asarray(self.flags if len(self.flags) else np.zeros(len(self)), np.uint8))
         if self.traces.ndim != 2 or not len(self.traces) == len(self.flags) == len(self):
             raise InputError(f"{origin}: traces and flags need one row for each receiver.")
-        if not (0 < self.dt < np.inf and np.isfinite(self.t0)):
+        are_numbers = all(
+            np.ndim(t) == 0 and np.asarray(t).dtype.kind in "fiu" for t in (self.dt, self.t0)
+        )
+        if not (are_numbers and 0 < self.dt < np.inf and np.isfinite(self.t0)):
             raise InputError(f"{origin}: dt must be positive and t0 finite, in seconds.")
         if self.component not in COMPONENTS:
             raise InputError(f"{origin}: the component must be one of {', '.join(COMPONENTS)}.")
 
     def __len__(self) -> int:
         return len(self.receivers)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Gather{f' {self.name[:60]!r}' * bool(self.name)}: {len(self)} traces of "
+            f"{self.component}, {self.traces.shape[1]} samples at {1e3 * self.dt:g} ms, source at "
+            f"x = {self.source[0]:.10g} m>"
+        )
+
+    def _repr_html_(self) -> str:
+        from hpcseis import interactive
+
+        return interactive.gather_html(self)
 
     @property
     def shot(self) -> Shot:
@@ -162,22 +177,22 @@ class _TracePairs(Pairs):
         return f"{self.survey.shots[shot].name}, trace {row - self.survey.starts[shot] + 1}"
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Survey:
     """The geometry of all shots, and a way to load any one: `survey.gather(index)`.
 
     Every component has the same shots and receivers. `Survey.from_gathers` makes one in memory.
     """
 
-    shots: Sequence[Shot] = field(repr=False)
-    read: Callable[[int, str], Gather] = field(repr=False)  # of a shot's index and a component
+    shots: Sequence[Shot]
+    read: Callable[[int, str], Gather]  # of a shot's index and a component
     components: tuple[str, ...] = ("z",)
     source_type: SourceType = "point"  # a 2-D simulation has lines, which spread less
     has_elevations: bool = True
-    topography: Topography | None = field(default=None, repr=False)
+    topography: Topography | None = None
     origin: str = "the survey"  # for messages
     crs: str | None = None  # the map system of x and y, if it is known
-    sps: tuple[str, ...] = field(default=(), repr=False)  # the SPS points that placed it
+    sps: tuple[str, ...] = ()  # the SPS points that placed it
     one_sided: bool = False  # of virtual shots: whether their noise ran mostly one way
 
     @classmethod
@@ -200,6 +215,15 @@ class Survey:
 
     def __len__(self) -> int:
         return len(self.shots)
+
+    def __repr__(self) -> str:
+        shots = f"{len(self)} shot{'s' * (len(self) != 1)}"
+        return f"<Survey: {shots}, {self.starts[-1]} traces of {', '.join(self.components)}>"
+
+    def _repr_html_(self) -> str:
+        from hpcseis import interactive
+
+        return interactive.survey_html(self)
 
     def gather(self, index: int, component: str | None = None) -> Gather:
         """Load one shot; by default its first component, the vertical if there is one."""

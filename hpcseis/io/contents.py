@@ -1,23 +1,26 @@
-"""What a file holds, whatever its format: the entries of `info --json`."""
+"""What a file or an object holds, whatever its format: the entries of `info --json`."""
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from hpcseis.data import Model, Survey
+from hpcseis.data import Gather, Model, Survey
 from hpcseis.errors import InputError
 from hpcseis.io import hdf5
 from hpcseis.io.formats import UnknownFormat, identify, open_recordings
 from hpcseis.io.geometry import POSITIONS
 from hpcseis.io.matrix import looks_like_gather
 from hpcseis.io.model import read_model
-from hpcseis.io.picks import read_picks
+from hpcseis.io.picks import kind_of, read_picks
 from hpcseis.io.segy_model import stated_property
 from hpcseis.io.survey import is_survey, read_survey
+from hpcseis.io.table import load_table, origin_of
 from hpcseis.io.traces import Recording, components_among, groups_in_order
 
 Entry = dict[str, Any]
@@ -92,11 +95,11 @@ def _of_model(model: Model) -> Entry:
     }
 
 
-def _of_picks(path: Path) -> Entry:
-    picks = read_picks(path)
+def _of_picks(source: Path | pd.DataFrame) -> Entry:
+    picks = read_picks(source)
     times = picks.time[np.isfinite(picks.time)]
     return {
-        "file": str(path),
+        "file": picks.pairs.origin,
         "format": "picks",
         "shots": len(np.unique(picks.pairs.sources, axis=0)),
         "picks": len(times),
@@ -105,7 +108,42 @@ def _of_picks(path: Path) -> Entry:
     }
 
 
-def describe(path: Path) -> list[Entry]:
+def _of_table(source: pd.DataFrame) -> Entry:
+    """Picks are read as a step would read them. Any other table is told as it stands."""
+    origin, frame = origin_of(source), source
+    if len(source):
+        table = load_table(source, kind_of("time"))
+        if "time" in table and any(name.startswith("source_") for name in table.units):
+            return _of_picks(source)
+        frame = table.frame.set_axis(list(table.headings.values()), axis=1)
+    numbers = (
+        (str(name), each.dropna()) for name, each in frame.items() if each.dtype.kind in "fiu"
+    )
+    return {
+        "file": origin,
+        "format": "table",
+        "rows": len(frame),
+        "columns": [str(name) for name in frame],
+        "ranges": {name: [float(v.min()), float(v.max())] for name, v in numbers if len(v)},
+    }
+
+
+def describe(
+    source: str | os.PathLike[str] | Model | Survey | Gather | pd.DataFrame,
+) -> list[Entry]:
+    if isinstance(source, Model):
+        return [_of_model(source)]
+    if isinstance(source, Survey):
+        return [_of_survey(source)]
+    if isinstance(source, Gather):
+        named = {"file": source.name or "the gather", "format": "gather", "notes": []}
+        return [_of_survey(Survey.from_gathers([source])) | named]
+    if isinstance(source, pd.DataFrame):
+        return [_of_table(source)]
+    return _in_file(Path(source))
+
+
+def _in_file(path: Path) -> list[Entry]:
     if not path.is_dir() and hdf5.is_hdf5(path):
         return [_of_survey(read_survey(path)) if is_survey(path) else _of_model(read_model(path))]
     if not path.is_dir() and stated_property(path):

@@ -24,6 +24,7 @@ from hpcseis.io.conventions import conventions
 from hpcseis.io.files import replacing
 from hpcseis.io.ledger import began_as_ours
 from hpcseis.io.numbers import decimal_mark, is_number, parse_number
+from hpcseis.io.table_arrays import as_frame
 from hpcseis.io.table_text import Rows, find_table, rows_of, table_lines
 from hpcseis.io.units import FOOT, LENGTH_POWERS, factor_to_si, is_unit, length_in
 from hpcseis.io.vocabulary import may_mean, read_heading
@@ -32,6 +33,7 @@ from hpcseis.messages import listing, warn
 TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
 
 _SKIPPED = ("-", "_", "skip")  # as a name in --columns
+_OURS = "hpcseis origin"  # among the attrs of a DataFrame
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,8 @@ class Table:
     def raw_numbers(self, name: str) -> Floats:
         """A column as it stands, with NaN for blank cells."""
         cells, mark = self.frame[name].to_numpy(), self.proven_mark or self.likely_mark
+        if cells.dtype.kind in "mMc":  # as floats they would be counts of some unit, or a part
+            raise self._refusal(0, name, "is no plain number")
         try:
             if cells.dtype == object and mark == ",":
                 raise ValueError
@@ -128,7 +132,7 @@ class Table:
             values = np.empty(len(cells))
         for row, cell in enumerate(cells):
             try:
-                values[row] = np.nan if pd.isna(cell) else parse_number(str(cell), mark)
+                values[row] = np.nan if pd.isna(cell) is True else parse_number(str(cell), mark)
             except ValueError as error:
                 raise self._refusal(row, name, str(error)) from None
         return values
@@ -248,18 +252,53 @@ def _named(
     return names, units
 
 
+def as_ours(frame: pd.DataFrame, origin: str) -> pd.DataFrame:
+    """A table that a step made: it is in metres, whatever the next step says of the user's own."""
+    frame = frame.copy(deep=False)
+    frame.attrs = {_OURS: origin}
+    return frame
+
+
+def origin_of(frame: pd.DataFrame) -> str:
+    return str(frame.attrs.get(_OURS, "the table"))
+
+
+def _headings(
+    frame: pd.DataFrame, origin: str, kind: TableKind, columns: Sequence[str] | None
+) -> Sequence[str]:
+    rows, width = frame.shape
+    if columns and len(columns) != width:
+        advice = " Transpose it, so that each name has a column." * (len(columns) == rows)
+        raise InputError(
+            f"{origin} has {width} columns, but columns= names {len(columns)}.{advice}"
+        )
+    if columns or not width or list(frame.columns) != list(range(width)):
+        return columns or [str(name) for name in frame.columns]
+    # Files of bare numbers have customary layouts, but an array may be anything.
+    key = conventions().columns_option(frame).removeprefix("--columns").strip()
+    example = key + ",".join(kind.known[:2])
+    raise InputError(
+        f"{origin}: its {width} columns have no names, so it is not clear what they hold, or in "
+        f'which unit. Name them in their order, as in columns="{example},...", or give '
+        "a DataFrame or an array with named fields."
+    )
+
+
 def load_table(source: TableSource, kind: TableKind, columns: Sequence[str] | None = None) -> Table:
-    """A file, a DataFrame or a dict of columns, with its columns not yet checked."""
+    """A file or a table in memory, with its columns not yet checked."""
     if isinstance(source, str | os.PathLike):
         return table_in(Path(source), table_lines(Path(source), kind.known), kind, columns)
-    try:
-        frame = pd.DataFrame(source).reset_index(drop=True)
-    except (ValueError, TypeError) as error:
-        raise InputError(f"expected a file name or a table: {error}") from error
-    headings = [str(name) for name in frame.columns]
-    names, units = _named("the table", headings, kind.known)
+    frame = as_frame(source, "the table")
+    origin, is_ours = origin_of(frame), _OURS in frame.attrs
+    headings = _headings(frame, origin, kind, columns or conventions().columns_of(source))
+    names, units = _named(origin, headings, kind.known)
     written, lines = dict(zip(names, headings, strict=True)), np.arange(len(frame)) + 1
-    return Table("the table", frame.set_axis(names, axis=1), units, lines, written)
+    frame = frame.reset_index(drop=True).set_axis(names, axis=1)
+    frame.attrs = {key: value for key, value in frame.attrs.items() if key != _OURS}
+    table = Table(origin, frame, units, lines, written)
+    if is_ours and table.length_unit:
+        table.length_unit = "m"
+    return table
 
 
 def table_in(

@@ -10,7 +10,7 @@ import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from hpcseis.data import Model, Survey
+from hpcseis.errors import InputError
 from hpcseis.io import hdf5
 from hpcseis.io.conventions import Conventions, conventions, following
 from hpcseis.io.files import at_home, paths_among, replacing, write_text
@@ -42,21 +43,14 @@ from hpcseis.parallel.stopping import noting_batch_warning
 from hpcseis.parallel.world import world
 from hpcseis.report.page import Chapter, template, write_report
 from hpcseis.report.style import Figure
+from hpcseis.runtime import handing
+from hpcseis.runtime.arguments import accepted
 from hpcseis.runtime.late import LateStep, LateSteps, leave_late, may_be_late
 from hpcseis.runtime.painters import Picture
+from hpcseis.runtime.result import Figures, Handed, Result
 from hpcseis.runtime.stack import versions
 
 SUMMARY_VERSION = 1
-
-
-@dataclass(frozen=True, eq=False)
-class Result:
-    """What a step returns, on every rank. It mirrors the files in the output folder."""
-
-    summary: dict[str, Any]  # summary.json
-    model: Model | None = None  # model.h5
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # "predicted" is predicted.csv
-    survey: Survey | None = None  # survey.h5
 
 
 class Run(Context):
@@ -73,6 +67,8 @@ class Run(Context):
         self._survey: Survey | None = None
         self._steps: list[Chapter] = []
         self._tables: dict[str, pd.DataFrame] = {}
+        self._handed: Handed = {}
+        self._gives_figures = getattr(options, "figures", False)  # a step may change its options
         self._texts: dict[str, str] = {}
         self._figures: dict[str, Callable[[], Callable[[], Figure]]] = {}
 
@@ -92,9 +88,10 @@ class Run(Context):
     def keep_figure(
         self, name: str, draw: Callable[..., Figure], of: Callable[[], Sequence[Any]] = tuple
     ) -> None:
-        """`draw(*of())` runs at the end, on one rank, and only if figures are wanted.
+        """`draw(*of())` runs on one rank: at the end, or whenever `Result.figures` is asked for it.
 
-        `draw` may be pickled for a painter, so whatever needs a solver belongs in `of`.
+        So neither may be collective, or need a file that the step closes or removes. `draw` may be
+        pickled for a painter, so whatever needs a solver belongs in `of`.
         """
         self._figures[name] = lambda: functools.partial(draw, *of())
 
@@ -105,6 +102,7 @@ class Run(Context):
         self._steps.append(Chapter(name, folder, summary))
         conventions().crs = summary.get("crs") or conventions().crs
         self.summary.setdefault("steps", {})[name] = self._steps[-1].numbers
+        handing.note_step(self._handed, self._steps[-1], lasting=self.output is not None)
 
     @contextmanager
     def holding_folder(self, inputs: dict[str, Any]) -> Iterator[None]:
@@ -170,7 +168,15 @@ class Run(Context):
             else:
                 self.world.on_root(lambda: self._conclude(output, text))
             say(f"Results are in {output} ({summary['seconds']:.1f} s){where}")
-        return Result(summary, self._model, self._tables, self._survey)
+        return self._result(summary)
+
+    def _result(self, summary: dict[str, Any]) -> Result:
+        figures = Figures(self._figures if self._gives_figures else {})
+        result = Result(summary, self._model, self._tables, self._survey, figures=figures)
+        result._handed.update(self._handed)
+        if self.command.name in ("tomo", "qtomo") and "predicted" not in self._tables:
+            result._handed.update(handing.of_store(self._inputs, self.output))
+        return result
 
     def _write(self, output: Path) -> None:
         if self._model:
@@ -270,15 +276,24 @@ def step(command: Command) -> Callable[[Callable[..., Any]], Callable[..., Any]]
     def decorate(body: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(body)
         def function(*given: Any, **values: Any) -> Any:
-            if "output" in values:
-                values["output"] = at_home(values["output"])
+            if (output := values.get("output")) is not None:
+                if not isinstance(output, str | os.PathLike):
+                    raise InputError(f"output must be a path, and not {type(output).__name__}.")
+                values["output"] = at_home(output)
+            if isinstance(values.get("columns"), list | tuple):
+                values["columns"] = ",".join(map(str, values["columns"]))
             output = values.pop("output", None) if command.folder else None
-            named = {n: at_home(values.pop(n)) for n in inputs_only.parameters if n in values}
-            inputs = inputs_only.bind(*map(at_home, given), **named)
-            inputs.apply_defaults()
+            named = {n: values.pop(n) for n in inputs_only.parameters if n in values}
+            bound = inputs_only.bind(*given, **named)
+            bound.apply_defaults()
             options = command.checked(values)
-            with running(command, options, output and Path(output), inputs.arguments) as run:
-                value = body(run, options, **inputs.arguments)
+            suffix = Path(values.get("output") or "").suffix.lower()
+            inputs = {
+                i.name: accepted(command, i, bound.arguments[i.name], suffix)
+                for i in command.inputs
+            }
+            with running(command, options, output and Path(output), inputs) as run:
+                value = body(run, options, **inputs)
                 return run.finish() if command.folder else value
 
         entries = [(each.name, each.help) for each in command.inputs]

@@ -1,14 +1,14 @@
-"""`info`: what a file holds, and how it is read."""
+"""`info`: what a file or an object holds, and how it is read."""
 
 from __future__ import annotations
 
 import json
-import os
 from collections.abc import Sequence
-from pathlib import Path
+from typing import Any
 
 from hpcseis.data.model import UNITS
 from hpcseis.io.contents import Entry, describe
+from hpcseis.io.files import as_list
 from hpcseis.io.geometry import POSITIONS
 from hpcseis.messages import readable
 from hpcseis.options.info import COMMAND, InfoOptions
@@ -16,11 +16,8 @@ from hpcseis.runtime.run import Run, step
 
 
 @step(COMMAND)
-def info(
-    run: Run, options: InfoOptions, files: str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
-) -> list[Entry]:
-    paths = [files] if isinstance(files, str | os.PathLike) else files
-    return [entry for path in paths for entry in describe(Path(path))]
+def info(run: Run, options: InfoOptions, files: Any) -> list[Entry]:
+    return [entry for each in as_list(files) for entry in describe(each)]
 
 
 def _span(values: Sequence[float | None]) -> str:

@@ -65,7 +65,7 @@ def _ready_made(items: list[Any], passive: bool) -> Survey | None:
     if len(items) == 1 and isinstance(items[0], Survey):
         return items[0]
     if not all(isinstance(item, str | os.PathLike) for item in items):
-        raise InputError("records must be file names, gathers, or one survey.")
+        raise InputError("records must be all file names, or all gathers, or one survey or Result.")
     path = Path(items[0])
     if len(items) == 1 and (path / "survey.h5").is_file():
         path = path / "survey.h5"
