@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -43,8 +44,8 @@ def _columns(array: np.ndarray, origin: str) -> dict[Any, np.ndarray]:
 def as_frame(table: Any, origin: str) -> pd.DataFrame:
     if isinstance(table, pd.DataFrame):
         return table
-    if isinstance(table, np.ndarray):
-        table = _columns(table, origin)
+    if hasattr(table, "__array__") and not isinstance(table, Mapping):
+        table = _columns(np.asanyarray(table), origin)
     elif isinstance(table, list) and len({len(r) for r in table if isinstance(r, list)}) > 1:
         raise InputError(f"{origin}: the rows of the table differ in length.")
     try:

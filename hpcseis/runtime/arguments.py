@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from hpcseis.data import Gather, Model, Survey
 from hpcseis.errors import InputError
@@ -36,8 +35,9 @@ _TAKE_NO_RESULT = ("job", "topography", "wavelet")
 
 
 def _kind(value: Any) -> str | None:
-    tables = pd.DataFrame | Mapping | np.ndarray | list
-    for kind, name in ((Model, _MODEL), (Survey, _SURVEY), (Gather, _GATHER), (tables, _TABLE)):
+    if isinstance(value, Mapping | list) or hasattr(value, "__array__"):
+        return _TABLE
+    for kind, name in ((Model, _MODEL), (Survey, _SURVEY), (Gather, _GATHER)):
         if isinstance(value, kind):
             return name
     return None
@@ -48,7 +48,7 @@ def _refusal(command: Command, wanted: Input, takes: tuple[str, ...], value: Any
     choice = " or ".join(filter(None, [", ".join(kinds[:-1]), kinds[-1]]))
     given = "None" if value is None else f"an object of type {type(value).__name__}"
     advice = ""
-    if isinstance(value, Iterator | set | frozenset) and wanted.many:
+    if isinstance(value, Iterator | Set) and wanted.many:
         advice = " Give a list, in the order that you mean."
     elif isinstance(value, np.ndarray) and _GATHER in takes:
         advice = " hpcseis.Gather takes an array of traces, with their interval and positions."
@@ -80,6 +80,8 @@ def accepted(command: Command, wanted: Input, value: Any, suffix: str = "") -> A
     """An input as steps read it: results become their parts, and tables of any kind DataFrames."""
     if value is None and not wanted.required:
         return None
+    if wanted.name == "files" and isinstance(value, Iterator | Set):
+        value = list(value)  # their order changes nothing
     value = at_home(value)
     is_list = isinstance(value, list) and not _is_rows(value, wanted)
     if is_list and not wanted.many and len(value) != 1:

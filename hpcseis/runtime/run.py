@@ -172,6 +172,7 @@ class Run(Context):
 
     def _result(self, summary: dict[str, Any]) -> Result:
         figures = Figures(self._figures if self._gives_figures else {})
+        self._figures = {}  # some refer to this run, and would keep their data in a cycle
         result = Result(summary, self._model, self._tables, self._survey, figures=figures)
         result._handed.update(self._handed)
         if self.command.name in ("tomo", "qtomo") and "predicted" not in self._tables:

@@ -122,6 +122,7 @@ def test_info_of_an_object_is_that_of_its_file(tmp_path):
         rounded = {"parse_float": lambda text: round(float(text), 7)}
         own, stored = (json.loads(json.dumps(e | {"file": ""}), **rounded) for e in (own, stored))
         assert own == stored
+    assert len(hpcseis.info(tmp_path.glob("*.h5"))) == 2
     entries = hpcseis.info([*gathers, UNIFORM])
     assert [each.get("traces") for each in entries] == [12, 12, None]
     assert entries[1]["source_x"] == [22] * 12 and entries[2]["ranges"]["vp"] == [500, 500]

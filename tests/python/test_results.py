@@ -146,7 +146,7 @@ def test_a_result_that_lacks_the_input_says_what_it_holds(section):
 
 @pytest.mark.parametrize("module", [name for name in command_names() if name != "demo"])
 def test_wrong_objects_are_refused_by_the_name_of_the_input(module):
-    wrong = [3, b"a", object(), {1, 2}, iter(["a"]), pd.Series([1]), np.zeros(3), [1, 2], [None]]
+    wrong = [3, b"a", object(), {1, 2}, iter([1]), pd.Series([1]), np.zeros(3), [1, 2], [None]]
     wrong += [[[1], [1, 2]], {"x": 1}, {"x": [1], "z": [1, 2]}, np.zeros((2, 2, 2)), Result({})]
     for each in load_command(module).inputs:
         for value in [*wrong, *[None] * each.required]:
