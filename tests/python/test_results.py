@@ -72,7 +72,7 @@ def test_a_chain_of_results_gives_what_a_job_gives(imported, tmp_path):
     again = hpcseis.statics(job, geometry=job, base_depth=5, **PLAIN).tables["statics"]
     assert_allclose(again["p_static"], written["p_static"], atol=1e-9)
     assert len(hpcseis.pick(job, **PLAIN).tables["picks"]) == len(picks.tables["picks"])
-    assert [each["format"] for each in hpcseis.info(job)][:3] == ["model", "survey", "picks"]
+    assert {each["format"] for each in hpcseis.info(job)} == {"model", "survey", "picks", "table"}
     sgt = hpcseis.export(job, output=tmp_path / "picks.sgt", quiet=True)
     assert hpcseis.info(sgt)[0]["picks"] == len(picks.tables["picks"])
 
