@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from hpcseis.io.matrix import looks_like_gather
 from hpcseis.io.model import read_model
 from hpcseis.io.picks import kind_of, read_picks
 from hpcseis.io.segy_model import stated_property
+from hpcseis.io.streams import is_stream
 from hpcseis.io.survey import is_survey, read_survey
 from hpcseis.io.table import load_table, origin_of
 from hpcseis.io.traces import Recording, components_among, groups_in_order
@@ -141,6 +143,17 @@ def describe(
     if isinstance(source, pd.DataFrame):
         return [_of_table(source)]
     return _in_file(Path(source))
+
+
+def describe_all(sources: list[Any]) -> list[Entry]:
+    """Streams that follow each other are read together, as they are named by their order."""
+    entries: list[Entry] = []
+    for are_streams, some in itertools.groupby(sources, is_stream):
+        if are_streams:
+            entries += map(_of_recording, open_recordings(list(some)))
+        else:
+            entries += (entry for each in some for entry in describe(each))
+    return entries
 
 
 def _in_file(path: Path) -> list[Entry]:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from hpcseis.io.segy_layout import (
     su_layout,
 )
 from hpcseis.io.stations import is_miniseed, is_sac, open_station_file
+from hpcseis.io.streams import is_stream, open_streams
 from hpcseis.io.traces import Recording
 from hpcseis.messages import Concern, listing, muted, warn
 
@@ -152,13 +153,16 @@ def _record_files(paths: Sequence[Path]) -> list[RecordFile]:
 
 
 def open_recordings(
-    paths: Sequence[Path], passive: bool = False, interval: float | None = None
+    given: Sequence[Path] | Sequence[Any], passive: bool = False, interval: float | None = None
 ) -> list[Recording]:
-    """The files, and those in the folders. A file that is named twice counts once.
+    """Files and those in folders, or else ObsPy Streams. A file that is named twice counts once.
 
     `interval` replaces that of the headers. Without it, a `dt` of 0 stands for none.
     """
-    files = [file.open(passive, interval) for file in _record_files(paths)]
+    if any(map(is_stream, given)):
+        files = open_streams(given, passive)
+    else:
+        files = [file.open(passive, interval) for file in _record_files(given)]
     told: dict[str, list[Path]] = {}
     for file in files:
         if interval:

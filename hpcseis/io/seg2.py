@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import functools
 import struct
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
-from hpcseis.data import Samples
+from hpcseis.data import Floats, Samples
 from hpcseis.errors import InputError
 from hpcseis.io.files import opening_binary
 from hpcseis.io.seg2_keywords import Keywords
@@ -115,18 +116,35 @@ def _read(
 def open_seg2(path: Path) -> Recording:
     with opening_binary(path) as (file, length):
         order, traces = _read_headers(path, file, length)
-    keys = Keywords([trace.keys for trace in traces])
-    keys.notes.append(f"{_TYPE_NAMES[traces[0].code]} samples")
+    stored = [_Trace(each.offset, each.samples, each.code, {}) for each in traces]
+    return seg2_recording(
+        path,
+        [trace.keys for trace in traces],
+        np.array([trace.samples for trace in traces]),
+        functools.partial(_read, path, order, stored),
+        [f"{_TYPE_NAMES[traces[0].code]} samples"],
+    )
+
+
+def seg2_recording(
+    path: Path,
+    keywords: Sequence[dict[str, str]],
+    samples: Integers,
+    read: Callable[[Floats, Integers], Samples],
+    notes: list[str],
+) -> Recording:
+    """`read` takes the gain of each trace, and rows."""
+    keys = Keywords(keywords)
+    keys.notes += notes
     dt, unit, component = keys.column("SAMPLE_INTERVAL", 0.0), keys.unit(), keys.components()
     record, channel = keys.identities()
     receivers, statics = unit * keys.positions("RECEIVER_LOCATION"), keys.statics()
     keys.note_processing(component != AUXILIARY)
-    stored = [_Trace(each.offset, each.samples, each.code, {}) for each in traces]
     return Recording(
         path=path,
         format="SEG-2",
-        read=functools.partial(_read, path, order, stored, keys.gains(component != AUXILIARY)),
-        samples=np.array([trace.samples for trace in traces]),
+        read=functools.partial(read, keys.gains(component != AUXILIARY)),
+        samples=samples,
         dt=dt,
         t0=keys.first_times(dt),
         sources=unit * keys.positions("SOURCE_LOCATION"),

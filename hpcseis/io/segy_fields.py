@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcseis.data import Floats
+from hpcseis.data import Floats, Samples
 from hpcseis.errors import InputError
 from hpcseis.io import segy
 from hpcseis.io.segy_layout import IBM, SAMPLE_TYPES, TRACE_HEADER_BYTES, TraceLayout
@@ -60,9 +61,14 @@ _OFFSET_FACTOR = 1.5  # a stated offset may be measured along the slope, or to a
 
 
 class _HeaderFields:
-    def __init__(self, path: Path, layout: TraceLayout) -> None:
+    def __init__(self, path: Path, layout: TraceLayout, headers: bytes | None) -> None:
         self.path, self.layout = path, layout
-        self.words = segy.read_words(path, layout, segy.TRACE_WORDS | _MORE_WORDS)
+        words = segy.TRACE_WORDS | _MORE_WORDS
+        if headers is None:
+            self.words = segy.read_words(path, layout, words)
+        else:
+            stored = np.frombuffer(headers, segy.header_type(words, ">", TRACE_HEADER_BYTES))
+            self.words = stored.astype([(name, kind) for name, (_, kind) in words.items()])
         self.notes: list[str] = []
         self.cautions: list[str] = []
         self.extension: NDArray[Any] | None = None
@@ -259,13 +265,34 @@ class _HeaderFields:
 
 
 def open_segy(path: Path, layout: TraceLayout) -> Recording:
-    fields, unit = _HeaderFields(path, layout), FOOT if layout.feet else 1.0
+    stored = SAMPLE_TYPES[layout.code]
+    number = {"i": "int", "u": "uint", "f": "float"}[stored[0]] + str(8 * layout.sample_bytes)
+    notes = [
+        f"{'IBM float' if layout.code == IBM else number} samples",
+        "big-endian" if layout.order == ">" else "little-endian",
+    ]
+    read = functools.partial(segy.read_samples, path, layout, layout.samples)
+    return segy_recording(path, layout, None, layout.samples, read, notes)
+
+
+def segy_recording(
+    path: Path,
+    layout: TraceLayout,
+    headers: bytes | None,
+    samples: Integers,
+    read: Callable[[Floats | None, Integers], Samples],
+    notes: list[str],
+) -> Recording:
+    """`headers` are those of the traces, big-endian, unless they are in the file.
+
+    `read` takes the gain of each trace, and rows.
+    """
+    fields, unit = _HeaderFields(path, layout, headers), FOOT if layout.feet else 1.0
     sources, receivers, depths = fields.positions(unit)
     if not (angular := fields.angular()):
         fields.use_offsets(sources, receivers, unit)
     fields.note_the_rest()
-    record, stored = fields.value("record").copy(), SAMPLE_TYPES[layout.code]
-    number = {"i": "int", "u": "uint", "f": "float"}[stored[0]] + str(8 * layout.sample_bytes)
+    record = fields.value("record").copy()
     statics = np.column_stack([fields.seconds(name) for name in segy.STATICS])
     channel, seismic = np.zeros(len(record), int), fields.seismic
     channel[seismic] = channel_numbers(
@@ -274,8 +301,8 @@ def open_segy(path: Path, layout: TraceLayout) -> Recording:
     return Recording(
         path=path,
         format="SU" if layout.revision is None else f"SEG-Y revision {layout.revision}",
-        read=functools.partial(segy.read_samples, path, layout, layout.samples, fields.gains()),
-        samples=layout.samples,
+        read=functools.partial(read, fields.gains()),
+        samples=samples,
         dt=fields.intervals(),
         t0=fields.seconds("delay"),
         sources=sources,
@@ -290,10 +317,5 @@ def open_segy(path: Path, layout: TraceLayout) -> Recording:
         unit=unit,
         angular=angular,
         cautions=fields.cautions,
-        notes=[
-            f"{'IBM float' if layout.code == IBM else number} samples",
-            "big-endian" if layout.order == ">" else "little-endian",
-            *["positions converted from feet"] * layout.feet,
-            *fields.notes,
-        ],
+        notes=[*notes, *["positions converted from feet"] * layout.feet, *fields.notes],
     )

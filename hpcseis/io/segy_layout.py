@@ -6,7 +6,7 @@ Headers are often wrong about this, so each claim is checked against the size of
 from __future__ import annotations
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -136,17 +136,26 @@ def _more_headers(file: BinaryIO, layout: TraceLayout, first: int) -> int:
     return long
 
 
+def layout_by_header(head: bytes, order: str) -> TraceLayout:
+    """What the file's headers say of all traces. It has no offsets yet."""
+    stated = TraceLayout(order, IEEE, np.zeros(0, np.int64), head=head)
+    word, revision = stated.word, _revision(head, order)[0]
+    exact = revision == 2 and 1e-6 < word("d", 3273) < 1e9
+    dt = 1e-6 * (word("d", 3273) if exact else word("H", 3217))
+    return replace(stated, dt=dt, exact_dt=exact, revision=revision, feet=word("h", 3255) == 2)
+
+
 def segy_layout(path: Path, file: BinaryIO, length: int, order: str) -> TraceLayout:
     file.seek(0)
     head = file.read(FILE_HEADER_BYTES)
     if length <= FILE_HEADER_BYTES:
         raise InputError(f"{path}: this SEG-Y file ends before its first trace. Copy it again.")
-    stated = TraceLayout(order, IEEE, np.zeros(0, np.int64), head=head)
-    word, revision = stated.word, _revision(head, order)[0]
+    stated = layout_by_header(head, order)
+    word, revision = stated.word, stated.revision
     if (code := word("H", 3225)) not in SAMPLE_TYPES:
         raise InputError(f"{path}: SEG-Y sample format {code} is obsolete. Convert it to floats.")
-    dt, samples, width = word("H", 3217) * 1e-6, word("H", 3221), int(SAMPLE_TYPES[code][1])
-    header, end, exact, count = TRACE_HEADER_BYTES, length, False, 0
+    samples, width = word("H", 3221), int(SAMPLE_TYPES[code][1])
+    header, end, count = TRACE_HEADER_BYTES, length, 0
     # Before revision 1 these bytes were free, so a count of text headers may be anything.
     texts = word("h", 3505) if revision else max(word("h", 3505), 0)
     firsts = [_after_text(path, file, texts), FILE_HEADER_BYTES]
@@ -156,8 +165,6 @@ def segy_layout(path: Path, file: BinaryIO, length: int, order: str) -> TraceLay
                 f"{path}: its bytes are swapped in pairs. Write it again as big-endian."
             )
         samples, count = word("I", 3269) or samples, word("Q", 3513)
-        if exact := 1e-6 < word("d", 3273) < 1e9:
-            dt = word("d", 3273) * 1e-6
         firsts[0] = min(word("Q", 3521), length) or firsts[0]
         header *= 1 + _more_headers(file, stated, firsts[0])
         end -= TEXT_BYTES * max(word("i", 3529), 0)
@@ -182,9 +189,8 @@ def segy_layout(path: Path, file: BinaryIO, length: int, order: str) -> TraceLay
             extended = header > TRACE_HEADER_BYTES and _is_extension(
                 file, first + TRACE_HEADER_BYTES
             )
-            feet = word("h", 3255) == 2
-            return TraceLayout(
-                order, code, offsets, header, dt, exact, revision, feet, head, extended
+            return replace(
+                stated, code=code, offsets=offsets, header_bytes=header, has_extension=extended
             )
     samples = samples or _claimed_samples(file, firsts[0], order)
     raise InputError(

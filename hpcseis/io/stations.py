@@ -6,6 +6,7 @@ import functools
 import re
 import struct
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -146,16 +147,17 @@ def _places(channel: _Channel, stats: list[Any]) -> list[slice]:
     return [slice(at, at + stats[n].npts) for at, n in zip(starts, channel.pieces, strict=True)]
 
 
-def _read(path: Path, format: str, channels: list[_Channel], rows: Integers) -> Samples:
-    stream = _stream(path, format, headers_only=False)
-    stats, traces = [trace.stats for trace in stream], []
+def _read(
+    load: Callable[[], list[Any]], stats: list[Any], channels: list[_Channel], rows: Integers
+) -> Samples:
+    data, traces = load(), []
     for row in rows:
-        places, pieces = _places(channels[row], stats), [stream[n] for n in channels[row].pieces]
-        level = pieces[0].data.mean() if len(pieces) > 1 else 0
+        places, pieces = _places(channels[row], stats), channels[row].pieces
+        level = data[pieces[0]].mean() if len(pieces) > 1 else 0
         traces.append(np.full(max(place.stop for place in places), level, np.float32))
         for place, piece in zip(places, pieces, strict=True):
-            traces[-1][place] = piece.data
-        traces[-1] *= -1 if pieces[0].stats.get("sac", {}).get("cmpinc") == 180 else 1
+            traces[-1][place] = data[piece]
+        traces[-1] *= -1 if stats[pieces[0]].get("sac", {}).get("cmpinc") == 180 else 1
     return np.array(traces)
 
 
@@ -196,12 +198,24 @@ def _breaks(
     return gapped
 
 
+def _samples_in(path: Path, format: str) -> list[Any]:
+    return [trace.data for trace in _stream(path, format, headers_only=False)]
+
+
 def open_station_file(path: Path, format: str, passive: bool) -> Recording:
-    """Gaps do little harm to `passive` records of noise."""
-    pieces, cautions = (
-        [trace.stats for trace in _stream(path, format, headers_only=True)],
-        list[str](),
-    )
+    pieces = [trace.stats for trace in _stream(path, format, headers_only=True)]
+    load = functools.partial(_samples_in, path, format)
+    return station_recording(path, format, pieces, load, passive)[0]
+
+
+def station_recording(
+    path: Path, format: str, pieces: list[Any], load: Callable[[], list[Any]], passive: bool
+) -> tuple[Recording, list[int]]:
+    """From the stats of `pieces`, whose samples `load` gives. Also each trace's first piece.
+
+    Gaps do little harm to `passive` records of noise.
+    """
+    cautions: list[str] = []
     channels = _channels(pieces, passive, cautions)
     samples = np.array([max(place.stop for place in _places(each, pieces)) for each in channels])
     if not channels or samples.max() > _MAX_SAMPLES:
@@ -218,10 +232,10 @@ def open_station_file(path: Path, format: str, passive: bool) -> Recording:
     if not np.isin(np.nan_to_num(scale), (0, 1)).all():
         cautions.append("SCALE is not applied, as SAC itself does not apply it.")
     component = np.array([_component(each, cautions) for each in stats])
-    return Recording(
+    file = Recording(
         path=path,
         format=format,
-        read=functools.partial(_read, path, format, channels),
+        read=functools.partial(_read, load, pieces, channels),
         samples=samples,
         dt=np.array([_sac(each, "delta") if "sac" in each else each.delta for each in stats]),
         t0=np.nan_to_num(begin) - np.nan_to_num(origin),
@@ -237,3 +251,4 @@ def open_station_file(path: Path, format: str, passive: bool) -> Recording:
         cautions=cautions,
         notes=[f"{blow.max() + 1} recordings, with pauses between"] * bool(blow.any()),
     )
+    return file, [each.pieces[0] for each in channels]

@@ -11,6 +11,7 @@ import numpy as np
 from hpcseis.data import Gather, Model, Survey
 from hpcseis.errors import InputError
 from hpcseis.io.files import at_home
+from hpcseis.io.streams import is_stream, with_traces_joined
 from hpcseis.io.table import as_ours
 from hpcseis.io.table_arrays import as_frame
 from hpcseis.options._command import Command, Input
@@ -18,7 +19,8 @@ from hpcseis.runtime.handing import handed_on
 from hpcseis.runtime.result import Result
 
 _TABLE, _MODEL, _SURVEY, _GATHER = "a table", "a Model", "a Survey", "a Gather"
-_RECORDS = (_SURVEY, _GATHER)
+_STREAM = "an ObsPy Stream"
+_RECORDS = (_SURVEY, _GATHER, _STREAM)
 # Besides file names and results. Every other input is a table.
 _TAKES = {
     "records": _RECORDS,
@@ -40,7 +42,7 @@ def _kind(value: Any) -> str | None:
     for kind, name in ((Model, _MODEL), (Survey, _SURVEY), (Gather, _GATHER)):
         if isinstance(value, kind):
             return name
-    return None
+    return _STREAM if is_stream(value) else None
 
 
 def _refusal(command: Command, wanted: Input, takes: tuple[str, ...], value: Any) -> InputError:
@@ -82,7 +84,7 @@ def accepted(command: Command, wanted: Input, value: Any, suffix: str = "") -> A
         return None
     if wanted.name == "files" and isinstance(value, Iterator | Set):
         value = list(value)  # their order changes nothing
-    value = at_home(value)
+    value = with_traces_joined(at_home(value))
     is_list = isinstance(value, list) and not _is_rows(value, wanted)
     if is_list and not wanted.many and len(value) != 1:
         raise InputError(

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from hpcseis.data.model import UNITS
-from hpcseis.io.contents import Entry, describe
+from hpcseis.io.contents import Entry, describe_all
 from hpcseis.io.files import as_list
 from hpcseis.io.geometry import POSITIONS
 from hpcseis.messages import readable
@@ -17,7 +17,7 @@ from hpcseis.runtime.run import Run, step
 
 @step(COMMAND)
 def info(run: Run, options: InfoOptions, files: Any) -> list[Entry]:
-    return [entry for each in as_list(files) for entry in describe(each)]
+    return describe_all(as_list(files))
 
 
 def _span(values: Sequence[float | None]) -> str:

@@ -17,6 +17,7 @@ from hpcseis.geometry.layout import elevations_at
 from hpcseis.io.conventions import conventions
 from hpcseis.io.files import as_list
 from hpcseis.io.shots import assemble
+from hpcseis.io.streams import is_stream
 from hpcseis.io.survey import is_survey, read_survey
 from hpcseis.io.table import TableSource
 from hpcseis.io.topography import read_topography
@@ -64,8 +65,12 @@ def _ready_made(items: list[Any], passive: bool) -> Survey | None:
         return Survey.from_gathers(list(map(flag_silent if passive else flag_faults, items)))
     if len(items) == 1 and isinstance(items[0], Survey):
         return items[0]
+    if all(map(is_stream, items)):
+        return None
     if not all(isinstance(item, str | os.PathLike) for item in items):
-        raise InputError("records must be all file names, or all gathers, or one survey or Result.")
+        raise InputError(
+            "records must be all file names, gathers or Streams, or one survey or Result."
+        )
     path = Path(items[0])
     if len(items) == 1 and (path / "survey.h5").is_file():
         path = path / "survey.h5"
@@ -107,7 +112,9 @@ def load_survey(
             channel = np.concatenate([np.arange(len(shot.receivers)) for shot in survey.shots]) + 1
             survey = with_rows(survey, among(options.channels, channel))
     else:
-        traces = locate_traces(context, settings, list(map(Path, items)), tables, ground, passive)
+        of_streams = is_stream(items[0])
+        raw = items if of_streams else list(map(Path, items))
+        traces = locate_traces(context, settings, raw, tables, ground, passive)
         survey = assemble(traces, flag_silent if passive else flag_faults, passive=passive)
         if not passive:
             estimated = traces.times_are_estimates
@@ -125,7 +132,8 @@ def load_survey(
             if context.command.name not in _CHECKING_ALL:
                 _check_sources(survey)
         has_elevations = survey.has_elevations or bool(ground)
-        survey = replace(survey, has_elevations=has_elevations, origin=listing(items, 1))
+        origin = "the stream" + "s" * bool(items[1:]) if of_streams else listing(items, 1)
+        survey = replace(survey, has_elevations=has_elevations, origin=origin)
     survey = _only(survey, options.component) if options.component else survey
     if context.command.name not in ("correct", "export"):
         _warn_of_statics(survey)
