@@ -177,6 +177,15 @@ class _TracePairs(Pairs):
         return f"{self.survey.shots[shot].name}, trace {row - self.survey.starts[shot] + 1}"
 
 
+def _screened(gather: Gather, name: str) -> Gather:
+    """Steps trust the flags of a survey, so a trace of zeros or with a NaN must have one."""
+    broken, traces = ~np.isfinite(gather.traces).all(axis=1), gather.traces
+    silent = ~traces.any(axis=1) & (gather.flags == 0)
+    flags = gather.flags | broken * np.uint8(Flag.NON_FINITE) | silent * np.uint8(Flag.DEAD)
+    traces = np.nan_to_num(traces, posinf=0.0, neginf=0.0) if broken.any() else traces
+    return replace(gather, name=name, traces=traces, flags=flags)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Survey:
     """The geometry of all shots, and a way to load any one: `survey.gather(index)`.
@@ -203,7 +212,7 @@ class Survey:
         if len({tuple(g.traces.shape for g in each) for each in held.values()}) != 1:
             raise InputError("a survey needs gathers, and the same ones for every component.")
         held = {
-            name: [replace(g, name=g.name or f"shot {n}") for n, g in enumerate(each, 1)]
+            name: [_screened(g, g.name or f"shot {n}") for n, g in enumerate(each, 1)]
             for name, each in held.items()
         }
         return cls(

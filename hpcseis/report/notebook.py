@@ -14,14 +14,12 @@ import numpy as np
 from hpcseis.data import Gather, Model, Survey
 from hpcseis.errors import InputError
 from hpcseis.messages import listing, readable
-from hpcseis.report.style import _SETTINGS, Figure, as_png, new_figure
+from hpcseis.report.page import SHOWN_APART
+from hpcseis.report.style import SETTINGS, Figure, as_png, new_figure
+from hpcseis.report.wording import headlines
 
 _MOST_ROWS, _MOST_WARNINGS, _LONGEST = 12, 5, 240  # rows, rows and characters
 _MOST_TRACES, _MOST_SAMPLES = 1000, 4000  # in the picture of a gather
-_OF_THE_RUN = {
-    *("format_version", "command", "inputs", "options", "versions", "warnings"),
-    *("figures", "history", "steps", "hdf5_writer", "ranks"),
-}
 
 
 def _png_of(figure: Figure) -> bytes:
@@ -33,7 +31,7 @@ def drawn(draw: Callable[[], Figure]) -> Figure:
     """A figure for the user. IPython by itself shows one only once pyplot has been used."""
     from matplotlib import rc_context
 
-    with rc_context(_SETTINGS):
+    with rc_context(SETTINGS):
         figure = draw()
     figure._repr_png_ = functools.partial(_png_of, figure)  # type: ignore[attr-defined]
     return figure
@@ -81,10 +79,14 @@ def _html(title: str, rows: list[tuple[str, Any]], draw: Callable[[], Figure] | 
 def result_html(
     title: str, summary: Mapping[str, Any], held: Mapping[str, Any], model: Model | None
 ) -> str:
-    found = [(name, value) for name, value in summary.items() if name not in _OF_THE_RUN]
+    found = [
+        (name, value) for name, value in summary.items() if name not in {*SHOWN_APART, "ranks"}
+    ]
     # Single numbers say most in the least room.
-    found.sort(key=lambda each: isinstance(each[1], Mapping | list) and each[0] != "answer")
-    rows = [*held.items(), *found[:_MOST_ROWS]]
+    found.sort(key=lambda each: isinstance(each[1], Mapping | list))
+    answer = summary.get("answer", {})
+    told = [("answer", line) for line in headlines(answer)] if "properties" in answer else []
+    rows = [*told, *held.items(), *found[:_MOST_ROWS]]
     rows.append(("also in summary", listing([name for name, _ in found[_MOST_ROWS:]], _MOST_ROWS)))
     warnings = summary.get("warnings", [])
     rows += [("warning", text) for text in warnings[:_MOST_WARNINGS]]

@@ -20,7 +20,7 @@ from hpcseis.report import wording
 from hpcseis.report.captions import CAPTIONS
 from hpcseis.report.concerns import remarks
 
-_SHOWN_APART = {
+SHOWN_APART = {
     *("format_version", "command", "inputs", "options", "versions", "warnings"),
     *("figures", "history", "steps", "hdf5_writer", "warning_levels", "answer", "description"),
 }
@@ -43,7 +43,7 @@ class Chapter:
 
     @property
     def numbers(self) -> dict[str, Any]:
-        return {key: value for key, value in self.summary.items() if key not in _SHOWN_APART}
+        return {key: value for key, value in self.summary.items() if key not in SHOWN_APART}
 
     @property
     def figures(self) -> list[str]:
@@ -105,10 +105,8 @@ def _subject(chapters: list[Chapter]) -> str:
 
 
 def _survey(chapters: list[Chapter], model: Model | None) -> str:
-    if described := [
-        each.summary["description"] for each in chapters if "description" in each.summary
-    ]:
-        return " ".join(described)
+    for chapter in (each for each in chapters if "description" in each.summary):
+        return str(chapter.summary["description"])
     if model is None:
         return ""
     if model.y is None:

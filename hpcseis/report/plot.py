@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -17,14 +16,7 @@ _REPORTED = ("vp", "vs", "qp", "qs")
 
 def _stacked(model: Model, names: Sequence[str]) -> Figure:
     """Just these properties, whatever they are. A volume is cut along its best covered row."""
-    model, title = sections.thinned(model), ""
-    if model.y is not None:
-        seen = (sections.opacity(model, names[0]) * np.isfinite(model[names[0]])).mean((0, 2))
-        best = np.flatnonzero(seen >= 0.95 * seen.max())
-        row = best[len(best) // 2]
-        cut = {name: values[:, row] for name, values in model.properties.items()}
-        title = f"Section at y = {model.y[row]:.1f} m"
-        model = replace(model, y=None, surface=model.surface[row], properties=cut)
+    model, title = sections.section_of(model, names[0])
     panels = []
     for name in names:
         values, alpha = model[name], sections.opacity(model, name)
@@ -32,10 +24,7 @@ def _stacked(model: Model, names: Sequence[str]) -> Figure:
             raise InputError(f"{model.origin}: `{name}` has no values in the {title.lower()}.")
         label = LABELS.get(name, name.replace("$", r"\$"))
         panels.append((model, values, alpha, label, sections.colour_range(values, alpha, name)))
-    figure = sections.section_panels(panels, None)
-    if title:
-        figure.suptitle(title, fontsize="medium")
-    return figure
+    return sections.titled_panels(panels, title)
 
 
 def plot_figure(model: Model, names: Sequence[str]) -> Figure:

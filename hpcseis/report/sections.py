@@ -241,19 +241,20 @@ def checkerboard_figure(model: Model, layout: Layout) -> Figure:
     )
 
 
-def _section_of(model: Model) -> tuple[Model, str]:
+def section_of(model: Model, name: str | None = None) -> tuple[Model, str]:
     """A volume is cut along its best covered row, and gets a title that says so."""
     if (model := thinned(model)).y is None:
         return model, ""
-    name = next((name for name in PHYSICAL if name in model), "vp")
-    seen = opacity(model, name) * np.less_equal.outer(model.z, model.surface)
-    row = seen.sum((0, 2)).argmax()
+    name = name or next((name for name in PHYSICAL if name in model), "vp")
+    seen = (opacity(model, name) * np.less_equal.outer(model.z, model.surface)).sum((0, 2))
+    best = np.flatnonzero(seen >= 0.95 * seen.max())
+    row = best[len(best) // 2]
     cut = {name: values[:, row] for name, values in model.properties.items()}
     title = f"Section at y = {model.y[row]:.1f} m"
     return replace(model, y=None, surface=model.surface[row], properties=cut), title
 
 
-def _titled(panels: list[Panel], title: str) -> Figure:
+def titled_panels(panels: list[Panel], title: str) -> Figure:
     figure = section_panels(panels, None, 2 if len(panels) == 4 else 1)
     if title:
         figure.suptitle(title, fontsize="medium", y=1 - 0.08 / figure.get_figheight())
@@ -265,25 +266,25 @@ def properties_figure(final: Model, marked: dict[str, float] | None = None) -> F
 
     The contours of the `marked` values are drawn boldly.
     """
-    (section, title), panels = _section_of(final), list[Panel]()
+    (section, title), panels = section_of(final), list[Panel]()
     for name in (name for name in ("vp", "vs", "qp", "qs") if name in final):
         if np.isfinite(values := section[name]).any():
             alpha = opacity(section, name)
             colours = colour_range(values, alpha, name) | {"marked": (marked or {}).get(name)}
             panels.append((section, values, alpha, LABELS[name], colours))
     # A property that no data see was only assumed.
-    return _titled([each for each in panels if (each[2] > SEEN).any()] or panels, title)
+    return titled_panels([each for each in panels if (each[2] > SEEN).any()] or panels, title)
 
 
 def ratios_figure(final: Model) -> Figure:
     """Vp/Vs and Poisson's ratio, where the data see both velocities."""
-    section, title = _section_of(final)
+    section, title = section_of(final)
     both = np.minimum(opacity(section, "vp"), opacity(section, "vs"))
     ratio = section["vp"] / section["vs"]
     # No soil has a negative Poisson's ratio: the two inversions disagree there.
     square = np.where(ratio**2 > 2, ratio**2, np.nan)
     shown = {"Vp/Vs": ratio, "Poisson's ratio": (square - 2) / (2 * square - 2)}
-    return _titled(
+    return titled_panels(
         [
             (section, values, both, label, colour_range(values, both))
             for label, values in shown.items()

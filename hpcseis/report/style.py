@@ -21,7 +21,7 @@ LABELS = {
     "coverage": "Rays per cell",
 }
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
-_SETTINGS: Any = {
+SETTINGS: Any = {
     "axes.titley": 1.0,  # no title has ticks to make way for, and finding that out is slow
     "figure.constrained_layout.w_pad": 0.07,  # inches; this leaves room for bare ticks
     "figure.constrained_layout.h_pad": 0.06,
@@ -73,7 +73,7 @@ def as_png(draw: Callable[[], Figure]) -> bytes:
 
     from hpcseis.report.spacing import spare_measuring
 
-    with rc_context(_SETTINGS):
+    with rc_context(SETTINGS):
         canvas = FigureCanvasAgg(figure := draw())
         spare_measuring(figure)
         canvas.draw()

@@ -208,3 +208,13 @@ def test_the_example_notebook_runs_and_shows_its_pictures(tmp_path):
         shown += pictures(data.get("text/html") or f"data:image/png;base64,{data['image/png']}")
     assert len(shown) == 6 and all(picture.std() > 10 for picture in shown)
     assert [path.name for path in tmp_path.glob("[!.]*")] == []
+
+
+def test_a_survey_of_gathers_knows_its_silent_and_broken_traces():
+    traces = np.random.default_rng(0).normal(size=(4, 50))
+    traces[1], traces[2, 7] = 0, np.nan
+    points = np.outer(np.arange(5), [1, 0, 0])
+    gather = hpcseis.Gather(traces=traces, dt=0.001, source=points[0], receivers=points[1:])
+    kept = hpcseis.Survey.from_gathers([gather]).gather(0)
+    assert kept.usable().tolist() == [True, False, False, True]
+    assert np.isfinite(kept.traces).all()

@@ -151,7 +151,9 @@ def _wave(
     amplitude = np.abs(arrivals.values * unchirp) / spreading + 1e-300
     weight = arrivals.weight * far * whole
     decay = fit_slope(distance, np.log(amplitude), weight)
-    model = spreading * np.exp(np.outer(decay.value - 2j * np.pi * k, distance - distance[0]))
+    exponent = np.outer(decay.value - 2j * np.pi * k, distance - distance[0])
+    # Its size cancels, and a wild decay at a noisy frequency would overflow.
+    model = spreading * np.exp(exponent - exponent.real.max(axis=1, keepdims=True))
     common = np.einsum("fi,fil->fl", model.conj(), arrivals.around)
     energy = (np.abs(model) ** 2).sum(axis=1) * (np.abs(arrivals.around) ** 2).sum(axis=(1, 2))
     explained = (np.abs(common) ** 2).sum(axis=1) / (energy + 1e-300)

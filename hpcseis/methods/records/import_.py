@@ -13,7 +13,6 @@ from hpcseis.data import Gather, Survey
 from hpcseis.io.survey import write_survey
 from hpcseis.messages import say
 from hpcseis.methods.context import Context
-from hpcseis.methods.records.description import describe_survey
 from hpcseis.methods.records.inspection import Inspection
 from hpcseis.parallel.shots import share_shots
 
@@ -66,6 +65,5 @@ def import_survey(context: Context, survey: Survey) -> Imported:
         deque(produced, maxlen=0)
     flagged = inspection.conclude(world)
     context.summary |= {"shots": len(survey), "traces": int(survey.starts[-1]), "flagged": flagged}
-    context.summary["description"] = describe_survey(survey)
     traces = {n: each for part in world.collect(shown) for n, each in part.items()}
     return Imported(survey, inspection, traces, offset)

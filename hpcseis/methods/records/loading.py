@@ -26,6 +26,7 @@ from hpcseis.methods.context import Context
 from hpcseis.methods.records import constants as c
 from hpcseis.methods.records.blows import stack_blows
 from hpcseis.methods.records.continuous import timed_from_source
+from hpcseis.methods.records.description import describe_survey
 from hpcseis.methods.records.header_checks import gather_evidence, misplaced_source
 from hpcseis.methods.records.placing import GeometrySource, among, locate_traces
 from hpcseis.methods.records.trace_flags import flag_faults, flag_silent
@@ -137,6 +138,8 @@ def load_survey(
     survey = _only(survey, options.component) if options.component else survey
     if context.command.name not in ("correct", "export"):
         _warn_of_statics(survey)
+    if context.output and context.options.figures and not passive:
+        context.summary["description"] = describe_survey(survey)
     return replace(survey, topography=ground or survey.topography, crs=conventions().crs)
 
 

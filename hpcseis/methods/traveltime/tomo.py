@@ -58,6 +58,9 @@ def invert_times(
     given = given and covering(given, *pairs.on_ground(), noun=picks.noun)
     layout = lay_out_under(pairs, given, topography, options.dimensions)
     say(f"{picks.usable} picks from {len(layout.shots)} shots, in {2 + layout.is_3d}-D.")
+    where = "over an area" if layout.is_3d else f"along {np.ptp(layout.stations[:, 0]):,.0f} m"
+    counts = f"{picks.usable:,} first breaks were picked on {len(layout.shots):,} shots"
+    context.summary["description"] = f"{counts}, {where}."
     start = choose_start(context, options, layout, picks.values, given)
     grid, frame = start.grid, output_frame(start.grid, layout, given)
     picks.place(layout, grid, start.velocity)
