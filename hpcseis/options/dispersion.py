@@ -53,5 +53,5 @@ COMMAND = Command(
     "Image the dispersion of surface waves, and pick their curves.",
     DispersionOptions,
     RECORD_INPUTS,
-    ("curves.csv",),
+    ("curves.csv", "edit.html"),
 )

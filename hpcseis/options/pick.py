@@ -27,5 +27,5 @@ COMMAND = Command(
     "Pick first breaks, each with an error.",
     PickOptions,
     RECORD_INPUTS,
-    ("picks.csv", "picks.sgt"),
+    ("picks.csv", "picks.sgt", "edit.html"),
 )

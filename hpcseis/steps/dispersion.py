@@ -14,8 +14,10 @@ from hpcseis.methods.passive.virtual import curve_of_virtual_shots
 from hpcseis.methods.records.loading import GeometrySource, RecordsSource, load_survey
 from hpcseis.options.dispersion import COMMAND, DispersionOptions
 from hpcseis.report import dispersion as report
+from hpcseis.report.editor.places import PlaceEditor, array_place
 from hpcseis.report.passive import array_figure
 from hpcseis.runtime.run import Run, step
+from hpcseis.steps._editor import keep_editor
 
 
 @step(COMMAND)
@@ -34,14 +36,19 @@ def dispersion(
             say("The virtual shots cover an area, so the directions of their noise are fitted.")
             run.keep_table("curves", of_noise[0])
             run.summary |= {"curves": 1, "picks": len(of_noise[0])}
+            keep_editor(
+                run, of_noise[0], lambda: PlaceEditor([array_place(*of_noise)], of_noise[0])
+            )
             return run.keep_figure("images", lambda: array_figure(of_noise[1], both_ways=True))
         if not is_virtual(survey) and (on_map := curves_over_area(run, options, survey)):
             run.keep_table("curves", on_map[0])
+            keep_editor(run, on_map[0], lambda: PlaceEditor(on_map[1], on_map[0]))
             if any(place.image for place in on_map[1]):
                 run.keep_figure("images", lambda: report.images_figure(on_map[1], on_map[0]))
             return run.keep_figure("curves", lambda: report.maps_figure(on_map[0]))
     curves, places, kept, shot = measure_dispersion(run, options, survey)
     run.keep_table("curves", curves)
+    keep_editor(run, curves, lambda: PlaceEditor(places, curves))
     if any(place.image for place in places):
         run.keep_figure("images", lambda: report.images_figure(places, curves))
     if groups := [(place.x, place.group) for place in places if place.group]:

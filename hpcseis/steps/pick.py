@@ -17,7 +17,9 @@ from hpcseis.methods.records.loading import GeometrySource, RecordsSource, load_
 from hpcseis.numerics.fits import spread_over
 from hpcseis.options.pick import COMMAND, PickOptions
 from hpcseis.report.breaks import gathers_figure, stacks_figure, times_figure
+from hpcseis.report.editor.shots import ShotEditor
 from hpcseis.runtime.run import Run, step
+from hpcseis.steps._editor import keep_editor
 
 _SHOTS_IN_FIGURE, _MOST_FIGURES = 6, 4
 
@@ -74,11 +76,13 @@ def pick(
     topography: TableSource | None,
 ) -> None:
     survey = load_survey(run, options, records, geometry, topography)
-    time, error, correlation, delays, wavelet, stacks, verdicts = pick_survey(run, options, survey)
+    found = pick_survey(run, options, survey)
+    time, error, correlation, delays, wavelet, stacks, verdicts, _ = found
     table = _with_upholes(survey, _table(survey, time, error, correlation))
     run.keep_table("picks", table)
     if output := run.output:
         run.world.on_root(lambda: write_sgt(output / "picks.sgt", table))
+    keep_editor(run, table, lambda: ShotEditor(survey, found))
     run.keep_figure("times", lambda: times_figure(survey, time, error, "source_y" not in table))
     run.keep_figure("stacks", lambda: stacks_figure(stacks, wavelet))
     shown = spread_over(len(survey), _SHOTS_IN_FIGURE * _MOST_FIGURES).tolist()

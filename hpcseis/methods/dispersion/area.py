@@ -19,6 +19,7 @@ from hpcseis.methods.dispersion import constants as c
 from hpcseis.methods.dispersion.curves import checked, describe, reported
 from hpcseis.methods.dispersion.line import LocalCurves, from_panels, usual_aperture
 from hpcseis.methods.dispersion.panels import FourierTransform, Panel, holds_signal
+from hpcseis.methods.dispersion.sketch import Sketch, sketched
 from hpcseis.methods.records.surface_waves import band_of
 from hpcseis.numerics.bands import log_frequencies
 from hpcseis.numerics.fits import spread_over
@@ -101,10 +102,12 @@ def curves_over_area(
     context.resolve(gather="windows", kind="phase", wave=wave, aperture=aperture, interval=interval)
     context.resolve(min_frequency=windows.frequencies[0], max_frequency=windows.frequencies[-1])
     shown = spread_over(len(plan), c.SHOWN_PLACES + 2)[1:-1]
+    drawn = sketched(context, len(plan))
 
     def measure(number: int) -> LocalCurves:
         """Until the end, a place's x is its number."""
         place = pick(windows.panels(plan[number], aperture), number, aperture)
+        place = replace(place, sketch=Sketch.of_image(place.image)) if number in drawn else place
         return place if number in shown else replace(place, image=None)
 
     places = across(context.world, measure, range(len(plan)), np.ones(len(plan)))
@@ -126,5 +129,5 @@ def curves_over_area(
     describe(context, places, curves, lambda n: f"({plan[int(n), 0]:.10g}, {plan[int(n), 1]:.10g})")
     x, y, z = plan[curves["x"].to_numpy(int)].T
     curves.insert(1, "y", y)
-    places = [replace(place, x=plan[int(place.x), 0], y=plan[int(place.x), 1]) for place in places]
+    places = [replace(each, **dict(zip("xyz", plan[int(each.x)], strict=True))) for each in places]
     return curves.assign(x=x, z=z), places

@@ -20,6 +20,7 @@ from hpcseis.methods.dispersion.line import LocalCurves, Picker, is_one_spread, 
 from hpcseis.methods.dispersion.near_field import into_near_field
 from hpcseis.methods.dispersion.panels import Panel, ShotPanels, holds_signal
 from hpcseis.methods.dispersion.separation import separate
+from hpcseis.methods.dispersion.sketch import Sketch, sketched
 from hpcseis.methods.records.surface_waves import SurfaceWaves, band_of
 from hpcseis.numerics.bands import log_frequencies
 from hpcseis.options.dispersion import DispersionOptions
@@ -40,9 +41,11 @@ def _along_line(context: Context, pick: Picker) -> tuple[list[LocalCurves], int]
     context.resolve(aperture=aperture, interval=interval)
     say(f"{len(places)} places {interval:.3g} m apart, with an aperture of {aperture:.3g} m.")
     shown = places[np.linspace(0, len(places) - 1, c.SHOWN_PLACES + 2)[1:-1].round().astype(int)]
+    drawn = places[sketched(context, len(places))]
 
     def measure(x: float) -> LocalCurves:
         place = pick.with_group(pick.at(x, roll), local=True)
+        place = replace(place, sketch=Sketch.of_image(place.image)) if x in drawn else place
         return place if x in shown else replace(place, image=None)
 
     # Neighbouring places share their shots, so each rank takes a run of them.
@@ -98,6 +101,7 @@ def measure_dispersion(context: Context, options: DispersionOptions, survey: Sur
             fundamental = into_near_field(whole.branches[0], whole.image, inline)
             whole = replace(whole, branches=[fundamental, *whole.branches[1:]])
         say(f"One curve from {len(shots.shots)} shot{'s' * (len(shots.shots) > 1)}.")
+        whole = replace(whole, sketch=Sketch.of_image(whole.image))
         places, reach = [pick.with_group(whole, local=False)], 0
     else:
         places, reach = _along_line(context, pick)
@@ -112,7 +116,8 @@ def measure_dispersion(context: Context, options: DispersionOptions, survey: Sur
             f"{survey.origin}: no coherent surface wave within the array's limits. Check the "
             "positions with `hpcseis info`, and try without limits or with --gather spread."
         )
-    curves["z"] = curves["x"].map({place.x: spreads.elevation(place.x) for place in places})
+    places = [replace(place, z=spreads.elevation(place.x)) for place in places]
+    curves["z"] = curves["x"].map({place.x: place.z for place in places})
     if (usual := curves["velocity"].median()) < c.SLOWEST_GROUND:
         warn(
             f"{survey.origin}: the waves run at about {usual:.2g} m/s, which is impossible in any "

@@ -17,6 +17,7 @@ from hpcseis.methods.dispersion.group import GroupImage, group_image
 from hpcseis.methods.dispersion.images import Image, dispersion_image
 from hpcseis.methods.dispersion.midpoints import localised, midpoint_gather, with_long_waves
 from hpcseis.methods.dispersion.panels import Panel, ShotPanels
+from hpcseis.methods.dispersion.sketch import Sketch
 from hpcseis.options.dispersion import DispersionOptions
 
 
@@ -29,6 +30,8 @@ class LocalCurves:
     image: Image | None = None
     group: GroupImage | None = None
     y: float | None = None  # on a map
+    z: float = np.nan  # of the ground
+    sketch: Sketch | None = None
 
     @property
     def longest_wavelength(self) -> float:

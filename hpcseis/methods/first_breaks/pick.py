@@ -34,6 +34,7 @@ class FirstBreaks(NamedTuple):
     wavelet: Signature
     stacks: Stacks  # of the block whose picks look latest
     verdicts: list[str]  # of each shot
+    slowness: Floats  # s/m, along the receivers at each pick
 
 
 def _wavelet(survey: Survey, options: PickOptions) -> Signature:
@@ -168,5 +169,5 @@ def pick_survey(context: Context, options: PickOptions, survey: Survey) -> First
     _tell_verdict(context, survey, verdict)
     stacks = max((block.stacks for block in blocks), key=lambda each: each.lateness)
     return FirstBreaks(
-        time, error, result.correlation, result.delays, wavelet, stacks, verdict.shots
+        time, error, result.correlation, result.delays, wavelet, stacks, verdict.shots, picks[:, 2]
     )
