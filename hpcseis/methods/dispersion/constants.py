@@ -63,7 +63,7 @@ OVERLAP_CYCLES = 8  # over the array; with more, a ridge is narrow enough
 
 # Along a line, and over an area
 SHOWN_PLACES = 6  # keep their image, for the figure
-SKETCHED_PLACES = 1000  # keep a sketch of it, of about 50 kB, for the editor to choose from
+SKETCHED_PLACES = 600  # keep a sketch of it, of about 50 kB, for the editor to choose from
 AREA_NEIGHBOURS = 9  # places, with the one that they check
 WIDEST_WINDOW_STATIONS = 48  # across a window on a map; more blur, and resolve little more
 HELD_BYTES = 2**27  # of the shots' spectra, which neighbouring places share

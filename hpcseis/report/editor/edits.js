@@ -17,9 +17,11 @@ class Edits {
     this.table = table;
     this.byPanel = content.panels.map(() => new Map());
     for (const each of [this.changes, ...this.#done, ...this.#undone]) {
-      for (const [key, pick] of each) if (pick) each.set(key, { value: pick.value, error: pick.error });
+      for (const [key, pick] of each)
+        if (pick) each.set(key, { value: pick.value, error: pick.error });
     }
-    for (const key of [...table.rows.keys(), ...this.changes.keys()]) this.#put(key, this.changes.get(key));
+    for (const key of [...table.rows.keys(), ...this.changes.keys()])
+      this.#put(key, this.changes.get(key));
   }
 
   original(key) {

@@ -28,10 +28,16 @@ class Files {
   async own() {
     const { sheet } = this.editor;
     try {
-      const table = await Table.read(new Blob([await inflated(element("table").textContent)]), sheet);
+      const table = await Table.read(
+        new Blob([await inflated(element("table").textContent)]),
+        sheet,
+      );
       const when = this.#lastSave();
       const reminder = `You saved ${this.name} from this page on ${when}. To go on from there, open that file first.`;
-      tell([when && reminder, this.#unshown(table)].filter(Boolean).join(" "));
+      const part = `The page holds a part of ${this.name}. If that has changed since the step ran, open it first.`;
+      tell(
+        [when ? reminder : !this.isWhole && part, this.#unshown(table)].filter(Boolean).join(" "),
+      );
       return table;
     } catch (error) {
       tell(`The editor cannot read ${this.name}: ${error.message}.`);
@@ -52,7 +58,9 @@ class Files {
   }
 
   #unshown({ unshown }) {
-    return unshown ? `Not shown, and saved as they are: ${counted(unshown, "row")} that repeat another or lie off the data.` : "";
+    return unshown
+      ? `Not shown, and saved as they are: ${counted(unshown, "row")} that repeat another or lie off the data.`
+      : "";
   }
 
   ask(wantsToSave) {
@@ -67,14 +75,20 @@ class Files {
     let table;
     try {
       const blob = file.size < COPIED_BYTES ? new Blob([await file.arrayBuffer()]) : file;
-      table = await Table.read(blob, editor.sheet, (share) => tell(`Reading ${file.name}: ${Math.round(100 * share)} %`));
-      if (!table.rows.size && editor.edits.table.rows.size) throw new Error("none of its rows belongs to this page");
+      table = await Table.read(blob, editor.sheet, (share) =>
+        tell(`Reading ${file.name}: ${Math.round(100 * share)} %`),
+      );
+      if (!table.rows.size && editor.edits.table.rows.size)
+        throw new Error("none of its rows belongs to this page");
     } catch (error) {
       return tell(`${file.name} was not opened: ${error.message}.`);
     }
     if (table.has("predicted")) return this.#compare(table, file.name);
     if (!this.isWhole) editor.edits.rebase(table);
-    else if (!editor.edits.isUnsaved || confirm(`Your changes are not saved. Open ${file.name} and lose them?`)) {
+    else if (
+      !editor.edits.isUnsaved ||
+      confirm(`Your changes are not saved. Open ${file.name} and lose them?`)
+    ) {
       editor.edits = new Edits(table);
     } else return tell("");
     this.isWhole = true;
@@ -91,7 +105,9 @@ class Files {
     this.editor.predicted = new Map([...table.rows].map(entry));
     element("model-name").textContent = "Inversion's fit";
     Object.assign(element("modelled"), { checked: true }).parentElement.hidden = false;
-    tell(`The dashed line now shows ${name}, and a cross marks each pick that it did not use. Your picks are unchanged.`);
+    tell(
+      `The dashed line now shows ${name}, and a cross marks each pick that it did not use. Your picks are unchanged.`,
+    );
     this.editor.redraw();
   }
 
@@ -99,16 +115,23 @@ class Files {
     const { edits } = this.editor;
     this.editor.commit();
     // A large file that has been replaced on disk can no longer be read.
-    await edits.table.blob.slice(0, 1).arrayBuffer().catch(() => (this.isWhole = false));
+    await edits.table.blob
+      .slice(0, 1)
+      .arrayBuffer()
+      .catch(() => (this.isWhole = false));
     if (!this.isWhole) {
-      tell(`This page does not hold the whole table. Choose the current ${this.name}, and your changes are saved into a copy.`);
+      tell(
+        `This page does not hold the whole table. Choose the current ${this.name}, and your changes are saved into a copy.`,
+      );
       return this.ask(true);
     }
     const href = URL.createObjectURL(edits.table.saved(edits.changes));
     Object.assign(document.createElement("a"), { href, download: this.name }).click();
     edits.markSaved();
     this.#lastSave(new Date().toLocaleString());
-    tell(`${this.name} is among your browser's downloads. Move it into ${content.folder} under exactly that name.`);
+    tell(
+      `${this.name} is among your browser's downloads. Move it into ${content.folder} under exactly that name.`,
+    );
     this.editor.commit();
   }
 }

@@ -22,7 +22,10 @@ function butterworth(trace, corner, cutsLow) {
 // The high cut runs both ways, so it delays nothing. The low cut runs forwards, so that it puts
 // nothing before an onset; on a zero-phase wavelet it too runs both ways.
 function bandPass(trace, low, high) {
-  for (const [corner, cutsLow] of [[low, true], [high, false]]) {
+  for (const [corner, cutsLow] of [
+    [low, true],
+    [high, false],
+  ]) {
     if (!(corner > 0 && corner < 0.5)) continue;
     butterworth(trace, corner, cutsLow);
     if (cutsLow && !content.zero_phase) continue;
@@ -40,9 +43,14 @@ function scaleBy(trace, level) {
 // Level the trace before the sample `at`, and scale it by the motion about there.
 function scaleByArrival(trace, at, period) {
   const index = (periods) => clamp(Math.round(at + periods * period), 0, trace.length - 1);
-  const level = median(trace.subarray(index(content.zero_phase ? -3 : -1), index(content.zero_phase ? -1 : 0) + 1));
+  const level = median(
+    trace.subarray(index(content.zero_phase ? -3 : -1), index(content.zero_phase ? -1 : 0) + 1),
+  );
   for (let n = 0; n < trace.length; n++) trace[n] -= level;
-  scaleBy(trace, Math.max(peakOf(trace.subarray(index(-0.6), index(0.6) + 1)), 1e-4 * peakOf(trace)));
+  scaleBy(
+    trace,
+    Math.max(peakOf(trace.subarray(index(-0.6), index(0.6) + 1)), 1e-4 * peakOf(trace)),
+  );
 }
 
 function automaticGain(trace, reach) {

@@ -1,6 +1,9 @@
 // First breaks on shot gathers. Across runs a trace's rank in the chosen order, and down the time in ms.
 
-const GREYS = palette([[255, 255, 255], [30, 30, 30]]);
+const GREYS = palette([
+  [255, 255, 255],
+  [30, 30, 30],
+]);
 const NARROWEST_WIGGLE = 2.5; // pixels; closer traces are drawn as an image
 const SAME_STATION = 0.05; // m
 const ms = (seconds) => `${(1e3 * seconds).toFixed(2)} ms`;
@@ -12,9 +15,13 @@ class GatherPanel {
     Object.assign(this, data, { index, count: data.channels.length, position: data.source });
     this.label = `${this.shot}: ${this.name}`;
     const delay = this.delay && `drawn without its trigger's delay of ${ms(this.delay)}`;
-    this.title = [`Shot ${this.label}`, `component ${content.component}`, this.doubt, delay].filter(Boolean).join(" · ");
+    this.title = [`Shot ${this.label}`, `component ${content.component}`, this.doubt, delay]
+      .filter(Boolean)
+      .join(" · ");
     this.columns = new Map(this.channels.map((channel, column) => [channel, column]));
-    this.offsets = this.receivers().map((point) => Math.hypot(...point.map((each, n) => each - this.source[n])));
+    this.offsets = this.receivers().map((point) =>
+      Math.hypot(...point.map((each, n) => each - this.source[n])),
+    );
     this.partners = new Map(this.reciprocals.map(([column, ...partner]) => [column, partner]));
   }
 
@@ -26,7 +33,8 @@ class GatherPanel {
     const roots = new Int16Array(bytesOf(this.samples).buffer);
     this.length = roots.length / this.count;
     this.order = range(this.count);
-    if (element("order").value === "offset") this.order.sort((a, b) => this.offsets[a] - this.offsets[b]);
+    if (element("order").value === "offset")
+      this.order.sort((a, b) => this.offsets[a] - this.offsets[b]);
     this.ranks = [];
     this.order.forEach((column, rank) => (this.ranks[column] = rank));
     this.guides = this.#guides();
@@ -52,17 +60,24 @@ class GatherPanel {
   #guides() {
     const known = this.automatic.map((time, column) => time ?? this.modelled[column]);
     const columns = range(this.count).filter((column) => known[column] !== null);
-    const nearest = (column) => columns[clamp(Math.round(indexAmong(columns, column)), 0, columns.length - 1)];
+    const nearest = (column) =>
+      columns[clamp(Math.round(indexAmong(columns, column)), 0, columns.length - 1)];
     return known.map((time, column) => time ?? known[nearest(column)] ?? null);
   }
 
   home() {
     const end = this.t0 + this.dt * (this.length - 1);
     const picked = this.automatic.filter((time) => time !== null);
-    const times = picked.length > this.count / 2 ? picked : this.guides.filter((time) => time !== null);
+    const times =
+      picked.length > this.count / 2 ? picked : this.guides.filter((time) => time !== null);
     const latest = times.length ? Math.min(Math.max(...times) + 2 * content.period, end) : end;
     const top = Math.max(this.t0, -content.period * (content.zero_phase ? 1.5 : 0.3));
-    return { left: -1, right: this.count, top: 1e3 * Math.min(top, latest - content.period), bottom: 1e3 * latest };
+    return {
+      left: -1,
+      right: this.count,
+      top: 1e3 * Math.min(top, latest - content.period),
+      bottom: 1e3 * latest,
+    };
   }
 
   xOf(column) {
@@ -94,7 +109,14 @@ class GatherPanel {
   // The median error of the picks at the most alike offsets.
   usualError(column, _, others) {
     const away = (other) => Math.abs(this.offsets[other.column] - this.offsets[column]);
-    return median(others.sort((a, b) => away(a) - away(b)).slice(0, 5).map((each) => each.error)) ?? content.error;
+    return (
+      median(
+        others
+          .sort((a, b) => away(a) - away(b))
+          .slice(0, 5)
+          .map((each) => each.error),
+      ) ?? content.error
+    );
   }
 
   // It follows the edits if the page holds the other shot.
@@ -103,19 +125,28 @@ class GatherPanel {
     const [shot, channel, automatic, carried] = this.partners.get(column);
     const other = sheet.byShot.get(shot);
     const isHeld = other?.columns.has(channel);
-    const time = isHeld ? edits.get(keyOf(other.index, 0, other.columns.get(channel)))?.value : automatic;
+    const time = isHeld
+      ? edits.get(keyOf(other.index, 0, other.columns.get(channel)))?.value
+      : automatic;
     return time ? { shot, time: time + carried } : null;
   }
 
   drawData(pen, plot) {
     const gain = 2 ** element("gain").value * (element("flip").checked ? -1 : 1);
     const step = plot.px(1) - plot.px(0);
-    if (element("style").value === "image" || step < NARROWEST_WIGGLE) this.#drawImage(pen, plot, gain);
+    if (element("style").value === "image" || step < NARROWEST_WIGGLE)
+      this.#drawImage(pen, plot, gain);
     else this.#drawWiggles(pen, plot, gain, step);
     const { left, right, top, bottom } = plot.view;
     const byOffset = element("order").value === "offset";
-    const label = (column) => (byOffset ? Number(this.offsets[column].toFixed(1)) : this.channels[column]);
-    const ranks = roundValues(Math.max(left + 1, 1), Math.min(right + 1, this.count), plot.width / 60, 1);
+    const label = (column) =>
+      byOffset ? Number(this.offsets[column].toFixed(1)) : this.channels[column];
+    const ranks = roundValues(
+      Math.max(left + 1, 1),
+      Math.min(right + 1, this.count),
+      plot.width / 60,
+      1,
+    );
     return {
       xLabel: byOffset ? "Offset (m)" : "Channel",
       yLabel: "Time (ms)",
@@ -143,7 +174,8 @@ class GatherPanel {
       if (px < -step || px > plot.width + step) return;
       if (!trace) return pen.fillRect(px - 0.25, pys[first], 0.5, pys[last] - pys[first]);
       const line = new Path2D();
-      for (let n = first; n <= last; n++) line.lineTo(px + step * clamp(0.6 * gain * trace[n], -0.7, 0.7), pys[n]);
+      for (let n = first; n <= last; n++)
+        line.lineTo(px + step * clamp(0.6 * gain * trace[n], -0.7, 0.7), pys[n]);
       const lobes = new Path2D(line);
       lobes.lineTo(px, pys[last]);
       lobes.lineTo(px, pys[first]);
@@ -160,7 +192,9 @@ class GatherPanel {
   drawGuides(pen, editor) {
     const { plot } = editor;
     if (element("modelled").checked && !editor.predicted) {
-      const points = this.order.map((column, rank) => this.modelled[column] === null ? null : [rank, 1e3 * this.modelled[column]]);
+      const points = this.order.map((column, rank) =>
+        this.modelled[column] === null ? null : [rank, 1e3 * this.modelled[column]],
+      );
       plot.line(pen, points, sheet.modelColour, [6, 3]);
     }
     const size = clamp(0.7 * (plot.px(1) - plot.px(0)), 3, 7);
@@ -169,7 +203,9 @@ class GatherPanel {
       const partner = this.#reciprocal(column, editor);
       if (!partner) continue;
       const [px, py] = [plot.px(this.ranks[column]), plot.py(1e3 * partner.time)];
-      pen.stroke(new Path2D(`M${px - size} ${py}l${size} ${size}l${size} ${-size}l${-size} ${-size}z`));
+      pen.stroke(
+        new Path2D(`M${px - size} ${py}l${size} ${size}l${size} ${-size}l${-size} ${-size}z`),
+      );
     }
   }
 
@@ -181,7 +217,11 @@ class GatherPanel {
     return [
       `Channel ${this.channels[column]} at (${x}, ${y}, ${z}), offset ${this.offsets[column].toFixed(1)} m`,
       ms(time),
-      pick ? `pick ${ms(pick.value)} ± ${ms(pick.error)}` : this.traces[column] ? "no pick" : "dead trace",
+      pick
+        ? `pick ${ms(pick.value)} ± ${ms(pick.error)}`
+        : this.traces[column]
+          ? "no pick"
+          : "dead trace",
       modelled && `modelled ${ms(modelled)}`,
       partner && `reciprocal ${ms(partner.time)}, of shot ${partner.shot}`,
     ];
@@ -192,6 +232,7 @@ const sheet = {
   value: "time",
   needs: ["shot", "channel", "source_x", "receiver_x", "time", "error"],
   mode: 0,
+  command: `hpcseis tomo picks.csv${content.component === "y" ? " --wave s" : ""}`,
   errorUnit: "ms",
   modelName: "Modelled times",
   modelColour: "#0072b2",
@@ -211,7 +252,9 @@ const sheet = {
     const own = this.cellsOf(key);
     for (const name of ["source_x", "source_y", "receiver_x", "receiver_y"]) {
       if (Math.abs(numberIn(cell(name)) - own[name]) > SAME_STATION) {
-        throw new Error(`${name} of shot ${own.shot}, channel ${own.channel} is not ${own[name]}, so it is of another survey`);
+        throw new Error(
+          `${name} of shot ${own.shot}, channel ${own.channel} is not ${own[name]}, so it is of another survey`,
+        );
       }
     }
     return key;
@@ -231,7 +274,8 @@ const sheet = {
   chosenPanels: (shown) => [shown],
 
   connect(editor) {
-    for (const id of ["scale", "order", "low", "high"]) element(id).oninput = () => editor.show(editor.panel);
+    for (const id of ["scale", "order", "low", "high"])
+      element(id).oninput = () => editor.show(editor.panel);
     for (const id of ["style", "flip"]) element(id).oninput = () => editor.redraw(true);
     element("shift").onclick = () => {
       for (const [key, pick] of [...editor.edits.byPanel[editor.panel.index]]) {
@@ -244,7 +288,8 @@ const sheet = {
       const { panel, edits } = editor;
       panel.automatic.forEach((time, column) => {
         const key = keyOf(panel.index, 0, column);
-        if (time === null || edits.original(key)?.value === time) edits.set(key, time && edits.original(key));
+        if (time === null || edits.original(key)?.value === time)
+          edits.set(key, time && edits.original(key));
         else editor.put(column, time);
       });
       editor.commit();

@@ -1,6 +1,13 @@
 // Curves on dispersion images. Across runs the logarithm of frequency, and up that of velocity.
 
-const SHADES = palette([[60, 10, 85], [62, 72, 137], [40, 128, 142], [50, 180, 122], [165, 218, 55], [253, 231, 37]]);
+const SHADES = palette([
+  [60, 10, 85],
+  [62, 72, 137],
+  [40, 128, 142],
+  [50, 180, 122],
+  [165, 218, 55],
+  [253, 231, 37],
+]);
 const MODE_COLOURS = ["#ff2a2a", "#ffffff", "#ff9d00", "#ff5cf0", "#4de1ff", "#111111"];
 const LIMIT_DASHES = { aliasing: [8, 4], resolution: [8, 3, 2, 3], near_field: [2, 3] };
 const SNAP_PIXELS = 16;
@@ -9,7 +16,11 @@ const centimetres = (...position) => position.map((each) => Math.round(100 * wri
 
 class ImagePanel {
   constructor(data, index) {
-    Object.assign(this, data, { index, count: data.frequencies.length, position: [...data.place.slice(0, 2), 0] });
+    Object.assign(this, data, {
+      index,
+      count: data.frequencies.length,
+      position: [...data.place.slice(0, 2), 0],
+    });
     this.label = this.kind === "group" ? `${this.name}, group` : this.name;
     const wave = content.wave === "love" ? "Love" : "Rayleigh";
     this.title = [this.name, `${wave} waves`, this.doubt].filter(Boolean).join(" · ");
@@ -23,7 +34,9 @@ class ImagePanel {
 
   async load() {
     const [cells, length] = [new Uint8Array(await inflated(this.shades)), this.axis.length];
-    this.profiles = range(this.count).map((column) => cells.subarray(column * length, (column + 1) * length));
+    this.profiles = range(this.count).map((column) =>
+      cells.subarray(column * length, (column + 1) * length),
+    );
   }
 
   unload() {
@@ -33,8 +46,16 @@ class ImagePanel {
   // The same at every place, so that stepping along the line shows how the ground changes.
   home() {
     const [[low, high], [slow, fast]] = [content.band, content.velocities];
-    const [left, right] = [Math.max(Math.log(low / 1.5), this.logs[0]), Math.min(Math.log(1.7 * high), this.logs.at(-1))];
-    return { left: left - this.spacing, right: right + this.spacing, top: Math.log(1.8 * fast), bottom: Math.log(slow / 1.6) };
+    const [left, right] = [
+      Math.max(Math.log(low / 1.5), this.logs[0]),
+      Math.min(Math.log(1.7 * high), this.logs.at(-1)),
+    ];
+    return {
+      left: left - this.spacing,
+      right: right + this.spacing,
+      top: Math.log(1.8 * fast),
+      bottom: Math.log(slow / 1.6),
+    };
   }
 
   xOf(column) {
@@ -59,8 +80,12 @@ class ImagePanel {
     if (!element("ridge").checked) return velocity;
     const top = this.#numerator(this.frequencies[column]);
     const place = indexAmong(this.axis, top / velocity);
-    const reach = indexAmong(this.axis, (top / velocity) * Math.exp(plot.y(0) - plot.y(SNAP_PIXELS))) - place;
-    return top / between(this.axis, nearestPeak(this.profiles[column], place, Math.max(reach, 1))) || velocity;
+    const reach =
+      indexAmong(this.axis, (top / velocity) * Math.exp(plot.y(0) - plot.y(SNAP_PIXELS))) - place;
+    return (
+      top / between(this.axis, nearestPeak(this.profiles[column], place, Math.max(reach, 1))) ||
+      velocity
+    );
   }
 
   nudged(velocity, steps) {
@@ -69,7 +94,9 @@ class ImagePanel {
 
   // The median relative error of the mode's picks at the nearest frequencies.
   usualError(column, velocity, others) {
-    const near = others.sort((a, b) => Math.abs(a.column - column) - Math.abs(b.column - column)).slice(0, 5);
+    const near = others
+      .sort((a, b) => Math.abs(a.column - column) - Math.abs(b.column - column))
+      .slice(0, 5);
     return velocity * (median(near.map((each) => each.error / each.value)) ?? LONE_ERROR);
   }
 
@@ -85,7 +112,12 @@ class ImagePanel {
       if (column === null) return null;
       if (!places.has(column)) {
         const top = this.#numerator(this.frequencies[column]);
-        places.set(column, slownesses.map((each) => between(this.profiles[column], indexAmong(this.axis, top * each))));
+        places.set(
+          column,
+          slownesses.map((each) =>
+            between(this.profiles[column], indexAmong(this.axis, top * each)),
+          ),
+        );
       }
       const shades = places.get(column);
       return (py) => shades[py];
@@ -93,13 +125,30 @@ class ImagePanel {
     const { left, right, top, bottom } = plot.view;
     for (const [name, wavelength] of Object.entries(this.limits)) {
       const rise = Math.log(wavelength);
-      plot.line(pen, [left, right].map((x) => [x, x + rise]), "#ddd", LIMIT_DASHES[name], 1);
-      const x = Math.min(plot.y(30 + 16 * Object.keys(LIMIT_DASHES).indexOf(name)) - rise, plot.x(plot.width - 10));
+      plot.line(
+        pen,
+        [left, right].map((x) => [x, x + rise]),
+        "#fff",
+        LIMIT_DASHES[name],
+        1,
+      );
+      const x = Math.min(
+        plot.y(30 + 16 * Object.keys(LIMIT_DASHES).indexOf(name)) - rise,
+        plot.x(plot.width - 10),
+      );
       [pen.fillStyle, pen.textAlign] = ["#eee", "right"];
-      pen.fillText(`${name.replace("_", " ")} limit`, plot.px(x) - 6, plot.py(x + rise));
+      const label = [`${name.replace("_", " ")} limit`, plot.px(x) - 8, plot.py(x + rise)];
+      [pen.strokeStyle, pen.lineWidth, pen.lineJoin] = ["#0009", 3, "round"];
+      pen.strokeText(...label);
+      pen.fillText(...label);
     }
     const yLabel = `${this.kind === "phase" ? "Phase" : "Group"} velocity (m/s)`;
-    return { xLabel: "Frequency (Hz)", yLabel, xTicks: logTicks(left, right), yTicks: logTicks(bottom, top) };
+    return {
+      xLabel: "Frequency (Hz)",
+      yLabel,
+      xTicks: logTicks(left, right),
+      yTicks: logTicks(bottom, top),
+    };
   }
 
   drawGuides(pen, { plot, edits }) {
@@ -110,8 +159,15 @@ class ImagePanel {
     for (const other of others.sort((a, b) => away(a) - away(b)).slice(0, 2)) {
       const picks = edits.byPanel[other.index];
       for (const mode of new Set([...picks.keys()].map((key) => partsOf(key).mode))) {
-        const values = other.logs.map((_, column) => picks.get(keyOf(other.index, mode, column))?.value);
-        plot.line(pen, values.map((each, n) => each && [other.logs[n], Math.log(each)]), sheet.colour(mode), [2, 2]);
+        const values = other.logs.map(
+          (_, column) => picks.get(keyOf(other.index, mode, column))?.value,
+        );
+        plot.line(
+          pen,
+          values.map((each, n) => each && [other.logs[n], Math.log(each)]),
+          sheet.colour(mode),
+          [2, 2],
+        );
       }
     }
   }
@@ -131,7 +187,17 @@ const modeIn = (id) => clamp(Math.round(element(id).value), 0, 99);
 
 const sheet = {
   value: "velocity",
-  needs: ["x", ...(content.on_map ? ["y"] : []), "wave", "mode", "kind", "frequency", "velocity", "error"],
+  needs: [
+    "x",
+    ...(content.on_map ? ["y"] : []),
+    "wave",
+    "mode",
+    "kind",
+    "frequency",
+    "velocity",
+    "error",
+  ],
+  command: "hpcseis vs curves.csv",
   errorUnit: "%",
   modelColour: "black",
   outline: "#222",
@@ -154,16 +220,29 @@ const sheet = {
     const place = centimetres(numberIn(cell("x")), content.on_map ? numberIn(cell("y")) : 0);
     const panel = this.byPlace.get(`${place} ${cell("kind").toLowerCase()}`);
     if (!panel) return null;
-    const [mode, column] = [numberIn(cell("mode")), panel.columnAt(Math.log(numberIn(cell("frequency"))))];
+    const [mode, column] = [
+      numberIn(cell("mode")),
+      panel.columnAt(Math.log(numberIn(cell("frequency")))),
+    ];
     const fits = column !== null && Number.isInteger(mode) && mode >= 0 && mode < 100;
-    return fits && cell("wave").toLowerCase() === content.wave ? keyOf(panel.index, mode, column) : NaN;
+    return fits && cell("wave").toLowerCase() === content.wave
+      ? keyOf(panel.index, mode, column)
+      : NaN;
   },
 
   cellsOf(key) {
     const { panel, mode, column } = partsOf(key);
     const { place, kind, frequencies } = this.panels[panel];
     const [x, y, z] = place.map(written);
-    return { x, y, z, wave: content.wave, kind, mode: String(mode), frequency: written(frequencies[column]) };
+    return {
+      x,
+      y,
+      z,
+      wave: content.wave,
+      kind,
+      mode: String(mode),
+      frequency: written(frequencies[column]),
+    };
   },
 
   // If the mode has a pick at this frequency, the two change places, so that none is lost.
@@ -177,15 +256,20 @@ const sheet = {
 
   // Those that a change to a whole mode applies to: its phase and its group velocities.
   chosenPanels(shown) {
-    return this.panels.filter((panel) => element("everywhere").checked || panel.name === shown.name);
+    return this.panels.filter(
+      (panel) => element("everywhere").checked || panel.name === shown.name,
+    );
   },
 
   connect(editor) {
     element("renumber-all").onclick = () => {
-      for (const { index, count } of this.chosenPanels(editor.panel)) {
-        const keys = range(count).map((column) => keyOf(index, this.mode, column));
-        if (!keys.some((key) => editor.edits.get(key))) continue;
-        for (const key of keys) this.renumber(editor.edits, key, modeIn("new-mode"));
+      const panels = this.chosenPanels(editor.panel);
+      const keysOf = ({ index, count }) =>
+        range(count).map((column) => keyOf(index, this.mode, column));
+      const having = panels.filter((panel) => keysOf(panel).some((key) => editor.edits.get(key)));
+      const places = new Set(having.map((panel) => panel.name));
+      for (const key of panels.filter((panel) => places.has(panel.name)).flatMap(keysOf)) {
+        this.renumber(editor.edits, key, modeIn("new-mode"));
       }
       editor.commit();
     };
@@ -196,4 +280,6 @@ const sheet = {
     editor.redraw();
   },
 };
-sheet.byPlace = new Map(sheet.panels.map((panel) => [`${centimetres(...panel.place.slice(0, 2))} ${panel.kind}`, panel]));
+sheet.byPlace = new Map(
+  sheet.panels.map((panel) => [`${centimetres(...panel.place.slice(0, 2))} ${panel.kind}`, panel]),
+);

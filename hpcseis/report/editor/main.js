@@ -10,9 +10,16 @@ class Editor {
   #wanted = null; // the panel that is on its way
 
   async start() {
-    for (const each of document.querySelectorAll("[data-for]")) if (each.dataset.for !== content.name) each.remove();
+    for (const each of document.querySelectorAll("[data-for]"))
+      if (each.dataset.for !== content.name) each.remove();
     document.title = `${content.folder}: ${content.name}`;
-    const texts = { folder: content.folder, note: content.note, "error-unit": sheet.errorUnit, "model-name": sheet.modelName };
+    const texts = {
+      folder: content.folder,
+      note: content.note,
+      command: sheet.command,
+      "error-unit": sheet.errorUnit,
+      "model-name": sheet.modelName,
+    };
     for (const [id, text] of Object.entries(texts)) element(id).textContent = text;
     element("modelled").parentElement.hidden = !sheet.modelName;
     this.files = new Files(this);
@@ -59,7 +66,8 @@ class Editor {
     };
     const isTyping = event.target.type === "number";
     const withControl = { s: click("save"), o: click("open") };
-    if (!isTyping) Object.assign(withControl, { z: click(event.shiftKey ? "redo" : "undo"), y: click("redo") });
+    if (!isTyping)
+      Object.assign(withControl, { z: click(event.shiftKey ? "redo" : "undo"), y: click("redo") });
     const plain = {
       ArrowLeft: click("previous"),
       ArrowRight: click("next"),
@@ -87,7 +95,8 @@ class Editor {
   #list() {
     this.listed = [...sheet.panels];
     if (element("worst").checked) this.listed.sort((a, b) => b.badness - a.badness);
-    const option = (panel) => Object.assign(new Option(), { title: panel.title, className: panel.doubt ? "doubtful" : "" });
+    const option = (panel) =>
+      Object.assign(new Option(), { title: panel.title, className: panel.doubt ? "doubtful" : "" });
     element("panels").replaceChildren(...this.listed.map(option));
     this.#label();
   }
@@ -95,7 +104,8 @@ class Editor {
   #label() {
     const changed = new Set([...this.edits.changes.keys()].map((key) => partsOf(key).panel));
     this.listed.forEach((panel, n) => {
-      element("panels").options[n].text = `${changed.has(panel.index) ? "✎ " : ""}${panel.doubt ? "⚠ " : ""}${panel.label}`;
+      element("panels").options[n].text =
+        `${changed.has(panel.index) ? "✎ " : ""}${panel.doubt ? "⚠ " : ""}${panel.label}`;
     });
   }
 
@@ -135,10 +145,24 @@ class Editor {
     if (!(value > 0)) return;
     const { panel, edits } = this;
     const keyAt = (each) => keyOf(panel.index, sheet.mode, each);
-    const others = range(panel.count).map((each) => ({ ...edits.original(keyAt(each)), column: each }));
+    const others = range(panel.count).map((each) => ({
+      ...edits.original(keyAt(each)),
+      column: each,
+    }));
     const stated = sheet.statedError(Number(element("error").value), value);
-    const error = stated > 0 ? stated : panel.usualError(column, value, others.filter((each) => each.error > 0));
-    edits.set(keyAt(column), { ...edits.get(keyAt(column)), value, error: Number(error.toPrecision(5)) });
+    const error =
+      stated > 0
+        ? stated
+        : panel.usualError(
+            column,
+            value,
+            others.filter((each) => each.error > 0),
+          );
+    edits.set(keyAt(column), {
+      ...edits.get(keyAt(column)),
+      value,
+      error: Number(error.toPrecision(5)),
+    });
   }
 
   // With null, the pick is erased.
@@ -169,7 +193,11 @@ class Editor {
     edits.commit();
     [element("undo").disabled, element("redo").disabled] = [!edits.canUndo, !edits.canRedo];
     const changes = counted(edits.changes.size, "change");
-    element("state").textContent = edits.isUnsaved ? `${changes}, not saved` : edits.changes.size ? `${changes}, saved` : "No changes";
+    element("state").textContent = edits.isUnsaved
+      ? `${changes}, not saved`
+      : edits.changes.size
+        ? `${changes}, saved`
+        : "No changes";
     element("state").classList.toggle("unsaved", edits.isUnsaved);
     this.#label();
     this.redraw();
@@ -192,7 +220,10 @@ class Editor {
     }
     plot.layer("marks", (pen) => drawMarks(pen, this));
     const column = tools.hoveredColumn;
-    let parts = [counted(edits.byPanel[panel.index].size, "pick"), "Click to set a pick, drag one, or draw along many. Changed picks are squares."];
+    let parts = [
+      counted(edits.byPanel[panel.index].size, "pick"),
+      "Click to set a pick, drag one, or draw along many. Changed picks are squares.",
+    ];
     if (column !== null) {
       const pick = edits.get(keyOf(panel.index, sheet.mode, column));
       parts = panel.describe(column, sheet.fromY(plot.y(tools.hovered.py)), pick, this);
@@ -201,5 +232,6 @@ class Editor {
   }
 }
 
-if (typeof DecompressionStream === "undefined") tell("The editor needs a browser from 2023 or later.");
+if (typeof DecompressionStream === "undefined")
+  tell("The editor needs a browser from 2023 or later.");
 else await (window.editor = new Editor()).start();

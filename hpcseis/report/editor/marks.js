@@ -23,13 +23,28 @@ function drawPick(pen, { plot, sheet, panel, edits }, key, pick, size) {
 // A cross marks a pick that the inversion did not use.
 function drawPredicted(pen, { plot, sheet, panel, predicted }) {
   const own = [...predicted].filter(([key]) => partsOf(key).panel === panel.index);
-  const points = own.map(([key, row]) => ({ ...row, ...partsOf(key), x: panel.xOf(partsOf(key).column) }));
+  const points = own.map(([key, row]) => ({
+    ...row,
+    ...partsOf(key),
+    x: panel.xOf(partsOf(key).column),
+  }));
   for (const mode of new Set(points.map((each) => each.mode))) {
     const curve = points.filter((each) => each.mode === mode).sort((a, b) => a.x - b.x);
-    plot.line(pen, curve.map(({ x, value }) => (value > 0 ? [x, sheet.toY(value)] : null)), sheet.modelColour, [6, 3]);
+    plot.line(
+      pen,
+      curve.map(({ x, value }) => (value > 0 ? [x, sheet.toY(value)] : null)),
+      sheet.modelColour,
+      [6, 3],
+    );
   }
-  [pen.fillStyle, pen.font, pen.textAlign, pen.textBaseline] = [sheet.modelColour, "26px sans-serif", "center", "middle"];
-  for (const { x, unused } of points) if (unused) pen.fillText("×", plot.px(x), plot.py(sheet.toY(unused)));
+  [pen.fillStyle, pen.font, pen.textAlign, pen.textBaseline] = [
+    sheet.modelColour,
+    "26px sans-serif",
+    "center",
+    "middle",
+  ];
+  for (const { x, unused } of points)
+    if (unused) pen.fillText("×", plot.px(x), plot.py(sheet.toY(unused)));
 }
 
 function drawMarks(pen, editor) {

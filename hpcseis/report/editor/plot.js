@@ -17,14 +17,19 @@ function roundValues(low, high, most, least = 0) {
   const decade = 10 ** Math.floor(Math.log10(rough));
   const step = decade * [1, 2, 5, 10].find((each) => each * decade >= rough * 0.999);
   const first = Math.ceil(low / step);
-  return range(Math.max(Math.floor(high / step) - first + 1, 0)).map((n) => Number(written((first + n) * step)));
+  return range(Math.max(Math.floor(high / step) - first + 1, 0)).map((n) =>
+    Number(written((first + n) * step)),
+  );
 }
 
 // Ticks are pairs of a place on the axis and a label.
 function logTicks(low, high) {
   const [from, to] = [Math.exp(low), Math.exp(high)];
-  const decades = range(10).flatMap((n) => [1, 1.5, 2, 3, 5, 7].map((each) => Number(written(each * 10 ** (n - 3)))));
-  const values = to < 4 * from ? roundValues(from, to, 8) : decades.filter((each) => each >= from && each <= to);
+  const decades = range(10).flatMap((n) =>
+    [1, 1.5, 2, 3, 5, 7].map((each) => Number(written(each * 10 ** (n - 3)))),
+  );
+  const values =
+    to < 4 * from ? roundValues(from, to, 8) : decades.filter((each) => each >= from && each <= to);
   return values.map((value) => [Math.log(value), value]);
 }
 
@@ -54,10 +59,19 @@ class Plot {
 
   // Look at this box of pixels, unless it is absurdly small or large beside the `home` view.
   look(left, top, right, bottom, home) {
-    const view = { left: this.x(left), right: this.x(right), top: this.y(top), bottom: this.y(bottom) };
-    for (const [from, to] of [["left", "right"], ["top", "bottom"]]) {
+    const view = {
+      left: this.x(left),
+      right: this.x(right),
+      top: this.y(top),
+      bottom: this.y(bottom),
+    };
+    for (const [from, to] of [
+      ["left", "right"],
+      ["top", "bottom"],
+    ]) {
       const share = (view[to] - view[from]) / (home[to] - home[from]);
-      if (share > 1e-3 && share < 6) this.view = { ...this.view, [from]: view[from], [to]: view[to] };
+      if (share > 1e-3 && share < 6)
+        this.view = { ...this.view, [from]: view[from], [to]: view[to] };
     }
   }
 
@@ -85,7 +99,10 @@ class Plot {
         if (shade >= 0) pixels[py * this.width + px] = colours[Math.min(shade, 255) | 0];
       }
     }
-    const canvas = Object.assign(document.createElement("canvas"), { width: this.width, height: this.height });
+    const canvas = Object.assign(document.createElement("canvas"), {
+      width: this.width,
+      height: this.height,
+    });
     canvas.getContext("2d").putImageData(image, 0, 0);
     pen.drawImage(canvas, 0, 0);
   }
@@ -112,7 +129,10 @@ class Plot {
   // Through points [x, y]. The line breaks where a point is null.
   line(pen, points, colour, dashes = [], width = 1.5) {
     pen.beginPath();
-    points.forEach((point, n) => point && pen[points[n - 1] ? "lineTo" : "moveTo"](this.px(point[0]), this.py(point[1])));
+    points.forEach(
+      (point, n) =>
+        point && pen[points[n - 1] ? "lineTo" : "moveTo"](this.px(point[0]), this.py(point[1])),
+    );
     [pen.strokeStyle, pen.lineWidth] = [colour, width];
     pen.setLineDash(dashes);
     pen.stroke();

@@ -19,8 +19,8 @@ from hpcseis.report.editor.choice import statement, worst_and_sample
 from hpcseis.report.editor.page import editor_page, encoded, numbers
 
 _MOST_TRACES, _MOST_SAMPLES = 4000, 1200  # of a shot, and of a trace
-_SAMPLES_PER_PERIOD = 32  # more add nothing to the eye
-_BEFORE, _AFTER = 2, 6  # periods before the shot, and after twice the latest pick
+_SAMPLES_PER_PERIOD = 24  # more add nothing to the eye
+_BEFORE, _AFTER = 2, 4  # periods before the shot, and after twice the latest pick
 _BYTES_PER_TRACE = 100  # beside its samples
 _MOST_CHARTED = 2000  # sources on the map
 
@@ -55,7 +55,7 @@ def _samples(survey: Survey, index: int, channels: NDArray[np.intp], window: _Wi
 
 
 class ShotEditor:
-    """Chooses the shots on every rank. One rank then makes the page."""
+    """The worst shots are those in doubt, and then those with the fewest and least sure picks."""
 
     def __init__(self, survey: Survey, found: FirstBreaks) -> None:
         self._survey, self._found, period = survey, found, found.wavelet.period

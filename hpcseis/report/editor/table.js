@@ -2,7 +2,11 @@
 // so every other byte stays as it is.
 
 const CHUNK_BYTES = 2 ** 23;
-const unquoted = (cell = "") => cell.trim().replace(/^"(.*)"$/s, "$1").replaceAll('""', '"');
+const unquoted = (cell = "") =>
+  cell
+    .trim()
+    .replace(/^"(.*)"$/s, "$1")
+    .replaceAll('""', '"');
 const quoted = (text) => (/[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text);
 const numberIn = (text) => (text === "" ? NaN : Number(text));
 const isOpen = (text) => text.includes('"') && text.split('"').length % 2 === 0;
@@ -20,7 +24,7 @@ function cellsOf(line) {
 async function eachRow(blob, visit, progress) {
   const bytewise = new TextDecoder("latin1");
   const utf8 = new TextDecoder();
-  for (let offset = 0; offset < blob.size; ) {
+  for (let offset = 0; offset < blob.size;) {
     const bytes = new Uint8Array(await blob.slice(offset, offset + CHUNK_BYTES).arrayBuffer());
     const isLast = offset + bytes.length === blob.size;
     const text = bytewise.decode(bytes);
@@ -69,7 +73,9 @@ class Table {
     this.bodyStart = end;
     const missing = this.sheet.needs.filter((name) => !this.has(name));
     if (missing.length) {
-      throw new Error(`no column ${missing.join(", ")}. Keep the commas and headings of ${content.name}.csv`);
+      throw new Error(
+        `no column ${missing.join(", ")}. Keep the commas and headings of ${content.name}.csv`,
+      );
     }
   }
 
@@ -98,21 +104,28 @@ class Table {
     if (!pick && !(old && this.has("valid"))) return "";
     const fresh = { crs: content.crs, ...this.sheet.cellsOf(key) };
     const source = pick?.cells ?? old?.cells;
-    const cells = this.names.map((name, n) => (source ? (source[n] ?? "") : quoted(fresh[name] ?? "")));
+    const cells = this.names.map((name, n) =>
+      source ? (source[n] ?? "") : quoted(fresh[name] ?? ""),
+    );
     const changes = { valid: pick ? "1" : "0" };
     if (pick) {
       changes[this.sheet.value] = written(pick.value);
       changes.error = pick.error > 0 ? written(pick.error) : "";
       if (fresh.mode) changes.mode = fresh.mode;
     }
-    return this.names.map((name, n) => (Object.hasOwn(changes, name) ? changes[name] : cells[n])) + this.newline;
+    return (
+      this.names.map((name, n) => (Object.hasOwn(changes, name) ? changes[name] : cells[n])) +
+      this.newline
+    );
   }
 
   // `changes` maps keys to picks, or to null. A new row follows the one with the key before it.
   saved(changes) {
     const splices = [];
     let after = this.bodyStart;
-    for (const key of [...new Set([...this.rows.keys(), ...changes.keys()])].sort((a, b) => a - b)) {
+    for (const key of [...new Set([...this.rows.keys(), ...changes.keys()])].sort(
+      (a, b) => a - b,
+    )) {
       const { start, end } = this.rows.get(key) ?? { start: after, end: after };
       if (changes.has(key)) splices.push({ start, end, line: this.#line(key, changes.get(key)) });
       after = end;

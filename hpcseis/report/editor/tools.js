@@ -23,13 +23,17 @@ class Tools {
   choose(tool) {
     if (!element(tool)) return;
     this.tool = tool;
-    for (const button of element("tools").children) button.setAttribute("aria-pressed", button.id === tool);
-    element("marks").style.cursor = { pick: "crosshair", zoom: "zoom-in", pan: "grab" }[tool] ?? "cell";
+    for (const button of element("tools").children)
+      button.setAttribute("aria-pressed", button.id === tool);
+    element("marks").style.cursor =
+      { pick: "crosshair", zoom: "zoom-in", pan: "grab" }[tool] ?? "cell";
   }
 
   get hoveredColumn() {
     const { plot, panel } = this.editor;
-    return this.hovered && plot.holds(this.hovered) ? panel.columnAt(plot.x(this.hovered.px)) : null;
+    return this.hovered && plot.holds(this.hovered)
+      ? panel.columnAt(plot.x(this.hovered.px))
+      : null;
   }
 
   #press(event) {
@@ -38,7 +42,8 @@ class Tools {
     event.preventDefault();
     document.activeElement.blur();
     event.target.setPointerCapture(event.pointerId);
-    const tool = event.button === 2 ? "erase" : event.button === 1 || event.shiftKey ? "pan" : this.tool;
+    const tool =
+      event.button === 2 ? "erase" : event.button === 1 || event.shiftKey ? "pan" : this.tool;
     this.#drag = this[tool](point);
     this.hovered = point;
     this.#move(point);
@@ -68,7 +73,12 @@ class Tools {
     const turned = (event.deltaY || event.deltaX) * (event.deltaMode ? 30 : 1);
     const factor = Math.exp(clamp(turned, -200, 200) / 500);
     const [across, down] = [event.altKey ? 1 : factor, event.shiftKey ? 1 : factor];
-    this.editor.look(px * (1 - across), py * (1 - down), px + (plot.width - px) * across, py + (plot.height - py) * down);
+    this.editor.look(
+      px * (1 - across),
+      py * (1 - down),
+      px + (plot.width - px) * across,
+      py + (plot.height - py) * down,
+    );
   }
 
   // The keys of the picks within reach of a piece of a stroke, the nearest first.
@@ -97,29 +107,34 @@ class Tools {
 
   // Each tool is called with the point where the button went down, and gives its `#drag`.
 
-  // A pick that is taken follows the pointer. Once that leaves its column, it draws.
+  // A pick that is taken and pulled up or down keeps to its column. Any other stroke draws.
   pick(start) {
     const { editor } = this;
     const { plot, sheet, panel } = editor;
     const [taken] = this.#near(start, start);
     if (taken !== undefined) sheet.mode = partsOf(taken).mode;
     const first = taken === undefined ? panel.columnAt(plot.x(start.px)) : partsOf(taken).column;
-    const slack = Math.max((plot.px(panel.spacing) - plot.px(0)) / 2, REACH);
-    const put = (column, py) => editor.put(column, panel.snapped(column, sheet.fromY(plot.y(clamp(py, 0, plot.height))), plot));
-    let [hasMoved, anchor] = [taken === undefined, null];
+    const put = (column, py) => {
+      const value = sheet.fromY(plot.y(clamp(py, 0, plot.height)));
+      if (column !== null) editor.put(column, panel.snapped(column, value, plot));
+    };
+    let [isHeld, drawnTo] = [false, null];
     return (to) => {
-      hasMoved ||= Math.hypot(to.px - start.px, to.py - start.py) > 1;
-      if (!anchor && Math.abs(to.px - start.px) <= slack) return hasMoved && first !== null && put(first, to.py);
-      if (!anchor && first !== null && taken === undefined) put(first, start.py);
-      if (!anchor && taken !== undefined && Math.abs(to.px - start.px) > Math.abs(to.py - start.py)) put(first, start.py);
-      const from = anchor ?? start;
+      const [across, down] = [Math.abs(to.px - start.px), Math.abs(to.py - start.py)];
+      if (!drawnTo && taken !== undefined) isHeld ||= down > Math.max(across, REACH / 2);
+      if (isHeld || (!drawnTo && across <= REACH / 2)) {
+        if (isHeld || down || taken === undefined) put(first, to.py);
+        return;
+      }
+      if (!drawnTo) put(first, start.py);
+      const from = drawnTo ?? start;
       for (const column of range(panel.count)) {
         const px = plot.px(panel.xOf(column));
         const along = (px - from.px) / (to.px - from.px);
-        const isPassed = along >= 0 && along <= 1 && px >= 0 && px <= plot.width;
-        if (isPassed && (anchor || column !== first)) put(column, from.py + along * (to.py - from.py));
+        if (along >= 0 && along <= 1 && px >= 0 && px <= plot.width)
+          put(column, from.py + along * (to.py - from.py));
       }
-      anchor = to;
+      drawnTo = to;
     };
   }
 
