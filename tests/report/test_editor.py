@@ -217,6 +217,18 @@ def test_strokes_erase_and_draw_and_are_undone(tab_of, picked):
     assert tab.dialogs == ["beforeunload"]
 
 
+def test_keys_nudge_a_pick_and_buttons_shift_a_shot(tab_of, picked):
+    tab, old = tab_of(picked / "pick"), by_trace(picked / "pick" / "picks.csv").time
+    tab.page.mouse.move(*tab.on_trace(8, 0.03))
+    tab.page.keyboard.press("ArrowUp")
+    tab.page.keyboard.press("ArrowRight")
+    tab.page.fill("#shift-by", "1.5")
+    tab.page.click("#shift")
+    moved = tab.save().set_index(["shot", "channel"]).time - old
+    assert -3e-4 < moved[1, 8] < 0 and moved[2].to_numpy() == pytest.approx(0.0015)
+    assert (moved != 0).sum() == 1 + len(old[2])
+
+
 def test_a_table_saved_earlier_keeps_all_that_is_not_touched(tab_of, picked, tmp_path):
     old = pd.read_csv(picked / "pick" / "picks.csv").assign(valid=1, remark='wet, "soft"\nsoil é')
     old.loc[3, "valid"], rows = 0, old[old.channel < 24][::-1].index
@@ -292,7 +304,7 @@ def test_the_filter_passes_its_band(tab_of, picked):
 
 
 def test_a_large_survey_holds_its_worst_shots_and_saves_all(tab_of, picked, tmp_path, monkeypatch):
-    monkeypatch.setattr(choice, "MOST_BYTES", 150_000)
+    monkeypatch.setattr(choice, "MOST_BYTES", 70_000)
     monkeypatch.setattr(page, "MOST_ROWS", 50)
     monkeypatch.setattr(shots, "_MOST_TRACES", 20)
     monkeypatch.setattr(tomography, "STREAMED_BYTES", 0)
@@ -410,6 +422,8 @@ def test_a_redrawn_curve_and_a_renumbered_mode_reach_the_inversion(tab_of, tmp_p
     used = pd.read_csv(results / "vs" / "predicted.csv")
     assert set(used["mode"]) == {0, 2}
     assert curve(used, 0).velocity[moved] == curve(new, 0).velocity[moved]
+    tab.open(results / "vs" / "predicted.csv")
+    assert "dashed line now shows" in tab.text("message")
 
     tab.page.keyboard.press("r")  # the brush; where mode 0 has a pick, the two change places
     tab.page.keyboard.press("0")

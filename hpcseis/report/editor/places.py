@@ -49,7 +49,7 @@ class PlaceEditor:
         picks = np.array([counts.get(self._key(place), 0) for place, _ in drawn])
         sizes = np.array([float(sum(map(_size, each.values()))) for _, each in drawn])
         chosen, worst = worst_and_sample(-picks, sizes)
-        self._held = [(*drawn[n], int(picks[n])) for n in chosen]
+        self._held = [(drawn[n], int(picks[n])) for n in chosen]
         imaged = max(sum(place.length > 0 for place in places), len(drawn))
         self.note = statement(len(chosen), worst, imaged, "places")
 
@@ -69,7 +69,7 @@ class PlaceEditor:
                 "limits": {name: size for name, size in sketch.limits.items() if size < np.inf},
                 "shades": deflated(sketch.shades.tobytes()),
             }
-            for place, sketches, picks in self._held
+            for (place, sketches), picks in self._held
             for kind, sketch in sketches.items()
         ]
         content = {
@@ -81,6 +81,6 @@ class PlaceEditor:
             "stations": [[float(place.x), float(place.y or 0), 0] for place in self._all],
             "panels": panels,
         }
-        held = [self._key(place) for place, _, _ in self._held]
+        held = [self._key(place) for (place, _), _ in self._held]
         shown = pd.MultiIndex.from_frame(table[self._keys]).isin(held)
         return editor_page("curves", folder, table, shown, content)

@@ -26,11 +26,11 @@ _MOST_CHARTED = 2000  # sources on the map
 
 
 class _Window(NamedTuple):
-    """Of `count` samples, each the mean of `step` in the record."""
+    """Of `length` samples, each the mean of `step` in the record."""
 
     first: int
     step: int
-    count: int
+    length: int
 
 
 def _window(shot: Shot, latest: float, period: float) -> _Window:
@@ -68,7 +68,7 @@ class ShotEditor:
             self._badness[index] = doubt + (verdict != GOOD)
         latest = np.fmax(latest, np.nanmedian(latest)) + found.delays
         self._windows = [_window(s, t, period) for s, t in zip(survey.shots, latest, strict=True)]
-        each = np.array([2.0 * window.count + _BYTES_PER_TRACE for window in self._windows])
+        each = np.array([2.0 * window.length + _BYTES_PER_TRACE for window in self._windows])
         sizes = each * np.minimum(np.diff(survey.starts), _MOST_TRACES)
         self.shots, worst = worst_and_sample(self._badness, sizes)
         self.note = statement(len(self.shots), worst, len(survey), "shots")
