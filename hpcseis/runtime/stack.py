@@ -24,17 +24,19 @@ _PROBES = {
 _REMEDIES = {
     "mpi": (
         "No MPI library, so jobs run as one process. On Debian: `apt install openmpi-bin`. "
-        "On a cluster: load its MPI module. Elsewhere: `pip install mpich`."
+        "On a cluster: load its MPI module. Elsewhere: `scripts/setup conda` in a checkout, or "
+        "`pip install mpich`."
     ),
     "launcher": "No mpirun or mpiexec on PATH. Install or load the MPI that mpi4py uses.",
     "petsc": (
         "No PETSc, so SciPy's L-BFGS-B optimises. In a checkout, `scripts/setup debian` installs "
-        "it from apt, and `scripts/setup source` builds it against your MPI."
+        "it from apt, `scripts/setup conda` from conda-forge with no root, and "
+        "`scripts/setup source` builds it against your MPI."
     ),
     "parallel_hdf5": (
-        "h5py has no MPI-IO, so one rank writes for all. In a checkout, run `scripts/setup debian` "
-        "or `scripts/setup source`; by hand, `CC=mpicc HDF5_MPI=ON pip install --force-reinstall "
-        "--no-deps --no-build-isolation --no-binary h5py h5py`."
+        "h5py has no MPI-IO, so one rank writes for all. In a checkout, run `scripts/setup` with "
+        "`debian`, `conda` or `source`; by hand, `CC=mpicc HDF5_MPI=ON pip install "
+        "--force-reinstall --no-deps --no-build-isolation --no-binary h5py h5py`."
     ),
 }
 
