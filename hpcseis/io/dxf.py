@@ -49,7 +49,7 @@ def _draw_section(
 ) -> None:
     space = drawing.modelspace()
     _draw_line(space, model, np.c_[model.x, model.surface], flat, _layer(drawing, "GROUND", _WHITE))
-    for level, layer in layers.items():
+    for n, (level, layer) in enumerate(layers.items(), 1):
         lines = _lines(model, values, level)
         for line in lines:
             _draw_line(space, model, line, flat, layer)
@@ -58,7 +58,9 @@ def _draw_section(
             label = space.add_text(
                 f"{level:g}", height=np.ptp(model.x) / _LETTERS, dxfattribs=layer
             )
-            label.set_placement(tuple(longest[len(longest) // 2]))
+            # Staggered, as contours crowd together at an interface.
+            along = longest[:, 0].argsort()[len(longest) * n // (len(layers) + 1)]
+            label.set_placement(tuple(longest[along]))
     seen = np.where(np.isnan(model[name]), np.nan, ~np.isnan(values))
     for line in _lines(model, seen, 0.5):
         _draw_line(space, model, line, flat, _layer(drawing, f"{name}_LIMIT", _GREY))

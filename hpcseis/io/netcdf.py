@@ -56,12 +56,12 @@ def _grid_mapping(model: Model) -> dict[str, Any]:
 
 
 def _add_axes(file: Any, model: Model) -> None:
-    is_section = model.y is None
     meanings = {
         "x": {"long_name": "distance along the line", "axis": "X"},
-        "z": {"long_name": "elevation", "axis": "Z", "positive": "up"},
+        # With no Y axis, GDAL and so QGIS would show a section upside down and with no scale.
+        "z": {"long_name": "elevation", "axis": "Y" if model.y is None else "Z", "positive": "up"},
     }
-    if not is_section:
+    if model.y is not None:
         for name in "xy":
             standard = f"projection_{name}_coordinate"
             meanings[name] = {"long_name": name, "axis": name.upper(), "standard_name": standard}
