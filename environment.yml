@@ -33,3 +33,4 @@ dependencies:
   - rich>=13
   - scipy>=1.11
   - threadpoolctl>=3
+  - xarray>=2023.1

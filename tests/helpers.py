@@ -40,7 +40,8 @@ def launcher(ranks):
     if ranks == 1:
         return []
     need(stack()["mpi"] and stack()["launcher"], "no MPI")
-    flags = ["--oversubscribe", "--allow-run-as-root", "--bind-to", "none", "--quiet"]
+    flags = ["--oversubscribe", "--allow-run-as-root", "--bind-to", "none"]
+    flags += ["--mca", "orte_execute_quiet", "1"]  # Open MPI 5 has no --quiet
     return [stack()["launcher"], *(flags if "Open MPI" in stack()["mpi"] else []), "-n", str(ranks)]
 
 

@@ -32,7 +32,7 @@ def _layer(drawing: Any, name: str, colour: int) -> dict[str, str]:
 def _lines(model: Model, values: Floats, level: float) -> list[Any]:
     from contourpy import contour_generator
 
-    found = contour_generator(model.x, model.z, np.ma.masked_invalid(values)).lines(level)
+    found: Any = contour_generator(model.x, model.z, np.ma.masked_invalid(values)).lines(level)
     return [line for line in found if np.ptp(line, axis=0).any()]
 
 
@@ -116,7 +116,7 @@ def write_dxf(
             f"from {least:.4g} to {most:.4g}."
         )
     # Otherwise a drawing at map coordinates opens on an empty view of the origin.
-    box = bbox.extents(space.query('*[layer=="GROUND"]'), fast=True)
+    box = bbox.extents((each for each in space if each.dxf.layer == "GROUND"), fast=True)
     zoom.center(space, box.center, 1.1 * np.maximum(box.size.xyz[:2], 2 * np.ptp(model.z)))
     with replacing(path) as partial:
         drawing.saveas(partial)
