@@ -40,7 +40,8 @@ SH = WaveEquation(np.array([[[1.0, 0]], [[0, 1]]]), (0, 1))
 
 def _roots(coefficients: list[float]) -> Floats:
     """Of a Legendre series, moved to the interval from 0 to 1."""
-    return np.asarray(np.sort(legendre.legroots(coefficients)) + 1) / 2
+    roots = legendre.legroots(coefficients).real  # numpy 2.5 gives real ones as complex
+    return np.asarray(np.sort(roots) + 1) / 2
 
 
 def lagrange(nodes: Floats, at: Floats, derivative: int = 0) -> Floats:
