@@ -182,6 +182,8 @@ def write_table_profile(
     place = points[apart.argmin()]
     layers = _layers_in(table, (points == place).all(axis=1))
     name = _leading(list(layers.properties), name, table.origin)
+    if name == "vs" and "vp" in table and "vp_coverage" not in table:
+        warn(f"{table.origin} does not say where vp is measured. Its model.h5 does.")
     reach = _reach(source, axes, place) if name == "vs" else None
     if reach is None:
         warn(f"{table.origin}: nothing says how deep the data see {name}, so all layers are kept.")

@@ -40,7 +40,7 @@ def _wants_layers(options: ExportOptions) -> bool:
 
 def _picks(options: ExportOptions, source: TableSource) -> Picks | None:
     """None for a table of profiles, which its writer reads."""
-    if _wants_layers(options):
+    if _wants_layers(options) or (isinstance(source, Path) and source.name == "profiles.csv"):
         return None
     return read_picks(source, elevation=options.elevation, time_unit=options.time_unit)
 

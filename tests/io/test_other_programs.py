@@ -184,8 +184,9 @@ def test_a_fitted_profile_keeps_its_layers_down_to_its_reach(tmp_path, capsys):
     vs = np.array([100, 200, 300, 150, 250, 350])
     profiles = {"x": [0] * 3 + [50] * 3, "thickness": [2, 8, 0] * 2, "vs": vs, "vp": 2 * vs}
     pd.DataFrame(profiles | {"rho": 1800}).to_csv(source := tmp_path / "profiles.csv", index=False)
-    assert pd.read_csv(export(source, tmp_path / "a.csv", at=0))["vs"].tolist() == [100, 200, 300]
-    assert "nothing says how deep" in capsys.readouterr().err
+    assert pd.read_csv(export(source, tmp_path / "a.csv"))["vs"].tolist() == [100, 200, 300]
+    warned = capsys.readouterr().err
+    assert "nothing says how deep" in warned and "where vp is measured" in warned
     (tmp_path / "sites.csv").write_text("x,depth_of_investigation\n0,20\n50,7\n")
     table = pd.read_csv(export(source, tmp_path / "a.csv", at=40))
     expected = [[2, 150, 1], [5, 250, 1], [0, 250, 0]]
