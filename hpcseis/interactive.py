@@ -13,7 +13,7 @@ import numpy as np
 
 from hpcseis._version import __version__
 from hpcseis.data import Model
-from hpcseis.data.model import UNITS
+from hpcseis.data.model import unit_of
 from hpcseis.errors import InputError
 from hpcseis.io.files import as_list, at_home
 from hpcseis.io.model import FORMAT_VERSION, write_model
@@ -69,6 +69,6 @@ def to_xarray(model: Model) -> Any:
     arrays = {name: (plan, values, {"units": "m"}) for name, values in on_plan.items()}
     for name, values in model.properties.items():
         stored = np.array(values, np.float32)
-        arrays[name] = (("z", *plan), stored, {"units": UNITS.get(name, "1")})  # type: ignore[assignment]
+        arrays[name] = (("z", *plan), stored, {"units": unit_of(name)})  # type: ignore[assignment]
     attributes = {"format_version": FORMAT_VERSION, "source": f"hpcseis {__version__}"}
     return xarray.Dataset(arrays, axes, attributes | ({"crs": model.crs} if model.crs else {}))

@@ -1,8 +1,11 @@
+import importlib.util
+
 import pytest
 
 import hpcseis
 from benchmarks import _hillside as hillside
 from helpers import DATA, need
+from pictures._browser import CHROMIUM, chromium
 
 
 @pytest.fixture(scope="session")
@@ -24,3 +27,10 @@ def hillside_csv(hillside_picks, tmp_path_factory):
     path = tmp_path_factory.mktemp("hillside") / "picks.csv"
     hillside_picks.to_csv(path, index=False)
     return path
+
+
+@pytest.fixture(scope="module")
+def browser():
+    need(CHROMIUM and importlib.util.find_spec("playwright"), "no Chromium or no playwright")
+    with chromium() as launched:
+        yield launched

@@ -8,14 +8,18 @@ import sys
 import tomllib
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
+from editor_tab import Tab
 from helpers import ENVIRONMENT, ROOT, TIMEOUT, python
 from hpcseis.io.files import as_list
+from hpcseis.jit import cache_root
 from hpcseis.runtime.plan import read_job
 from hpcseis.runtime.supervision import LAUNCHER_SEARCH, SUPERVISION
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 
 
 def blocks(page, language):
@@ -24,22 +28,47 @@ def blocks(page, language):
 
 def pages_with(language, text):
     found = [page for page in PAGES if re.search(text, blocks(page, language), re.M)]
+    found = [page for page in found if page != TUTORIAL]  # it has a test of its own
     return pytest.mark.parametrize("page", found, ids=lambda page: page.stem)
 
 
-@pages_with("sh", "^hpcseis ")
-def test_the_commands_of_a_page_run_in_their_order(page, data, tmp_path):
+def shell(commands, folder, data):
     path = f"{Path(sys.executable).parent}{os.pathsep}{ENVIRONMENT['PATH']}"
+    home = {"HOME": str(folder), "XDG_CACHE_HOME": str(cache_root().parent)}
     done = subprocess.run(
-        ["bash", "-ec", blocks(page, "sh")],
-        cwd=tmp_path,
-        env=ENVIRONMENT | {"DATA": str(data), "REPO": str(ROOT), "PATH": path},
+        ["bash", "-ec", commands],
+        cwd=folder,
+        env=ENVIRONMENT | home | {"DATA": str(data), "REPO": str(ROOT), "PATH": path},
         capture_output=True,
         text=True,
         timeout=4 * TIMEOUT,
     )
     assert done.returncode == 0, done.stdout + done.stderr
     assert "Traceback" not in done.stderr and "Warning:" not in done.stderr
+    return done.stdout
+
+
+@pages_with("sh", "^hpcseis ")
+def test_the_commands_of_a_page_run_in_their_order(page, data, tmp_path):
+    shell(blocks(page, "sh"), tmp_path, data)
+
+
+def test_the_tutorial_leads_to_a_corrected_pick_and_a_new_report(browser, data, tmp_path):
+    before, move, after = blocks(TUTORIAL, "sh").partition("mv ~/Downloads")
+    shell(before, tmp_path, data)
+    results, trace = tmp_path / "results", "shot == 1 and channel == 12"
+    report, old = (results / "report.html").read_text(), pd.read_csv(results / "pick/picks.csv")
+    time = old.query(trace)["time"].item()
+    tab = Tab(browser, results / "pick")
+    tab.stroke(tab.on_trace(12, time), tab.on_trace(12, time + 0.002))
+    tab.save(tmp_path / "Downloads" / "picks.csv")
+    log = shell(move + after, tmp_path, data)
+    assert re.findall(r"(\w+): up to date", log) == ["import", "pick", "dispersion"]
+    used = pd.read_csv(results / "tomo/predicted.csv").query(trace)["time"].item()
+    assert used == pytest.approx(time + 0.002, abs=5e-4)
+    new = (results / "report.html").read_text()
+    assert "flat, at 600 m" in new and "flat, at 600 m" not in report
+    assert "Vp 1,200 m/s is reached" in new and tab.faults == []
 
 
 @pages_with("python", "^import hpcseis")
@@ -49,8 +78,10 @@ def test_the_python_examples_run(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
-    assert [name for name in targets if not (page.parent / name).exists()] == []
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        assert (target := page.parent / (name or page.name)).exists()
+        titles = re.findall(r"^#+ (.*)", target.read_text(), re.M) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in titles]
 
 
 @pytest.mark.parametrize("job", sorted((ROOT / "jobs").glob("*.toml")), ids=lambda job: job.stem)

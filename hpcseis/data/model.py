@@ -131,6 +131,11 @@ class Model:
         return interactive.to_xarray(self)
 
 
+def unit_of(name: str) -> str:
+    """An error has the unit of its property."""
+    return UNITS.get(name.removesuffix("_error").removesuffix("_uncertainty"), "1")
+
+
 def coverage_of(model: Model, name: str) -> Floats | None:
     """How well data see a property: its own NAME_coverage, or else the model's `coverage`."""
     return model.properties.get(f"{name}_coverage", model.properties.get("coverage"))

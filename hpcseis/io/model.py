@@ -12,7 +12,7 @@ import pandas as pd
 
 from hpcseis._version import __version__
 from hpcseis.data import Floats, Layers, Model
-from hpcseis.data.model import UNITS
+from hpcseis.data.model import UNITS, unit_of
 from hpcseis.data.rock import DENSITIES, VELOCITIES
 from hpcseis.data.seen import is_seen
 from hpcseis.errors import InputError
@@ -55,7 +55,7 @@ def write_model(path: Path, model: Model, world: World) -> None:
             file.write(name, values, units="m")
         file.set_attributes("z", positive="up")
         for name, values in model.properties.items():
-            file.write(name, values, np.float32, units=UNITS.get(name, "1"))
+            file.write(name, values, np.float32, units=unit_of(name))
 
 
 def _refuse_impossible(model: Model) -> None:

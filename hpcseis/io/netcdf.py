@@ -11,7 +11,7 @@ import numpy as np
 
 from hpcseis._version import __version__
 from hpcseis.data import Floats, Model
-from hpcseis.data.model import PHYSICAL, UNITS, coverage_of
+from hpcseis.data.model import PHYSICAL, coverage_of
 from hpcseis.data.seen import is_seen
 from hpcseis.errors import InputError
 from hpcseis.io.files import replacing
@@ -40,9 +40,8 @@ def _describe(holder: Any, **attributes: Any) -> None:
 def _meaning(name: str) -> dict[str, str]:
     base, _, part = name.rpartition("_")
     if base in _TITLES and part in _PARTS:
-        units = UNITS[base] if part == "error" else "1"
-        return {"long_name": _PARTS[part].format(_TITLES[base]), "units": units}
-    return {"long_name": _TITLES.get(name, name), "units": UNITS.get(name, "1")}
+        return {"long_name": _PARTS[part].format(_TITLES[base]), "units": unit_of(name)}
+    return {"long_name": _TITLES.get(name, name), "units": unit_of(name)}
 
 
 def _grid_mapping(model: Model) -> dict[str, Any]:

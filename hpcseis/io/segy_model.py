@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hpcseis.data import Floats, Line, Model
-from hpcseis.data.model import UNITS
+from hpcseis.data.model import UNITS, unit_of
 from hpcseis.errors import InputError
 from hpcseis.io.files import opening_binary
 from hpcseis.io.segy import decode, raw_blocks, read_words, scaled
@@ -70,7 +70,7 @@ def write_model_segy(path: Path, model: Model, name: str, world: World) -> None:
     }
     text = [
         f"DEPTH MODEL, FORMAT {FORMAT_VERSION}. PROPERTY: {name.upper()}",
-        f"UNIT: {UNITS.get(name, '1').upper()}. SAMPLES ABOVE THE GROUND ARE 0",
+        f"UNIT: {unit_of(name).upper()}. SAMPLES ABOVE THE GROUND ARE 0",
         f"FIRST SAMPLE AT ELEVATION {model.z[0]:.10g} M (BYTES 53-56). GROUND: BYTES 41-44",
         f"SAMPLES EVERY {step:.10g} M DOWNWARD. THE SAMPLE INTERVAL IS IN MILLIMETRES",
         "MODEL X, Y: BYTES 81-88. MAP X, Y: BYTES 181-188. ROW, COLUMN: BYTES 189-196",

@@ -23,7 +23,7 @@ Summary = dict[str, Any]
 _MOST_READ = 2_000_000  # traces; the picks of more are too many for every rank to hold
 _SOME_PICKS, _UNFITTED = 100_000, 0.25  # a tomogram of real first breaks leaves under a tenth
 _UNPICKED = {"picks": False}  # fwi1d then picks its own line
-_PICKING = "First breaks. You may edit pick/picks.csv and run again."
+_PICKING = "First breaks. You may correct them in pick/edit.html and run again."
 _STATICS = "The time shifts that replace the near surface."
 _LAYERED = 0.97  # the share explained from which a section has little to add
 _EVEN = {"vs": 0.015, "qs": 0.12}  # the same, for the ranges of the means along the line
@@ -165,7 +165,7 @@ def choose_steps(steps: Steps, survey: Survey, component_is_stated: bool) -> Non
         f"{'cover an area' if is_area else 'lie on a line'}, as component {survey.components[0]}."
     )
     picked = steps.attempt("pick", _PICKING)
-    why = "Curves of the ground roll, if there is any. You may edit dispersion/curves.csv too."
+    why = "Curves of the ground roll, if there is any. They too have an edit.html."
     rolls = steps.attempt("dispersion", why) is not None
     looks = picked and rolls and traces <= _MOST_READ
     found = _pairing(steps, waves) if looks else None
