@@ -11,6 +11,8 @@ import pandas as pd
 from hpcseis.data.grid import Floats, Grid
 from hpcseis.data.model import Model
 
+VS30_DEPTH = 30.0  # m; by definition
+
 
 @dataclass(frozen=True, eq=False)
 class Layers:

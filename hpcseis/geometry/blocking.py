@@ -11,10 +11,10 @@ from itertools import pairwise
 import numpy as np
 
 from hpcseis.data import Floats, Layers, Model
+from hpcseis.data.layers import VS30_DEPTH
 from hpcseis.data.model import PHYSICAL, continued_upward, coverage_of
 from hpcseis.data.seen import is_seen
 
-VS30_DEPTH = 30.0  # m
 _SPAN = {"vs": 0.15, "vp": 0.3}  # the most that log velocity changes within one layer
 _LEAST_JUMP = 0.02  # of log velocity, at an interface
 _SHARP = 4.0  # times the change between the nodes above, and those below

@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from hpcseis._version import __version__
 from hpcseis.data import Floats, Layers, Model, rock
-from hpcseis.data.layers import time_average
+from hpcseis.data.layers import VS30_DEPTH, time_average
 from hpcseis.data.model import PHYSICAL, UNITS
 from hpcseis.data.seen import SEEN
 from hpcseis.errors import InputError
-from hpcseis.geometry.blocking import VS30_DEPTH, blocked, ending_at
+from hpcseis.geometry.blocking import blocked, ending_at
 from hpcseis.io.files import write_text
 from hpcseis.io.layers import read_layers
 from hpcseis.io.table import Table, TableKind, TableSource, load_table, write_table

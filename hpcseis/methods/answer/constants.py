@@ -17,4 +17,4 @@ SITE_CLASSES = {
     "NEHRP": {"E": 0, "D": 180, "C": 360, "B": 760, "A": 1500},
     "Eurocode 8": {"D": 0, "C": 180, "B": 360, "A": 800},
 }
-LEAST_DEPTH_FOR_CLASS = 10.0  # m; Boore (2004) extrapolates to Vs30 from no less
+LEAST_DEPTH_FOR_CLASS = 10.0  # m; with less, most of Vs30 would be a guess

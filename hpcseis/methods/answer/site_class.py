@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hpcseis.data.layers import time_average
+from hpcseis.data.layers import VS30_DEPTH, time_average
 from hpcseis.methods.answer import constants as c
 from hpcseis.methods.answer.columns import Columns, span
-from hpcseis.methods.profiles.constants import VS30_DEPTH
 
 
 def _sites_of(columns: Columns) -> pd.DataFrame:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from hpcseis.data import Floats, Model
+from hpcseis.data.layers import VS30_DEPTH
 from hpcseis.data.seen import opacity
 from hpcseis.methods.demo.ground import LENGTH, surface, true_values
-from hpcseis.methods.profiles.constants import VS30_DEPTH
 
 _WELL_SEEN = 0.9
 _STEPS = 2000  # of the true vertical time

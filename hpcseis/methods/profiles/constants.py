@@ -64,7 +64,6 @@ MEMBER_ITERATIONS, MEMBER_SETTLED = 5, 2.0  # as above; a member need not be exa
 ASTRAY = 2.0  # times the best profile's misfit; such a member tries again from that profile
 LINEAR_MEMBERS = 100  # for --ensemble 0; they need no modelling
 TELLING_ERROR = 0.15  # of the velocity; a vaguer point tells nothing of its depth
-VS30_DEPTH = 30.0  # m; by definition
 
 # Sections
 LAYER_SAMPLES = 16  # to average a model over a layer, or to make a ramp of it

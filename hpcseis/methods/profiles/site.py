@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcseis.data import Floats, Layers
-from hpcseis.data.layers import time_average
+from hpcseis.data.layers import VS30_DEPTH, time_average
 from hpcseis.methods.profiles import constants as c
 from hpcseis.methods.profiles.fitting import (
     CurveFit,
@@ -99,8 +99,8 @@ def describe(
     spread = _half_width(departures)
     error = vs * spread / c.BAND_DEVIATIONS
     band = {"vs_low": vs * np.exp(-spread), "vs_high": vs * np.exp(spread)}
-    vs30 = time_average(thickness, vs, c.VS30_DEPTH)
-    others = time_average(thickness, vs * np.exp(departures), c.VS30_DEPTH)
+    vs30 = time_average(thickness, vs, VS30_DEPTH)
+    others = time_average(thickness, vs * np.exp(departures), VS30_DEPTH)
     found, used = sounding.predict(medium), kept.copy()
     used[kept] = final.used
     return Site(

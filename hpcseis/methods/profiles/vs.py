@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from hpcseis.data import Curves, Floats, Layers, Model, Profile, rock
 from hpcseis.data.curves import Place, place_keys
+from hpcseis.data.layers import VS30_DEPTH
 from hpcseis.data.model import grid_under
 from hpcseis.errors import InputError
 from hpcseis.io.table import TableSource
@@ -279,7 +280,7 @@ def _sites_table(sites: list[Site], fitted: pd.DataFrame, ground: Floats) -> pd.
             "depth_of_investigation": site.depth_of_investigation,
             "vs30": site.vs30,
             "vs30_error": site.vs30_error,
-            "vs30_extrapolated": int(site.depth_of_investigation < c.VS30_DEPTH),
+            "vs30_extrapolated": int(site.depth_of_investigation < VS30_DEPTH),
         }
         | _misfit(rows)
         for site, z, (place, rows) in zip(sites, ground, fitted.groupby(keys), strict=True)

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
 from hpcseis.data import Floats, Grid, Layers, Model, Profile, rock
+from hpcseis.data.layers import VS30_DEPTH
 from hpcseis.data.model import blank_model, coverage_of, sample, with_properties
-from hpcseis.methods.profiles.constants import VS30_DEPTH
 from hpcseis.methods.whole_records import constants as c
 from hpcseis.methods.whole_records.errors import NAMES
 from hpcseis.methods.whole_records.stretch import FittedPlace
