@@ -11,7 +11,7 @@ import numpy as np
 
 from hpcseis._version import __version__
 from hpcseis.data import Floats, Model
-from hpcseis.data.model import PHYSICAL, coverage_of
+from hpcseis.data.model import PHYSICAL, coverage_of, unit_of
 from hpcseis.data.seen import is_seen
 from hpcseis.errors import InputError
 from hpcseis.io.files import replacing
