@@ -88,7 +88,7 @@ def _answer(own: Chapter) -> dict[str, Any]:
     """A job brings its own. That of a single step is worked out only for its report."""
     found = own.summary.get("answer") or {}
     if not found and own.model and own.summary["command"] != "simulate":
-        found = answer_of(own.model, own.tables.get("sites")).values
+        found = answer_of(own.model, own.tables).values
     if own.summary["command"] == "statics":
         found = {"statics": statics_summary(own.tables["statics"], own.summary["options"])}
     parts = dict.fromkeys(("properties", "depths", "vs30", "statics", "intervals"))

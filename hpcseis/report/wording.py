@@ -13,8 +13,9 @@ NAMES = {"vp": "Vp", "vs": "Vs", "qp": "Qp", "qs": "Qs"}
 def rounded(value: float | None, digits: int = 3) -> str:
     if value is None:
         return "\u2013"
+    value = float(f"{value:.{digits}g}")
     places = digits - 1 - math.floor(math.log10(abs(value) or 1))
-    return f"{round(value, places):,.{max(places, 0)}f}".replace("-", "\u2212")
+    return f"{value:,.{max(places, 0)}f}".replace("-", "\u2212")
 
 
 def as_sentence(warning: str) -> str:

@@ -30,13 +30,13 @@ def _has_same_vs(path: Path, model: Model) -> bool:
 
 
 def _tell_of_model(run: Run, job: Job, model: Model) -> None:
-    sites = None
+    tables = {}
     if path := _last(job, "sites.csv"):
-        run.keep_table("sites", table := pd.read_csv(path))
+        run.keep_table("sites", sites := pd.read_csv(path))
         # The profiles tell Vs30 only if no later step has changed their Vs.
-        theirs = run.world.on_root(lambda: _has_same_vs(path.with_name("model.h5"), model))
-        sites = table if theirs else None
-    answer = run.world.on_root(lambda: answer_of(model, sites, job.depth_to))
+        if run.world.on_root(lambda: _has_same_vs(path.with_name("model.h5"), model)):
+            tables = {"sites": sites, "profiles": pd.read_csv(path.with_name("profiles.csv"))}
+    answer = run.world.on_root(lambda: answer_of(model, tables, job.depth_to))
     run.summary["answer"] = answer.values
     run.keep_table("depths", answer.depths)
     measured = {n for n, each in answer.values["properties"].items() if each["status"] == MEASURED}

@@ -71,8 +71,17 @@ def test_a_shallow_survey_says_what_its_vs30_is_worth(seen_to, words):
 
 def test_profiles_outrank_the_model_for_vs30():
     sites = pd.DataFrame({"vs30": [170.0], "vs30_error": 2.0, "depth_of_investigation": 35.0})
-    vs30 = answer_of(two_layers(), sites).values["vs30"]
+    vs30 = answer_of(two_layers(), {"sites": sites}).values["vs30"]
     assert (vs30["median"], vs30["class"]) == (170, {"NEHRP": "E", "Eurocode 8": "D"})
+
+
+def test_errors_that_only_profiles_state_are_used():
+    held = {name: values for name, values in two_layers().properties.items() if name != "vs_error"}
+    layers = {"x": 50, "depth": [0, 10], "vs": [200, 600], "vs_error": [4, 60]}
+    bare = Model(x=X, z=Z, surface=GROUND, properties=held)
+    assert answer_of(bare).values["properties"]["vs"]["relative_error"] is None
+    found = answer_of(bare, {"profiles": pd.DataFrame(layers)}).values
+    assert found["properties"]["vs"]["relative_error"] == pytest.approx(0.1)
 
 
 def test_only_what_has_its_own_data_is_called_measured():

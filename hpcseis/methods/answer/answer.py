@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,10 +82,16 @@ def statics_summary(table: pd.DataFrame, options: dict[str, Any]) -> dict[str, A
 
 
 def answer_of(
-    model: Model, sites: pd.DataFrame | None = None, chosen: dict[str, float] | None = None
+    model: Model,
+    tables: Mapping[str, pd.DataFrame] | None = None,
+    chosen: dict[str, float] | None = None,
 ) -> Answer:
-    """`chosen` has the velocities, by property, whose depths are wanted."""
-    columns, chosen = columns_of(model), chosen or {}
+    """`tables` may have the `sites` and `profiles` of the model's Vs.
+
+    `chosen` has the velocities, by property, whose depths are wanted.
+    """
+    tables, chosen = tables or {}, chosen or {}
+    columns, sites = columns_of(model, tables.get("profiles")), tables.get("sites")
     properties = {name: _property(columns, name) for name in _NAMES}
     measured = [name for name in _NAMES if properties[name]["status"] == MEASURED]
     first, others = [], []

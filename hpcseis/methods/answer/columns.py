@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hpcseis.data import Floats, Model
 from hpcseis.data.model import PHYSICAL
@@ -54,7 +55,17 @@ def _hung(model: Model, values: Floats, depth: Floats) -> Floats:
     return np.transpose(found)
 
 
-def columns_of(whole: Model) -> Columns:
+def _error_of_profiles(profiles: pd.DataFrame, name: str, depth: Floats) -> Floats:
+    """Their median relative error at each depth, as one column."""
+    errors = [
+        (own[f"{name}_error"] / own[name]).to_numpy()[own["depth"].searchsorted(depth, "right") - 1]
+        for _, own in profiles.groupby([axis for axis in "xy" if axis in profiles])
+    ]
+    return np.asarray(np.median(errors, axis=0)[:, None])
+
+
+def columns_of(whole: Model, profiles: pd.DataFrame | None = None) -> Columns:
+    """`vs` states its errors only in its `profiles`."""
     model = thinned(whole, c.MOST_COLUMNS)
     below = -np.subtract.outer(model.z, model.surface).reshape(len(model.z), -1)
     names = [name for name in PHYSICAL if name in model]
@@ -70,6 +81,8 @@ def columns_of(whole: Model) -> Columns:
         for key in (f"{name}_uncertainty", f"{name}_error")
         if key in model
     }
+    if profiles is not None and "vs_error" in profiles and "vs" not in errors:
+        errors["vs"] = _error_of_profiles(profiles, "vs", depth)
     x, y = np.meshgrid(model.x, 0.0 if model.y is None else model.y)
     places = {"x": x.ravel()} | ({} if model.y is None else {"y": y.ravel()})
     values = {name: _hung(model, model[name], depth) for name in names}

@@ -209,6 +209,8 @@ def split_at_blows(files: list[Recording], options: RecordsOptions) -> tuple[lis
     say(
         f"{listing(traces.names(np.flatnonzero(seismic)), 1)}: cut into {len(zeros)} blows of "
         f"{length:.3g} s, at {listing([f'{t:.4g}' for t in zeros], 4)} s."
+        + " If this is noise, use `auto --passive`."
+        * (not text)
     )
     return cut, given is None
 

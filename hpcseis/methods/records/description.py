@@ -6,6 +6,7 @@ import numpy as np
 
 from hpcseis.data import Survey
 from hpcseis.geometry.line import station_spacing
+from hpcseis.methods.dispersion.constants import VIRTUAL_SHOT
 from hpcseis.numerics.fits import spread_over
 
 _SHOTS = 200  # of a larger survey, that are looked at
@@ -27,15 +28,17 @@ def describe_survey(survey: Survey) -> str:
     if width > _NARROW * length:
         extent = f"cover {length:,.0f} by {width:,.0f} m"
     relief = np.ptp(points[:, 2])
-    height = f"their elevations span {relief:,.1f} m" if relief else "lie on flat ground"
-    spacing = station_spacing(shots[len(shots) // 2].receivers)
+    height = f"their elevations span {relief:,.1f} m" if relief else "all have one elevation"
+    spacing = float(f"{station_spacing(shots[len(shots) // 2].receivers):.2g}")
     kinds = " and ".join(_COMPONENTS[name] for name in survey.components)
+    counts = _range([len(shot.receivers) for shot in shots], ",d")
+    receivers = f"{counts} {kinds} receivers" + f", {spacing:g} m apart" * (spacing > 0)
+    if all(shot.name.startswith(VIRTUAL_SHOT) for shot in shots):
+        return f"Noise was recorded on {receivers}. The stations {extent}, and {height}."
+    length = _range([shot.samples * shot.dt for shot in shots], ".3g")
+    interval = _range([1e3 * shot.dt for shot in shots], ".3g")
     return (
-        f"{len(survey):,} shot{'s were' if len(survey) > 1 else ' was'} recorded on "
-        f"{_range([len(shot.receivers) for shot in shots], ',d')} {kinds} receivers"
-        + f", {float(f'{spacing:.2g}'):g} m apart"
-        * (spacing > 0)
-        + f". The stations {extent}, and {height}. The records are "
-        f"{_range([shot.samples * shot.dt for shot in shots], '.3g')} s long, with samples every "
-        f"{_range([1e3 * shot.dt for shot in shots], '.3g')} ms."
+        f"{len(survey):,} shot{'s were' if len(survey) > 1 else ' was'} recorded on {receivers}. "
+        f"The stations {extent}, and {height}. The records are {length} s long, with samples every "
+        f"{interval} ms."
     )
