@@ -107,6 +107,6 @@ def answer_of(
         "vs30": vs30_summary(columns, sites) if "vs" in measured else None,
         "intervals": _intervals(columns, measured) if measured else [],
     }
-    tables = [depth_table(columns, *each) for each in first]
+    depths = [depth_table(columns, *each) for each in first]
     empty = pd.DataFrame(columns=[*columns.places, *DEPTH_COLUMNS])
-    return Answer(values, pd.concat(tables, ignore_index=True) if tables else empty)
+    return Answer(values, pd.concat(depths, ignore_index=True) if depths else empty)
