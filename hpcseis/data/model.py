@@ -131,9 +131,14 @@ class Model:
         return interactive.to_xarray(self)
 
 
+def property_of(name: str) -> str:
+    """The property whose error this is, or else the name itself."""
+    return name.removesuffix("_error").removesuffix("_uncertainty")
+
+
 def unit_of(name: str) -> str:
     """An error has the unit of its property."""
-    return UNITS.get(name.removesuffix("_error").removesuffix("_uncertainty"), "1")
+    return UNITS.get(property_of(name), "1")
 
 
 def coverage_of(model: Model, name: str) -> Floats | None:

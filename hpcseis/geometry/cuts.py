@@ -48,15 +48,18 @@ def middle_depth(model: Model, values: Floats) -> float:
     return float(f"{max(np.median(depths), 0):.1g}")
 
 
-def top_of(model: Model, values: Floats, level: float) -> Floats:
-    """The elevation at which each column first reaches a level, or NaN where that is not known."""
+def first_reaching(axis: Floats, values: Floats, level: float) -> Floats:
+    """Where on its first axis each column first reaches a level; NaN if never, or after a blank."""
     reached = values >= level
     row = reached.argmax(axis=0)
     before = np.maximum(row - 1, 0)
     upper, lower = (np.take_along_axis(values, each[None], 0)[0] for each in (before, row))
     with np.errstate(invalid="ignore", divide="ignore"):
-        share = (level - upper) / (lower - upper)
-        crossing = model.z[before] + share * (model.z[row] - model.z[before])
-    return np.where(
-        reached.any(axis=0), np.where(row == _top_row(model), model.surface, crossing), np.nan
-    )
+        share = np.where(row > 0, (level - upper) / (lower - upper), 0)
+    return np.where(reached.any(axis=0), axis[before] + share * (axis[row] - axis[before]), np.nan)
+
+
+def top_of(model: Model, values: Floats, level: float) -> Floats:
+    """The elevation at which each column first reaches a level, or NaN where that is not known."""
+    at_ground = _at_index(values, _top_row(model)[None])[0] >= level
+    return np.where(at_ground, model.surface, first_reaching(model.z, values, level))

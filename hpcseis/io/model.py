@@ -12,7 +12,7 @@ import pandas as pd
 
 from hpcseis._version import __version__
 from hpcseis.data import Floats, Layers, Model
-from hpcseis.data.model import UNITS, unit_of
+from hpcseis.data.model import UNITS, property_of, unit_of
 from hpcseis.data.rock import DENSITIES, VELOCITIES
 from hpcseis.data.seen import is_seen
 from hpcseis.errors import InputError
@@ -145,7 +145,7 @@ def _seen_values(model: Model, name: str, keep_unseen: bool) -> Floats:
         raise InputError(f"{model.origin}: `{name}` has no finite value.")
     if keep_unseen or name.endswith("coverage"):
         return values
-    base = name.removesuffix("_error").removesuffix("_uncertainty")
+    base = property_of(name)
     seen = is_seen(model, base if base in model else name) & np.isfinite(values)
     if not seen.any():
         raise InputError(

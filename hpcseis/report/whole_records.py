@@ -15,7 +15,7 @@ from hpcseis.numerics.fits import spread_over
 from hpcseis.report.curves import FREQUENCY, staircase
 from hpcseis.report.profiles import one_legend
 from hpcseis.report.records import draw_traces
-from hpcseis.report.sections import colour_range, opacity, section_panels
+from hpcseis.report.sections import colour_range, opacity, titled_panels
 from hpcseis.report.style import LABELS, SEQUENTIAL, Figure, fix_margins, new_figure, plain_log
 
 _MOST_WIGGLES, _MOST_PROFILES = 36, 5
@@ -28,7 +28,7 @@ def layered_sections_figure(model: Model, sites: pd.DataFrame | None = None) -> 
         alpha = opacity(model, name)
         label = LABELS[name] + ", assumed" * (not np.nanmax(model[f"{name}_coverage"]))
         panels.append((model, model[name], alpha, label, colour_range(model[name], alpha, name)))
-    figure = section_panels(panels, None, 2 if len(panels) == 4 else 1)
+    figure = titled_panels(panels, "")
     if sites is not None:
         figure.axes[0].plot(sites["x"], sites["z"], "v", color="black", markersize=4)
     return figure

@@ -7,27 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hpcseis.data import Floats
 from hpcseis.data.seen import round_levels
+from hpcseis.geometry.cuts import first_reaching
 from hpcseis.methods.answer import constants as c
 from hpcseis.methods.answer.columns import Columns, span
-
-
-def _first_reaching(depth: Floats, values: Floats, velocity: float) -> Floats:
-    """NaN for a column that never does."""
-    reached, each = values >= velocity, np.arange(values.shape[1])
-    row = reached.argmax(axis=0)
-    above = np.maximum(row - 1, 0)
-    upper, lower = values[above, each], values[row, each]
-    share = np.divide(velocity - upper, lower - upper, np.zeros(len(each)), where=row > 0)
-    return np.where(reached.any(axis=0), depth[above] + share * (depth[row] - depth[above]), np.nan)
 
 
 def depth_table(columns: Columns, name: str, velocity: float) -> pd.DataFrame:
     """depths.csv. The error is how far velocities that are one error off move the depth."""
     seen, error = columns.seen(name), columns.errors.get(name, np.nan)
     depth, least, most = (
-        _first_reaching(columns.depth, seen * np.exp(shift), velocity)
+        first_reaching(columns.depth, seen * np.exp(shift), velocity)
         for shift in (0, error, -error)
     )
     # Where slower ground would not reach the velocity, it may lie as deep as the data see.
@@ -61,7 +51,7 @@ def usual_velocities(columns: Columns, name: str) -> list[float]:
 
     def width(level: float) -> float:
         """The depth over which velocity rises by a half, as a share of its depth."""
-        top, base = (_first_reaching(columns.depth, seen, level * f) for f in (1 / 1.22, 1.22))
+        top, base = (first_reaching(columns.depth, seen, level * f) for f in (1 / 1.22, 1.22))
         return float(np.median(np.nan_to_num((base - top + thin) / (base + top + thin), nan=1)))
 
     return sorted(levels.tolist(), key=width)
