@@ -9,10 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hpcseis import Model
-from hpcseis.data.seen import round_levels
+from hpcseis.data.seen import is_seen, round_levels
 from hpcseis.methods.answer.answer import answer_of
 from hpcseis.methods.answer.site_class import classes_between
 from hpcseis.report import wording
+from hpcseis.report.page import template
 
 X, Z = np.arange(0, 101.0, 2), np.arange(105, 40, -0.1)
 GROUND = 100 + 0.04 * X
@@ -60,6 +61,19 @@ def test_no_depth_comes_from_what_the_data_do_not_see():
     assert answer.depths["depth"].isna().all()
     assert "not reached in the 15 m" in wording.of_depth(answer.values["depths"][0])
     assert answer.values["intervals"][-1]["base"] == pytest.approx(15, abs=0.5)
+
+
+def test_no_value_comes_from_faded_ground_above_what_is_seen():
+    held = dict(two_layers().properties, qs=np.where(DEPTH < 4, 90.0, 20.0))
+    held["qs_coverage"] = 0.2 * ((DEPTH > 5) & (DEPTH < 20))
+    faint = Model(x=X, z=Z, surface=GROUND, properties=held)
+    assert not is_seen(faint, "qs")[DEPTH < 4].any()
+    found = answer_of(faint).values
+    assert found["properties"]["qs"]["values"]["high"] == pytest.approx(20)
+    given = {row["top"]: row["qs"] for row in found["intervals"] if "damping_ratio" in row}
+    assert given == pytest.approx({5: 20, 10: 20, 15: 20})
+    table = template().environment.get_template("answer.html")
+    assert "<th>Damping ratio" in table.render(answer=found | {"statics": None}, words=wording)
 
 
 @pytest.mark.parametrize(("seen_to", "words"), [(6, "too little"), (18, "extrapolated")])

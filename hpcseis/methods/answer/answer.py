@@ -51,18 +51,22 @@ def _property(columns: Columns, name: str) -> dict[str, Any]:
 def _intervals(columns: Columns, measured: list[str]) -> list[dict[str, Any]]:
     """Means over each interval of depth, as medians along the survey.
 
+    A column counts if half of its interval is seen, and a value needs half of the columns.
+
     G = rho Vs², at small strain, and the damping ratio is 1 / (2 Qs).
     """
     reach = {name: np.median(each[each > 0]) for name, each in columns.reach.items() if each.any()}
     edges = [edge for edge in c.INTERVALS if edge < max(reach[name] for name in measured)]
     edges = [0, *[*edges[1:], max(reach[name] for name in measured)][-c.MOST_INTERVALS :]]
-    rows = []
+    rows, seen = [], {name: columns.seen(name)[:, columns.reach[name] > 0] for name in measured}
     for top, base in itertools.pairwise(edges):
         levels = np.searchsorted(columns.depth, np.linspace(top, base, 41)[1::2])
         row: dict[str, Any] = {"top": float(top), "base": float(base)}
-        for name in (name for name in measured if reach[name] >= (top + base) / 2):
-            own = columns.reach[name] >= (top + base) / 2
-            row[name] = float(np.median(1 / np.mean(1 / columns.values[name][levels][:, own], 0)))
+        for name in measured:
+            values = seen[name][levels]
+            own = np.isfinite(values).mean(axis=0) >= 0.5
+            if own.mean() >= 0.5:
+                row[name] = float(np.median(1 / np.nanmean(1 / values[:, own], axis=0)))
         if "vs" in row:
             given = columns.values.get("rho")
             rho = rock.density_from(row["vs"]) if given is None else np.median(given[levels])

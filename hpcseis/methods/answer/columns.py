@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from hpcseis.data import Floats, Model
 from hpcseis.data.model import PHYSICAL
@@ -39,11 +40,15 @@ class Columns:
     values: dict[str, Floats]
     errors: dict[str, Floats]  # relative
     reach: dict[str, Floats]  # the depth to which data see each column; 0 if not at all
+    faded: dict[str, NDArray[np.bool_]]  # as in the figures, so also above the reach
 
-    def seen(self, name: str) -> Floats:
+    def to_reach(self, name: str) -> Floats:
         """NaN below the reach."""
         inside = (self.depth[:, None] <= self.reach[name]) & (self.reach[name] > 0)
         return np.where(inside, self.values[name], np.nan)
+
+    def seen(self, name: str) -> Floats:
+        return np.where(self.faded[name], np.nan, self.to_reach(name))
 
 
 def _hung(model: Model, values: Floats, depth: Floats) -> Floats:
@@ -70,11 +75,14 @@ def columns_of(whole: Model, profiles: pd.DataFrame | None = None) -> Columns:
     below = -np.subtract.outer(model.z, model.surface).reshape(len(model.z), -1)
     names = [name for name in PHYSICAL if name in model]
     reach = {name: np.zeros(below.shape[1]) for name in names}
-    for name in (name for name in names if _has_own_data(model, name)):
-        deepest = np.where(is_seen(model, name).reshape(below.shape), below, 0).max(axis=0)
-        reach[name] = deepest * (np.mean(deepest > 0) >= c.LEAST_SEEN)
     # Close near the ground, where layers are thin.
     depth = below.max() * np.linspace(0, 1, c.LEVELS) ** 1.5
+    faded = {}
+    for name in (name for name in names if _has_own_data(model, name)):
+        seen = is_seen(model, name)
+        deepest = np.where(seen.reshape(below.shape), below, 0).max(axis=0)
+        reach[name] = deepest * (np.mean(deepest > 0) >= c.LEAST_SEEN)
+        faded[name] = _hung(model, np.where(np.isfinite(model[name]), seen, np.nan), depth) < 0.5
     errors = {
         name: _hung(model, model[key] / model[name], depth)
         for name in names
@@ -86,4 +94,4 @@ def columns_of(whole: Model, profiles: pd.DataFrame | None = None) -> Columns:
     x, y = np.meshgrid(model.x, 0.0 if model.y is None else model.y)
     places = {"x": x.ravel()} | ({} if model.y is None else {"y": y.ravel()})
     values = {name: _hung(model, model[name], depth) for name in names}
-    return Columns(depth, places | {"z": model.surface.ravel()}, values, errors, reach)
+    return Columns(depth, places | {"z": model.surface.ravel()}, values, errors, reach, faded)

@@ -15,7 +15,7 @@ from hpcseis.methods.answer.columns import Columns, span
 
 def depth_table(columns: Columns, name: str, velocity: float) -> pd.DataFrame:
     """depths.csv. The error is how far velocities that are one error off move the depth."""
-    seen, error = columns.seen(name), columns.errors.get(name, np.nan)
+    seen, error = columns.to_reach(name), columns.errors.get(name, np.nan)
     depth, least, most = (
         first_reaching(columns.depth, seen * np.exp(shift), velocity)
         for shift in (0, error, -error)
@@ -43,7 +43,7 @@ def depth_summary(columns: Columns, name: str, velocity: float) -> dict[str, Any
 
 def usual_velocities(columns: Columns, name: str) -> list[float]:
     """Round velocities that the ground passes through. The first is that of its sharpest rise."""
-    seen = columns.seen(name)[:, columns.reach[name] > 0]
+    seen = columns.to_reach(name)[:, columns.reach[name] > 0]
     rising = np.fmax.accumulate(seen, axis=0)
     levels = round_levels(float(np.nanmedian(rising[0])), float(np.nanmedian(rising[-1])))
 
