@@ -76,6 +76,17 @@ def test_no_value_comes_from_faded_ground_above_what_is_seen():
     assert "<th>Damping ratio" in table.render(answer=found | {"statics": None}, words=wording)
 
 
+def test_a_sliver_of_seen_ground_has_values_or_is_called_assumed():
+    depth, statuses = 105 - Z[:, None] + 0 * X, set()
+    for row in range(300, 320):
+        held = {"qs": 20 + 0 * depth, "qs_coverage": 0.62 * (depth == depth[row])}
+        sliver = Model(x=X, z=Z, surface=105 + 0 * X, properties=held)
+        found = answer_of(sliver).values["properties"]["qs"]
+        assert found["status"] == "assumed" or found["values"]["median"] == pytest.approx(20)
+        statuses.add(found["status"])
+    assert statuses == {"assumed", "measured"}
+
+
 @pytest.mark.parametrize(("seen_to", "words"), [(6, "too little"), (18, "extrapolated")])
 def test_a_shallow_survey_says_what_its_vs30_is_worth(seen_to, words):
     vs30 = answer_of(two_layers(seen_to=seen_to)).values["vs30"]

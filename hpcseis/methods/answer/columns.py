@@ -81,8 +81,10 @@ def columns_of(whole: Model, profiles: pd.DataFrame | None = None) -> Columns:
     for name in (name for name in names if _has_own_data(model, name)):
         seen = is_seen(model, name)
         deepest = np.where(seen.reshape(below.shape), below, 0).max(axis=0)
+        share = _hung(model, np.where(np.isfinite(model[name]), seen, np.nan), depth)
+        faded[name] = (share < 0.5) | (depth[:, None] > deepest)
+        deepest[faded[name].all(axis=0)] = 0  # a sliver between two depths gives no value
         reach[name] = deepest * (np.mean(deepest > 0) >= c.LEAST_SEEN)
-        faded[name] = _hung(model, np.where(np.isfinite(model[name]), seen, np.nan), depth) < 0.5
     errors = {
         name: _hung(model, model[key] / model[name], depth)
         for name in names
